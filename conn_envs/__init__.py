@@ -1,0 +1,88 @@
+"""Environments and a harness for robot teams that must cross clutter and stay in radio contact.
+
+Importing this package registers its environments with Gymnasium and PettingZoo. Everything else loads on
+first use.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from conn_envs._registration import register_environments
+from conn_envs._version import __version__
+
+if TYPE_CHECKING:
+    from conn_envs import crazyflie_v0, navigation_v0
+    from conn_envs.crazyflie.crazyswarm import export_crazyswarm
+    from conn_envs.envs.options import RewardWeights
+    from conn_envs.harness.adapters import ControllerPolicy, PolicyController
+    from conn_envs.harness.controller import Controller
+    from conn_envs.harness.dataset import record_dataset
+    from conn_envs.harness.episode import Episode
+    from conn_envs.harness.lookup import make_controller
+    from conn_envs.harness.metrics import Metrics
+    from conn_envs.harness.results import Results
+    from conn_envs.harness.rollout import rollout
+    from conn_envs.harness.sweep import bench
+    from conn_envs.render.video import save_video
+    from conn_envs.world.checks import ScenarioError
+    from conn_envs.world.scenario import Scenario
+    from conn_envs.world.shield import Shield
+    from conn_envs.world.state import TeamState
+
+__all__ = [
+    "Controller",
+    "ControllerPolicy",
+    "Episode",
+    "Metrics",
+    "PolicyController",
+    "Results",
+    "RewardWeights",
+    "Scenario",
+    "ScenarioError",
+    "Shield",
+    "TeamState",
+    "__version__",
+    "bench",
+    "crazyflie_v0",
+    "export_crazyswarm",
+    "make_controller",
+    "navigation_v0",
+    "record_dataset",
+    "rollout",
+    "save_video",
+]
+
+_HOMES = {
+    "Controller": "harness.controller",
+    "ControllerPolicy": "harness.adapters",
+    "Episode": "harness.episode",
+    "Metrics": "harness.metrics",
+    "PolicyController": "harness.adapters",
+    "Results": "harness.results",
+    "RewardWeights": "envs.options",
+    "Scenario": "world.scenario",
+    "ScenarioError": "world.checks",
+    "Shield": "world.shield",
+    "TeamState": "world.state",
+    "bench": "harness.sweep",
+    "export_crazyswarm": "crazyflie.crazyswarm",
+    "make_controller": "harness.lookup",
+    "record_dataset": "harness.dataset",
+    "rollout": "harness.rollout",
+    "save_video": "render.video",
+}
+
+
+def __getattr__(name: str) -> Any:
+    if name in _HOMES:
+        return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
+    if name in ("crazyflie_v0", "navigation_v0"):
+        return importlib.import_module(f"{__name__}.{name}")
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+register_environments()

@@ -1,0 +1,64 @@
+"""Typed options whose errors are one line that names the cause."""
+
+import difflib
+from collections.abc import Iterable
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+Positive = Annotated[float, Field(gt=0)]
+NonNegative = Annotated[float, Field(ge=0)]
+
+
+def unknown_name(kind: str, name: object, known: Iterable[str]) -> str:
+    """The message for a name that is not among `known`, with the likeliest correction."""
+    choices = list(known)
+    close = difflib.get_close_matches(str(name).lower(), choices, n=1, cutoff=0.6)
+    close = close or [choice for choice in choices if str(name).lower() in choice.split("_")]
+    hint = f"did you mean {close[0]!r}?" if close else f"choose from {', '.join(choices)}"
+    return f"unknown {kind} {brief(name)}: {hint}"
+
+
+def brief(value: object) -> str:
+    """A value as it is quoted in an error: on one short line."""
+    text = " ".join(repr(value).split())
+    return text if len(text) <= 60 else text[:57] + "..."
+
+
+class UnknownOptionError(TypeError, ValueError):
+    """A misspelt keyword: a TypeError as Python has it, and a ValueError like any other bad option."""
+
+
+class Options(BaseModel):
+    """Immutable, validated keyword arguments. The string below each field is its documentation."""
+
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, defer_build=True
+    )
+
+    def __init__(self, **values: Any) -> None:
+        fields = type(self).model_fields
+        for name in values:
+            if name not in fields:
+                raise UnknownOptionError(unknown_name("option", name, fields))
+        plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
+        for name, value in plain.items():
+            if isinstance(value, bool) and "bool" not in str(fields[name].annotation):
+                raise ValueError(f"{name}: {value} is not a valid value, as this option is not a switch")
+        try:
+            super().__init__(**plain)
+        except ValidationError as error:
+            raise ValueError(first_problem(error)) from None
+
+
+def first_problem(error: ValidationError) -> str:
+    problem = error.errors()[0]
+    place = ".".join(str(part) for part in problem["loc"])
+    if problem["type"] == "value_error":
+        cause = str(problem["ctx"]["error"])
+    elif problem["type"] == "missing":
+        cause = "is missing"
+    else:
+        cause = f"{problem['msg'][0].lower()}{problem['msg'][1:]}, got {brief(problem['input'])}"
+    return f"{place}: {cause}" if place else cause

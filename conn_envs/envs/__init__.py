@@ -1,0 +1,1 @@
+"""The task, written once, and its thin Gymnasium, PettingZoo and vector adapters."""

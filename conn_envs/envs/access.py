@@ -1,0 +1,45 @@
+"""What the single-world environments offer beyond their RL API."""
+
+from typing import Any
+
+from conn_envs._types import Array
+from conn_envs.envs.simulation import Simulation
+from conn_envs.world.scenario import Scenario
+from conn_envs.world.state import TeamState
+
+METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 10}
+
+
+def metadata_for(simulation: Simulation) -> dict[str, Any]:
+    return METADATA | {"render_fps": max(round(1.0 / simulation.dt), 1)}
+
+
+class WorldAccess:
+    simulation: Simulation
+
+    @property
+    def dt(self) -> float:
+        return self.simulation.dt
+
+    @property
+    def scenario(self) -> Scenario:
+        """The current episode's."""
+        return self.simulation.scenario()
+
+    def team_state(self) -> TeamState:
+        """Time, positions and velocities in SI units, as measured: what a controller or a `Shield` takes."""
+        return self.simulation.team_state()
+
+    def state(self) -> Array:
+        """The true global state: each robot's first 8 observation entries, λ₂/(λ₂ + ε), and time/time_limit."""
+        return self.simulation.state()
+
+    def adjacency(self) -> Array:
+        """(N, N) bool: which robots are linked."""
+        return self.simulation.adjacency()
+
+    def render(self) -> Any:
+        return self.simulation.render()
+
+    def close(self) -> None:
+        self.simulation.close()

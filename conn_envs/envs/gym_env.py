@@ -1,0 +1,37 @@
+"""The Gymnasium adapter: the team as one agent."""
+
+from typing import Any, ClassVar
+
+import gymnasium
+
+from conn_envs._types import Array
+from conn_envs.envs.access import METADATA, WorldAccess, metadata_for
+from conn_envs.envs.batch import INFO_KEYS, REWARD, TERMINATED, TRUNCATED
+from conn_envs.envs.simulation import Simulation
+from conn_envs.world.state import team_array
+
+
+class TeamEnv(WorldAccess, gymnasium.Env[Array, Array]):
+    metadata = METADATA
+    simulation_type: ClassVar[type[Simulation]]
+
+    def __init__(self, **options: Any) -> None:
+        self.simulation = simulation = self.simulation_type(self.simulation_type.options_type(**options))
+        self.metadata = metadata_for(simulation)
+        self.render_mode = simulation.options.render_mode
+        self.observation_space = simulation.observation_space(simulation.num_robots)
+        self.action_space = simulation.action_space(simulation.num_robots)
+        self.state_space = simulation.state_space()
+
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
+        super().reset(seed=seed)
+        self.simulation.load(0, self.np_random)
+        observations = self.simulation.restart()
+        return observations[0], dict(zip(INFO_KEYS, self.simulation.batch.team_signals[0].tolist(), strict=False))
+
+    def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
+        simulation = self.simulation
+        observations = simulation.step(team_array("action", action, (simulation.num_robots, 2))[None])
+        team = simulation.batch.team_signals[0].tolist()
+        info = dict(zip(INFO_KEYS, team, strict=False))
+        return observations[0], team[REWARD], team[TERMINATED] > 0.0, team[TRUNCATED] > 0.0, info

@@ -1,0 +1,163 @@
+"""The arguments of the environments."""
+
+import math
+import warnings
+from pathlib import Path
+from typing import Annotated, Any, ClassVar, Literal, Self
+
+import numpy as np
+from pydantic import Field, InstanceOf, field_validator, model_validator
+
+from conn_envs._options import NonNegative, Options, Positive, brief
+from conn_envs.layouts import find_layout, generate
+from conn_envs.world.limits import MAX_ROBOTS, MAX_STEPS
+from conn_envs.world.scenario import PAPER_RULES, Scenario
+
+_MAX_DELAY_STEPS = 1_000
+
+
+class RewardWeights(Options):
+    """Weights of a robot's reward terms. d is its distance to its goal, before and after (d') the step."""
+
+    progress: float = 1.0
+    """+ (d − d') / max_speed: the seconds of flight saved."""
+    homing: float = 1.0
+    """+ ln((d + goal_tolerance) / (d' + goal_tolerance)), which keeps paying over the last metres."""
+    time: float = 0.5
+    """− dt while not at the goal. Nothing pays for staying, so ending the episode never loses reward."""
+    collision: float = 20.0
+    """− dt if it collided during the step."""
+    crowding: float = 4.0
+    """− dt c², where c rises from 0 to 1 as its clearance falls from 3 min_distance to min_distance."""
+    disconnection: float = 0.5
+    """− dt if the team ends the step disconnected."""
+    effort: float = 0.02
+    """− dt |u|² / max_accel² for the applied acceleration u."""
+
+
+class TaskOptions(Options):
+    default_layout: ClassVar[str] = "clutter"
+
+    layout: str | None = None
+    """The generator that draws a new scenario at each reset. Default: clutter, or lab for the Crazyflie."""
+    scenario: InstanceOf[Scenario] | Path | None = None
+    """A fixed scenario, or the path of its file, in place of a layout."""
+    num_robots: Annotated[int, Field(ge=1, le=MAX_ROBOTS)] | None = None
+    """Default: 10, or 8 in lab."""
+    obstacle_density: Annotated[float, Field(ge=0, lt=1)] | None = None
+    """Share of the obstacle region that is covered, in clutter (default 0.2) and recovery (0.1)."""
+    scale: Positive = 1.0
+    """Multiplies every length, speed and acceleration of the layout or scenario, before the overrides."""
+    dt: Annotated[float, Field(ge=1e-6, le=1e6)] = 0.1
+    """Seconds for which an action is held."""
+    comm_radius: Positive | None = None
+    """Overrides the scenario's, in m."""
+    min_distance: Positive | None = None
+    """Overrides the scenario's, in m."""
+    max_speed: Positive | None = None
+    """Overrides the scenario's, in m/s."""
+    max_accel: Positive | None = None
+    """Overrides the scenario's, in m/s²."""
+    goal_tolerance: Positive | None = None
+    """Overrides the scenario's, in m."""
+    time_limit: Positive | None = None
+    """Overrides the scenario's, in s."""
+    margin: NonNegative | None = None
+    """Overrides the scenario's, in m."""
+    shield: bool = False
+    """Pass every action through the full shield: no collision and no lost link."""
+    terminate_on_collision: bool = False
+    """End the episode at the first collision."""
+    reward_weights: RewardWeights = Field(default_factory=RewardWeights)
+    """A RewardWeights, or a dict of the weights to change."""
+    observe_lambda2: bool = True
+    """False drops λ₂, the one global entry, from the observation."""
+    position_noise: NonNegative = 0.0
+    """Standard deviation of measured positions on each axis, in m."""
+    velocity_noise: NonNegative = 0.0
+    """Standard deviation of measured velocities on each axis, in m/s."""
+    action_delay: NonNegative = 0.0
+    """Seconds before an action reaches the robots: a whole number of steps."""
+    wind: NonNegative = 0.0
+    """Steady push in m/s², in a direction drawn for each episode, with gusts of half that on each robot."""
+    render_mode: Literal["human", "rgb_array"] | None = None
+    """A window, or frames from render()."""
+
+    @field_validator("scenario", mode="before")
+    @classmethod
+    def _scenario_or_path(cls, value: Any) -> Any:
+        if value is None or isinstance(value, Scenario | str) or hasattr(value, "__fspath__"):
+            return value
+        raise ValueError(f"expected a Scenario or a path, got {brief(value)}")
+
+    @model_validator(mode="after")
+    def _consistent(self) -> Self:
+        if self.scenario is None:
+            find_layout(self.layout_name)
+        elif self.layout is not None or self.obstacle_density is not None:
+            raise ValueError("a scenario is complete, so it takes no layout and no obstacle_density")
+        steps = self.action_delay / self.dt
+        if steps > _MAX_DELAY_STEPS or abs(steps - round(steps)) > 1e-6:
+            raise ValueError(
+                f"action_delay: {self.action_delay:g} s must be a whole number of steps of "
+                f"dt = {self.dt:g} s, at most {_MAX_DELAY_STEPS:,}"
+            )
+        if self.time_limit is not None:
+            count_steps(self.time_limit, self.dt)
+        return self
+
+    @property
+    def layout_name(self) -> str:
+        return self.default_layout if self.layout is None else self.layout
+
+    @property
+    def overrides(self) -> dict[str, float]:
+        return {name: getattr(self, name) for name in PAPER_RULES if getattr(self, name) is not None}
+
+    def limited_to(self, name: str, steps: int | None) -> Self:
+        """These options with a time limit of `steps`, which an RL API passed as its argument `name`."""
+        if steps is None:
+            return self
+        if self.time_limit is not None:
+            raise ValueError(f"give {name} or time_limit, not both")
+        return self.model_copy(update={"time_limit": whole_number(name, steps, MAX_STEPS) * self.dt})
+
+
+def whole_number(name: str, value: Any, most: int) -> int:
+    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
+        raise ValueError(f"{name}: expected a whole number from 1 to {most:,}, got {brief(value)}")
+    return int(value)
+
+
+def count_steps(time_limit: float, dt: float) -> int:
+    """The step at which an episode is truncated."""
+    steps = max(math.ceil(time_limit / dt * (1.0 - 1e-12)), 1)
+    if steps > MAX_STEPS:
+        raise ValueError(f"time_limit: {time_limit:g} s at dt = {dt:g} s is more than the limit of {MAX_STEPS:,} steps")
+    return steps
+
+
+class ScenarioSource:
+    """Gives each episode its scenario: the fixed one, or a new draw from the layout."""
+
+    def __init__(self, options: TaskOptions, overrides: dict[str, float]) -> None:
+        self._options, self._overrides = options, overrides
+        self.fixed: Scenario | None = None
+        if options.scenario is None:
+            layout = find_layout(options.layout_name)
+            self.num_robots = options.num_robots or layout.num_robots
+            if options.obstacle_density is not None and layout.obstacle_density is None:
+                warnings.warn(f"layout {options.layout_name!r} ignores obstacle_density", stacklevel=2)
+            return
+        given = options.scenario if isinstance(options.scenario, Scenario) else Scenario.load(options.scenario)
+        self.fixed = given.scaled(options.scale).replace(**overrides)
+        self.num_robots = given.num_robots
+        if options.num_robots not in (None, given.num_robots):
+            raise ValueError(f"num_robots: is {options.num_robots}, but the scenario has {given.num_robots} robots")
+        count_steps(self.fixed.time_limit, options.dt)
+
+    def draw(self, rng: np.random.Generator) -> Scenario:
+        options = self._options
+        return self.fixed or generate(
+            options.layout_name, rng, self.num_robots, options.obstacle_density, options.scale, self._overrides
+        )

@@ -1,0 +1,212 @@
+"""A batch of worlds behind one small interface, which the API adapters share."""
+
+import math
+from collections.abc import Mapping
+from concurrent.futures import ThreadPoolExecutor
+from typing import TYPE_CHECKING, Any, ClassVar
+
+import numpy as np
+from gymnasium import spaces
+from gymnasium.error import ResetNeeded
+
+from conn_envs._types import Array
+from conn_envs.envs import batch as columns
+from conn_envs.envs.batch import Scratch, Settings, empty_batch, empty_scratch
+from conn_envs.envs.options import ScenarioSource, TaskOptions, count_steps
+from conn_envs.envs.step import ASSESS, COMMAND, LOOK, MOVE, RESTART, step_worlds
+from conn_envs.envs.trace import Trace
+from conn_envs.world import sensing
+from conn_envs.world.graph import links_of
+from conn_envs.world.randomness import new_stream
+from conn_envs.world.scenario import Scenario
+from conn_envs.world.state import TeamState
+
+if TYPE_CHECKING:
+    from conn_envs.render.viewer import Viewer
+
+_MOST_ROBOTS_IN_ALL = 20_000_000
+
+
+class Simulation:
+    """Double integrators. Another plant overrides `_overrides`, `_place` and `_advance`."""
+
+    options_type: ClassVar[type[TaskOptions]] = TaskOptions
+
+    def __init__(self, options: TaskOptions, worlds: int = 1, threads: int = 1) -> None:
+        self.options, self.dt, self.worlds = options, options.dt, worlds
+        self.source = ScenarioSource(options, self._overrides())
+        self.num_robots = n = self.source.num_robots
+        if worlds * n > _MOST_ROBOTS_IN_ALL:
+            raise ValueError(f"num_envs: {worlds:,} worlds of {n} robots exceed the limit of {_MOST_ROBOTS_IN_ALL:,} in all")
+        self.batch = empty_batch(worlds, n, round(options.action_delay / options.dt))
+        self.scenarios: dict[int, Scenario] = {}
+        self.episodes = 0
+        """Scenarios loaded so far, by which a policy can tell that a new episode has begun."""
+        self.plans: Array | None = None
+        """(N, points, 2) paths for the renderer to draw in world 0."""
+        known = dict(options) | dict(options.reward_weights)
+        self._settings = Settings(*(known[name] for name in Settings._fields))
+        self._observation_shape = (worlds, n, sensing.LAMBDA2 + options.observe_lambda2)
+        self._threads = min(threads, worlds)
+        self._traces: dict[int, Trace] = {}
+        self._scratches: list[Scratch] = []
+        self._pool: ThreadPoolExecutor | None = None
+        self._viewer: Viewer | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_scratches": [], "_pool": None, "_viewer": None}
+
+    def _overrides(self) -> dict[str, float]:
+        return self.options.overrides
+
+    def observation_space(self, *team: int) -> spaces.Box:
+        """A robot's space or, given the number of robots, the team's."""
+        low, high = sensing.observation_bounds(self.options.observe_lambda2)
+        return spaces.Box(np.tile(low, (*team, 1)), np.tile(high, (*team, 1)))
+
+    def action_space(self, *team: int) -> spaces.Box:
+        return spaces.Box(-1.0, 1.0, (*team, 2), np.float32)
+
+    def state_space(self) -> spaces.Box:
+        return spaces.Box(-1.0, 1.0, (sensing.FIRST_NEIGHBOUR * self.num_robots + 2,), np.float32)
+
+    def load(self, world: int, rng: np.random.Generator) -> None:
+        """Draw a world's next scenario. It starts at the next `restart` or `step`."""
+        scenario = self.source.draw(rng)
+        last_step, count = count_steps(scenario.time_limit, self.dt), len(scenario.obstacles)
+        self._place(world, scenario)
+        if (missing := count - self.batch.obstacles.shape[1]) > 0:
+            wider = np.pad(self.batch.obstacles, ((0, 0), (0, missing + count // 8), (0, 0)))
+            self.batch, self._scratches = self.batch._replace(obstacles=wider), []
+        batch, robots = self.batch, self.batch.robots[world]
+        robots[:] = batch.delayed[world] = batch.robot_signals[world] = 0.0
+        robots[columns.POSITIONS], robots[columns.GOALS] = scenario.starts, scenario.goals
+        batch.obstacles[world, :count], batch.limits[world] = scenario.obstacles, scenario.limits
+        batch.counters[world] = 0, last_step, count, True
+        # Drawn whether or not any effect is on, so that effects do not change the maps that follow.
+        batch.streams[world] = new_stream(rng)
+        batch.wind_headings[world] = heading = 2.0 * math.pi * rng.random()
+        robots[columns.WIND] = self.options.wind * math.cos(heading), self.options.wind * math.sin(heading)
+        self.scenarios[world], self.plans = scenario, None
+        self.episodes += 1
+        if self.options.render_mode:
+            self._traces[world] = Trace()
+
+    def _place(self, world: int, scenario: Scenario) -> None:
+        """Put the plant's own bodies at the starts."""
+
+    def restart(self, observations: Array | None = None) -> Array:
+        """Start the loaded worlds, and write their rows of `observations`."""
+        if observations is None:
+            observations = np.zeros(self._observation_shape, np.float32)
+        self._run(RESTART, np.empty((0, 0, 2)), observations)
+        self._record()
+        return observations
+
+    def observe(self) -> Array:
+        """The current observations again, changing nothing."""
+        self.require_reset()
+        observations = np.empty(self._observation_shape, np.float32)
+        self._run(LOOK, np.empty((0, 0, 2)), observations)
+        return observations
+
+    def step(self, actions: Array) -> Array:
+        """Apply checked float64 `actions`, shaped (worlds, N, 2), and return new observations."""
+        self.require_reset()
+        observations = np.empty(self._observation_shape, np.float32)
+        self._advance(actions, observations)
+        self._record()
+        return observations
+
+    def _advance(self, actions: Array, observations: Array) -> None:
+        self._run(COMMAND | MOVE | ASSESS | RESTART, actions, observations)
+
+    def _run(self, phases: int, actions: Array, observations: Array) -> None:
+        if not self._scratches:
+            capacity = self.batch.obstacles.shape[1]
+            self._scratches = [empty_scratch(self.num_robots, capacity) for _ in range(self._threads)]
+
+        def run_share(thread: int) -> None:
+            first, end = (self.worlds * k // self._threads for k in (thread, thread + 1))
+            step_worlds(self.batch, self._settings, self._scratches[thread], actions, observations, phases, first, end)
+
+        if self._threads == 1:
+            return run_share(0)
+        self._pool = self._pool or ThreadPoolExecutor(self._threads - 1)
+        others = [self._pool.submit(run_share, thread) for thread in range(1, self._threads)]
+        run_share(0)
+        for share in others:
+            share.result()
+
+    def require_reset(self) -> None:
+        if len(self.scenarios) < self.worlds:
+            raise ResetNeeded("call reset() first")
+
+    def scenario(self, world: int = 0) -> Scenario:
+        if self.source.fixed:
+            return self.source.fixed
+        self.require_reset()
+        return self.scenarios[world]
+
+    def team_state(self, observations: Array | None = None) -> TeamState:
+        """World 0 as measured, for a controller."""
+        self.require_reset()
+        positions, velocities = self.batch.robots[0, columns.MEASURED_POSITIONS : columns.ACCELERATIONS].copy()
+        return TeamState(self.batch.counters.item(0, columns.STEPS) * self.dt, positions, velocities, observations)
+
+    def state(self, world: int = 0) -> Array:
+        self.require_reset()
+        robots, counters = self.batch.robots[world], self.batch.counters[world]
+        rows = np.empty((self.num_robots, sensing.FIRST_NEIGHBOUR), np.float32)
+        planes = (robots[plane] for plane in (columns.POSITIONS, columns.VELOCITIES, columns.GOALS))
+        sensing.describe_team(*planes, self.scenarios[world].limits, rows)  # type: ignore[call-arg]
+        elapsed = min(counters[columns.STEPS] / counters[columns.LAST_STEP], 1.0)
+        team = (sensing.bounded_lambda2(self.batch.team_signals[world, columns.LAMBDA2]), elapsed)
+        return np.concatenate([rows.ravel(), team], dtype=np.float32)
+
+    def adjacency(self, world: int = 0) -> Array:
+        self.require_reset()
+        first, second = links_of(self.batch.robots[world, columns.POSITIONS], self.scenarios[world].comm_radius).T
+        linked = np.zeros((self.num_robots, self.num_robots), bool)
+        linked[first, second] = linked[second, first] = True
+        return linked
+
+    def snapshot(self, world: int = 0) -> Mapping[str, Any]:
+        """Views of a world's true state, to be copied into a `Trace`."""
+        robots, team = self.batch.robots[world], self.batch.team_signals[world]
+        return {
+            "positions": robots[columns.POSITIONS],
+            "velocities": robots[columns.VELOCITIES],
+            "accelerations": robots[columns.ACCELERATIONS],
+            "collided": self.batch.robot_signals[world, columns.COLLIDED] > 0.0,
+            "lambda2": team[columns.LAMBDA2],
+            "connected": team[columns.CONNECTED] > 0.0,
+        }
+
+    def _record(self) -> None:
+        for world, trace in self._traces.items():
+            if len(trace) == self.batch.counters[world, columns.STEPS]:
+                trace.append(**self.snapshot(world))
+        if self.options.render_mode == "human":
+            self.render()
+
+    def render(self, world: int = 0) -> Array | None:
+        if self.options.render_mode is None:
+            return None
+        from conn_envs.render.viewer import Moment, Viewer
+
+        self.require_reset()
+        self._viewer = self._viewer or Viewer()
+        trace = self._traces[world]
+        moment = Moment(self.scenarios[world], self.dt, trace["positions"], trace["lambda2"], trace["collided"][1:], self.plans)
+        if self.options.render_mode == "rgb_array":
+            return self._viewer.frame(moment)
+        self._viewer.show(moment)
+        return None
+
+    def close(self) -> None:
+        if self._viewer:
+            self._viewer.close()
+        if self._pool:
+            self._pool.shutdown()
+        self._viewer = self._pool = None

@@ -1,0 +1,148 @@
+"""The natively batched Gymnasium adapter."""
+
+import os
+from collections.abc import Iterable, Sequence
+from typing import Any, ClassVar
+
+import numpy as np
+from gymnasium.utils import seeding
+from gymnasium.vector import AutoresetMode, VectorEnv
+from gymnasium.vector.utils import batch_space
+
+from conn_envs._options import unknown_name
+from conn_envs._types import Array
+from conn_envs.envs.access import metadata_for
+from conn_envs.envs.batch import INFO_KEYS, REWARD, TERMINATED, TRUNCATED
+from conn_envs.envs.options import whole_number
+from conn_envs.envs.simulation import Simulation
+from conn_envs.world.scenario import Scenario
+from conn_envs.world.state import team_array
+
+_WORLDS_WORTH_A_THREAD = 128
+
+
+def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
+    modes = {known.name.lower(): known for known in AutoresetMode}
+    for name, known in modes.items():
+        if mode in (known, known.value, name, name.replace("_", "-")):
+            return known
+    raise ValueError(unknown_name("autoreset_mode", mode, modes))
+
+
+class TeamVectorEnv(VectorEnv[Array, Array, Array]):
+    """`num_envs` worlds, each with its own scenario. World i under seed s is the single one under s + i.
+
+    `autoreset_mode` is a Gymnasium `AutoresetMode` or "next_step", "same_step" or "disabled". `num_threads`
+    defaults to the cores available, and never changes results.
+    """
+
+    simulation_type: ClassVar[type[Simulation]]
+
+    def __init__(
+        self,
+        num_envs: int = 1,
+        autoreset_mode: AutoresetMode | str = AutoresetMode.NEXT_STEP,
+        num_threads: int | None = None,
+        max_episode_steps: int | None = None,
+        **options: Any,
+    ) -> None:
+        task = self.simulation_type.options_type(**options).limited_to("max_episode_steps", max_episode_steps)
+        if task.render_mode == "human":
+            raise ValueError("render_mode: a batch renders only to 'rgb_array'")
+        self.num_envs = whole_number("num_envs", num_envs, 10_000_000)
+        if num_threads is None:
+            num_threads = min(available_cores(), max(self.num_envs // _WORLDS_WORTH_A_THREAD, 1))
+        self.simulation = self.simulation_type(task, self.num_envs, whole_number("num_threads", num_threads, 1024))
+        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self.metadata = metadata_for(self.simulation) | {"render_modes": ["rgb_array"], "autoreset_mode": self.autoreset_mode}
+        self.render_mode = task.render_mode
+        self.single_observation_space = self.simulation.observation_space(self.simulation.num_robots)
+        self.single_action_space = self.simulation.action_space(self.simulation.num_robots)
+        self.observation_space = batch_space(self.single_observation_space, self.num_envs)
+        self.action_space = batch_space(self.single_action_space, self.num_envs)
+        self.robot_rewards = np.zeros((self.num_envs, self.simulation.num_robots))
+        """(num_envs, N): the last step's reward for each robot, for training one policy on all of them."""
+        self._rngs: dict[int, np.random.Generator] = {}
+        self._ended = np.zeros(self.num_envs, bool)
+
+    def reset(
+        self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[Array, dict[str, Any]]:
+        chosen, observations = np.ones(self.num_envs, bool), None
+        if options and "reset_mask" in options:
+            chosen = np.array(options["reset_mask"])
+            if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
+                raise ValueError(f"reset_mask must be {self.num_envs} booleans")
+            if not chosen.all():
+                observations = self.simulation.observe()
+        if seed is None or isinstance(seed, int | np.integer):
+            super().reset(seed=None if seed is None else int(seed))
+            seed = [None if seed is None else int(seed) + world for world in range(self.num_envs)]
+        if len(seed) != self.num_envs:
+            raise ValueError(f"seed must be one number or a list of {self.num_envs}, got {len(seed)}")
+        worlds = np.flatnonzero(chosen).tolist()
+        for world in worlds:
+            if seed[world] is not None or world not in self._rngs:
+                self._rngs[world], _ = seeding.np_random(seed[world])
+        self._load(worlds)
+        self._ended &= ~chosen
+        return self.simulation.restart(observations), self._info(chosen)
+
+    def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
+        simulation = self.simulation
+        checked = team_array("action", actions, (self.num_envs, simulation.num_robots, 2))
+        if self._ended.any():
+            if self.autoreset_mode == AutoresetMode.DISABLED:
+                raise ValueError(f"world {self._ended.argmax()} has ended: reset it with options={{'reset_mask': ...}}")
+            self._load(np.flatnonzero(self._ended).tolist())
+        observations = simulation.step(checked)
+        team = simulation.batch.team_signals
+        rewards, terminated, truncated = team[:, REWARD].copy(), team[:, TERMINATED] > 0.0, team[:, TRUNCATED] > 0.0
+        self.robot_rewards = simulation.batch.robot_signals[:, REWARD].copy()
+        self._ended, final = terminated | truncated, {}
+        if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
+            final = self._restart_ended(observations)
+        return observations, rewards, terminated, truncated, self._info(np.ones(self.num_envs, bool)) | final
+
+    def _restart_ended(self, observations: Array) -> dict[str, Any]:
+        """Reset the worlds that just ended, and return their last data under Gymnasium's keys."""
+        ended, self._ended = self._ended, np.zeros(self.num_envs, bool)
+        worlds = np.flatnonzero(ended).tolist()
+        final_observations = np.full(self.num_envs, None, object)
+        for world in worlds:
+            final_observations[world] = observations[world].copy()
+        final = {"final_obs": final_observations, "_final_obs": ended, "final_info": self._info(ended), "_final_info": ended.copy()}
+        self._load(worlds)
+        self.simulation.restart(observations)
+        return final
+
+    def _load(self, worlds: Iterable[int]) -> None:
+        for world in worlds:
+            self.simulation.load(world, self._rngs[world])
+
+    def _info(self, present: Array) -> dict[str, Any]:
+        values = np.multiply(self.simulation.batch.team_signals[:, : len(INFO_KEYS)].T, present, order="C")
+        info = dict(zip(INFO_KEYS, values, strict=True))
+        return info | {f"_{key}": present.copy() for key in INFO_KEYS}
+
+    @property
+    def scenarios(self) -> list[Scenario]:
+        return [self.simulation.scenario(world) for world in range(self.num_envs)]
+
+    def state(self) -> Array:
+        """The single environment's `state()`, for each world."""
+        return np.stack([self.simulation.state(world) for world in range(self.num_envs)])
+
+    def adjacency(self) -> Array:
+        """(num_envs, N, N) bool."""
+        return np.stack([self.simulation.adjacency(world) for world in range(self.num_envs)])
+
+    def render(self) -> Any:
+        return tuple(self.simulation.render(world) for world in range(self.num_envs)) if self.render_mode else None
+
+    def close_extras(self, **kwargs: Any) -> None:
+        self.simulation.close()
+
+
+def available_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1

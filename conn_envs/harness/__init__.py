@@ -1,0 +1,1 @@
+"""Running and measuring any controller or policy: one episode, or a sweep of them."""

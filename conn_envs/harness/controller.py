@@ -1,0 +1,27 @@
+"""What the harness asks of a controller."""
+
+from typing import Protocol, runtime_checkable
+
+from numpy.typing import ArrayLike
+
+from conn_envs.world.scenario import Scenario
+from conn_envs.world.state import TeamState
+
+
+@runtime_checkable
+class Controller(Protocol):
+    """Any object with these two methods. The harness also reads these attributes where they exist:
+
+    - `qp_fallbacks`: a count since the last reset;
+    - `shielded`: whether its own shield corrected the last action;
+    - `replanned`: False after a step that only followed an earlier plan, so that it is not timed as planning;
+    - `planned_paths()`: (N, points, 2) positions to draw, or None;
+    - `report`: a sentence for the user, such as why no route exists;
+    - `parameters`: a dict, or a pydantic model, to store with results.
+    """
+
+    def reset(self, scenario: Scenario, dt: float) -> None:
+        """Begin an episode in which each action is held for `dt` seconds."""
+
+    def act(self, state: TeamState) -> ArrayLike:
+        """(N, 2) accelerations in m/s²."""

@@ -1,0 +1,121 @@
+"""Finding controllers: by entry point, ours included, or by `module:attribute`."""
+
+import functools
+import hashlib
+import importlib
+import importlib.util
+import inspect
+import os
+import sys
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+from types import ModuleType
+from typing import Any
+
+from conn_envs._options import brief, unknown_name
+from conn_envs.harness.controller import Controller
+
+GROUP = "conn_envs.controllers"
+_OUR_PACKAGES = ("controllers", "baselines")
+_INSTALL_FOLDER = Path(__file__).resolve().parents[2]
+
+
+class ControllerLookupError(ValueError, ImportError):
+    """A controller's name leads nowhere."""
+
+
+@functools.cache
+def installed_controllers() -> dict[str, EntryPoint]:
+    return {point.name: point for point in entry_points(group=GROUP)}
+
+
+def _shadowing_file(package: str) -> str | None:
+    """The file that `import package` finds in place of ours, if any."""
+    module = sys.modules.get(package)
+    origin = getattr(module, "__file__", None) if module else getattr(importlib.util.find_spec(package), "origin", None)
+    return None if origin and Path(origin).resolve().parents[1] == _INSTALL_FOLDER else str(origin)
+
+
+def _load_entry_point(point: EntryPoint) -> Any:
+    ours = point.dist is not None and point.dist.name == "conn-envs"
+    for package in _OUR_PACKAGES if ours else ():
+        needed = package == "controllers" or point.module == package
+        if needed and (shadow := _shadowing_file(package)):
+            raise ControllerLookupError(
+                f"cannot load controller {point.name!r}: your module {shadow} shadows the {package!r} package "
+                "of conn-envs; rename it"
+            )
+    try:
+        return point.load()
+    except (ImportError, AttributeError) as error:
+        raise ControllerLookupError(f"cannot load controller {point.name!r} ({point.value}): {error}") from error
+
+
+def _import_file(path: Path) -> ModuleType:
+    """Import under a private name, so that a user's controllers.py and our package can both be loaded."""
+    name = f"_user_{hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:12]}"
+    if name not in sys.modules:
+        spec = importlib.util.spec_from_file_location(name, path)
+        if spec is None or spec.loader is None or not path.is_file():
+            raise ImportError(f"there is no file {path}")
+        sys.path.append(str(path.resolve().parent))
+        module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        try:
+            spec.loader.exec_module(module)
+        except BaseException:
+            del sys.modules[name]
+            raise
+    return sys.modules[name]
+
+
+def _load_attribute(name: str) -> Any:
+    source, _, attribute = name.rpartition(":")
+    local = Path(source if source.endswith(".py") else f"{source}.py")
+    try:
+        if source.endswith(".py") or (source in _OUR_PACKAGES and local.is_file()):
+            module = _import_file(local)
+        else:
+            if os.getcwd() not in sys.path:
+                sys.path.append(os.getcwd())  # last, so that it shadows nothing
+            module = importlib.import_module(source)
+        return functools.reduce(getattr, attribute.split("."), module)
+    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
+        raise ControllerLookupError(f"cannot load controller {name!r}: {error}") from error
+
+
+def find_controller(name: str) -> Any:
+    """The class, factory or instance that `name` stands for."""
+    if name in installed_controllers():
+        return _load_entry_point(installed_controllers()[name])
+    if isinstance(name, str) and ":" in name:
+        return _load_attribute(name)
+    raise ControllerLookupError(unknown_name("controller", name, installed_controllers()))
+
+
+def make_controller(name: str, /, **parameters: Any) -> Controller:
+    """Build a controller from its name, `module:attribute` or `path/to/file.py:attribute`.
+
+    The attribute is a class or a function that is called with `parameters`, or a ready controller.
+    """
+    found = find_controller(name)
+    ready = not inspect.isclass(found) and isinstance(found, Controller)
+    if ready and parameters:
+        raise ValueError(f"controller {name!r} is already built, so it takes no parameters")
+    advice = "a controller has reset(scenario, dt) and act(state); wrap a policy in conn_envs.PolicyController"
+    if not ready and callable(found):
+        try:
+            inspect.signature(found).bind(**parameters)
+        except TypeError as error:
+            raise ValueError(f"cannot build controller {name!r}: {error}; {advice}") from None
+        found = found(**parameters)
+    if not isinstance(found, Controller):
+        raise ValueError(f"{name!r} gave {brief(found)}, but {advice}")
+    return found
+
+
+def parameters_of(controller: Controller) -> dict[str, Any]:
+    """What a controller says of its own settings, defaults included."""
+    parameters = getattr(controller, "parameters", None)
+    if hasattr(parameters, "model_dump"):
+        return dict(parameters.model_dump(mode="json"))  # type: ignore[union-attr]
+    return dict(parameters) if isinstance(parameters, dict) else {}

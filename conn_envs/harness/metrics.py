@@ -1,0 +1,88 @@
+"""The numbers by which an episode is judged."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from conn_envs._types import Array
+from conn_envs.envs.trace import Trace
+from conn_envs.world.limits import EPSILON
+from conn_envs.world.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """Times are in seconds and lengths in metres. docs/harness.md defines each."""
+
+    success_pct: float
+    team_success: bool
+    connected_pct: float
+    makespan: float
+    collisions: int
+    min_clearance: float
+    above_epsilon_pct: float
+    time_to_reconnect: float | None
+    time_to_epsilon: float | None
+    path_length: float
+    control_effort: float
+    qp_fallbacks: int
+    shield_interventions: int
+    altitude_error: float | None
+    # Wall-clock times differ between runs that are otherwise equal.
+    planning_time_median: float = field(compare=False)
+    planning_time_p99: float = field(compare=False)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON values: the infinite clearance of a lone robot on an empty map is None."""
+        return {name: None if value == math.inf else value for name, value in dataclasses.asdict(self).items()}
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        for name, value in values.items():
+            if not (value is None or isinstance(value, int | float)):
+                raise ValueError(f"metric {name} is not a number")
+        return cls(**(values | ({"min_clearance": math.inf} if values["min_clearance"] is None else {})))
+
+
+@dataclass
+class Tally:
+    """What a rollout counts as it goes, beside the trace."""
+
+    arrived: bool = False
+    min_clearance: float = math.inf
+    qp_fallbacks: int = 0
+    shield_interventions: int = 0
+    planning_times: list[float] = field(default_factory=list)
+
+
+def _first_time(holds: Array, dt: float) -> float | None:
+    return float(holds.argmax() * dt) if holds.any() else None
+
+
+def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metrics:
+    positions, above_epsilon = trace["positions"], trace["lambda2"] >= EPSILON
+    collided = trace["collided"].any(axis=0)
+    succeeded = (np.linalg.norm(positions[-1] - scenario.goals, axis=1) <= scenario.goal_tolerance) & ~collided
+    median, p99 = np.percentile(tally.planning_times or [0.0], [50, 99]).tolist()
+    altitudes = trace["altitudes"] if "altitudes" in trace else None  # noqa: SIM401
+    return Metrics(
+        success_pct=100.0 * float(succeeded.mean()),
+        team_success=bool(succeeded.all()),
+        connected_pct=100.0 * float(trace["connected"][1:].mean()),
+        makespan=(len(trace) - 1) * dt if tally.arrived else scenario.time_limit,
+        collisions=int(collided.sum()),
+        min_clearance=tally.min_clearance,
+        above_epsilon_pct=100.0 * float(above_epsilon[1:].mean()),
+        time_to_reconnect=_first_time(trace["connected"], dt),
+        time_to_epsilon=_first_time(above_epsilon, dt),
+        path_length=float(np.linalg.norm(np.diff(positions, axis=0), axis=2).sum() / scenario.num_robots),
+        control_effort=float(np.square(trace["accelerations"]).sum() * dt / scenario.num_robots),
+        qp_fallbacks=tally.qp_fallbacks,
+        shield_interventions=tally.shield_interventions,
+        altitude_error=None if altitudes is None else float(abs(altitudes - altitudes[0]).max()),
+        planning_time_median=median,
+        planning_time_p99=p99,
+    )

@@ -1,0 +1,49 @@
+"""Compiled rejection samplers. Each gives up after a fixed effort, so an impossible layout fails fast."""
+
+import math
+
+import numpy as np
+
+from conn_envs._jit import allocating_kernel
+from conn_envs._types import Array
+from conn_envs.world.randomness import uniform
+
+_TRIES = 400
+
+
+@allocating_kernel
+def place_discs(stream: Array, radii: Array, half_x: float, half_y: float, gap: float) -> Array:
+    """Discs placed in order, uniformly, inside a box about the origin and `gap` apart.
+
+    A disc that finds no room ends the placing: the result then has fewer rows than `radii`.
+    """
+    discs = np.empty((len(radii), 3))
+    for count, radius in enumerate(radii):
+        free = False
+        for _ in range(_TRIES):
+            x = (2.0 * uniform(stream) - 1.0) * (half_x - radius)
+            y = (2.0 * uniform(stream) - 1.0) * (half_y - radius)
+            free = True
+            for k in range(count):
+                if (x - discs[k, 0]) ** 2 + (y - discs[k, 1]) ** 2 < (radius + discs[k, 2] + gap) ** 2:
+                    free = False
+                    break
+            if free:
+                discs[count, 0], discs[count, 1], discs[count, 2] = x, y, radius
+                break
+        if not free:
+            return discs[:count]
+    return discs
+
+
+@allocating_kernel
+def draw_radii(stream: Array, area: float, smallest: float, largest: float) -> Array:
+    """Uniform radii whose discs add up to `area`, to within half of the smallest disc."""
+    radii = np.empty(int(area / (math.pi * smallest**2)) + 2)
+    count = 0
+    while area > 0.5 * math.pi * smallest**2:
+        radius = smallest + (largest - smallest) * uniform(stream)
+        radii[count] = max(min(radius, math.sqrt(area / math.pi)), smallest)
+        area -= math.pi * radii[count] ** 2
+        count += 1
+    return radii[:count]

@@ -1,0 +1,77 @@
+"""The double integrator: exact over a step, with its limits and the workspace's edge."""
+
+import math
+
+from conn_envs._jit import inline_kernel, kernel
+from conn_envs._types import Array
+from conn_envs.world.geometry import clamp
+from conn_envs.world.limits import Limits
+
+# A robot's path through one step is a (2, 4) array: for each axis, these columns.
+START, VELOCITY, ACCELERATION, STOP_TIME = range(4)
+
+
+@inline_kernel
+def acceleration_range(velocity: float, limits: Limits, dt: float) -> tuple[float, float]:
+    """The accelerations on one axis that keep both limits when held for `dt`."""
+    low = clamp((-limits.max_speed - velocity) / dt, -limits.max_accel, limits.max_accel)
+    high = clamp((limits.max_speed - velocity) / dt, -limits.max_accel, limits.max_accel)
+    return low, high
+
+
+@kernel
+def cut_to_limits(velocities: Array, accelerations: Array, limits: Limits, dt: float) -> None:
+    for i in range(len(velocities)):
+        for axis in range(2):
+            low, high = acceleration_range(velocities[i, axis], limits, dt)
+            accelerations[i, axis] = clamp(accelerations[i, axis], low, high)
+
+
+@inline_kernel
+def edges_of(limits: Limits, axis: int) -> tuple[float, float]:
+    return (limits.x_min, limits.x_max) if axis == 0 else (limits.y_min, limits.y_max)
+
+
+@kernel
+def _time_to_edge(gap: float, velocity: float, acceleration: float) -> float:
+    """When a robot passes an edge `gap` ahead; velocity and acceleration are positive toward it."""
+    discriminant = velocity * velocity + 2.0 * acceleration * gap
+    if velocity > 0.0 and discriminant > 0.0:
+        return 2.0 * gap / (velocity + math.sqrt(discriminant))
+    if acceleration > 0.0:
+        return (math.sqrt(discriminant) - velocity) / acceleration
+    return math.inf
+
+
+@inline_kernel
+def integrate(
+    positions: Array, velocities: Array, accelerations: Array, limits: Limits, dt: float, paths: Array
+) -> None:
+    """Advance a team by `dt` and record its `paths`. An axis that meets the edge stops there."""
+    reach = 2.0 * limits.max_speed * dt
+    for i in range(len(positions)):
+        for axis in range(2):
+            p, v = positions[i, axis], velocities[i, axis]
+            u = clamp(accelerations[i, axis], (-limits.max_speed - v) / dt, (limits.max_speed - v) / dt)
+            low, high = edges_of(limits, axis)
+            end = p + dt * (v + 0.5 * dt * u)
+            end_velocity = clamp(v + dt * u, -limits.max_speed, limits.max_speed)
+            stop = dt
+            if p - low < reach or high - p < reach:
+                to_low, to_high = _time_to_edge(p - low, -v, -u), _time_to_edge(high - p, v, u)
+                if min(to_low, to_high) < dt:
+                    stop = min(to_low, to_high)
+                    end, end_velocity = (low if to_low < to_high else high), 0.0
+            paths[i, axis, START], paths[i, axis, VELOCITY] = p, v
+            paths[i, axis, ACCELERATION], paths[i, axis, STOP_TIME] = u, stop
+            positions[i, axis], velocities[i, axis] = clamp(end, low, high), end_velocity
+            accelerations[i, axis] = u if stop > 0.0 else 0.0
+
+
+@inline_kernel
+def motion_at(paths: Array, robot: int, axis: int, t: float) -> tuple[float, float, float]:
+    """Position, velocity and acceleration on one axis, `t` into the step."""
+    v, u, stop = paths[robot, axis, VELOCITY], paths[robot, axis, ACCELERATION], paths[robot, axis, STOP_TIME]
+    moving = min(t, stop)
+    position = paths[robot, axis, START] + moving * (v + 0.5 * moving * u)
+    return (position, v + t * u, u) if t < stop else (position, 0.0, 0.0)

@@ -1,0 +1,74 @@
+"""Distances between points, segments, parabolas and discs."""
+
+import math
+
+from conn_envs._jit import inline_kernel, kernel
+from conn_envs._types import Array
+
+
+@inline_kernel
+def norm(x: float, y: float) -> float:
+    return math.sqrt(x * x + y * y)
+
+
+@inline_kernel
+def clamp(value: float, low: float, high: float) -> float:
+    return min(max(value, low), high)
+
+
+@inline_kernel
+def nearest_on_segment(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
+    """The point of segment [a, b] nearest to the origin."""
+    dx, dy = bx - ax, by - ay
+    along = clamp(-(ax * dx + ay * dy) / (dx * dx + dy * dy + 1e-300), 0.0, 1.0)
+    return ax + along * dx, ay + along * dy
+
+
+@kernel
+def closest_approach(px: float, py: float, vx: float, vy: float, ax: float, ay: float, span: float) -> float:
+    """The least of |p + v t + a t²/2| over 0 ≤ t ≤ span."""
+    # Half the slope of the squared distance is the cubic c0 + c1 t + c2 t² + c3 t³. Between its turning
+    # points it is monotone, and a minimum lies wherever it crosses zero upward.
+    c0 = px * vx + py * vy
+    c1 = vx * vx + vy * vy + px * ax + py * ay
+    c2 = 1.5 * (vx * ax + vy * ay)
+    c3 = 0.5 * (ax * ax + ay * ay)
+    first = second = 0.0
+    discriminant = c2 * c2 - 3.0 * c3 * c1
+    if c3 > 0.0 and discriminant > 0.0:
+        root = math.sqrt(discriminant)
+        first = clamp((-c2 - root) / (3.0 * c3), 0.0, span)
+        second = clamp((-c2 + root) / (3.0 * c3), 0.0, span)
+    least = norm(px, py)
+    for low, high in ((0.0, first), (second, span)):
+        if c0 + low * (c1 + low * (c2 + low * c3)) > 0.0:
+            high = low
+        elif c0 + high * (c1 + high * (c2 + high * c3)) > 0.0:
+            for _ in range(44):
+                t = 0.5 * (low + high)
+                if c0 + t * (c1 + t * (c2 + t * c3)) > 0.0:
+                    high = t
+                else:
+                    low = t
+        least = min(least, norm(px + high * (vx + 0.5 * high * ax), py + high * (vy + 0.5 * high * ay)))
+    return min(least, norm(px + span * (vx + 0.5 * span * ax), py + span * (vy + 0.5 * span * ay)))
+
+
+@kernel
+def first_crowded_pair(points: Array, spacing: float) -> tuple[int, int]:
+    """The first two points closer than `spacing`, or (−1, −1)."""
+    for i in range(len(points)):
+        for j in range(i):
+            if norm(points[i, 0] - points[j, 0], points[i, 1] - points[j, 1]) < spacing:
+                return j, i
+    return -1, -1
+
+
+@kernel
+def first_covered_point(points: Array, discs: Array, spacing: float) -> tuple[int, int]:
+    """The first point closer than `spacing` to a disc's surface, and that disc, or (−1, −1)."""
+    for i in range(len(points)):
+        for k in range(len(discs)):
+            if norm(points[i, 0] - discs[k, 0], points[i, 1] - discs[k, 1]) - discs[k, 2] < spacing:
+                return i, k
+    return -1, -1

@@ -1,0 +1,24 @@
+"""A scenario's scalars, in the form that kernels take, and the sizes that the package accepts."""
+
+from typing import NamedTuple
+
+MAX_ROBOTS = 5_000
+MAX_OBSTACLES = 100_000
+MAX_STEPS = 10_000_000
+MAX_MAGNITUDE = 1e9  # keeps fourth powers of lengths far from overflow
+MAX_FILE_BYTES = 32 * 2**20
+
+EPSILON = 0.1  # the paper's threshold on λ₂
+
+
+class Limits(NamedTuple):
+    x_min: float
+    x_max: float
+    y_min: float
+    y_max: float
+    comm_radius: float
+    min_distance: float
+    max_speed: float
+    max_accel: float
+    goal_tolerance: float
+    margin: float

@@ -1,0 +1,58 @@
+"""The `walls` and `boxes` of a scenario, checked and turned into discs."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from conn_envs._options import brief, unknown_name
+from conn_envs._types import Array
+from conn_envs.world.checks import ScenarioError, number, positive_number, row, table
+from conn_envs.world.cover import cover_box, cover_wall
+from conn_envs.world.limits import MAX_OBSTACLES
+
+_EXCESS = 0.15  # how far discs may stick out of a shape, over min_distance
+
+
+def _fields(entry: Any, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> dict[str, Any]:
+    if not isinstance(entry, dict):
+        raise ScenarioError(f"expected an object with {' and '.join(required)}, got {brief(entry)}")
+    for key in entry:
+        if key not in required + optional:
+            raise ScenarioError(unknown_name("key", key, required + optional))
+    for key in required:
+        if key not in entry:
+            raise ScenarioError(f"{key} is missing")
+    return entry
+
+
+def _wall(entry: Any, excess: float) -> Array:
+    wall = _fields(entry, ("points", "thickness"))
+    points = table("points", wall["points"], ("x", "y"), MAX_OBSTACLES)
+    if len(points) < 2:
+        raise ScenarioError("points: a wall needs at least two")
+    return cover_wall(points, positive_number("thickness", wall["thickness"]), excess)
+
+
+def _box(entry: Any, excess: float) -> Array:
+    box = _fields(entry, ("center", "size"), ("angle_deg",))
+    size = [positive_number("size", side) for side in row("size", box["size"], ("width", "height"))]
+    angle = math.radians(number("angle_deg", box.get("angle_deg", 0.0)))
+    return cover_box(np.array(row("center", box["center"], ("x", "y"))), np.array(size), angle, excess)
+
+
+def cover_shapes(discs: Array, walls: Any, boxes: Any, min_distance: float) -> tuple[Array, list[str]]:
+    """`discs` followed by the covers of all shapes, and for each added disc the entry that it came from."""
+    covers, owners = [discs], []
+    for name, entries, cover in (("walls", walls, _wall), ("boxes", boxes, _box)):
+        if entries is not None and not isinstance(entries, list | tuple):
+            raise ScenarioError(f"{name}: expected a list, got {brief(entries)}")
+        for index, entry in enumerate(entries or ()):
+            try:
+                covers.append(cover(entry, _EXCESS * min_distance))
+            except ValueError as error:
+                raise ScenarioError(f"{name}[{index}]: {error}") from None
+            owners += [f"{name}[{index}]"] * len(covers[-1])
+            if len(discs) + len(owners) > MAX_OBSTACLES:
+                raise ScenarioError(f"{name}[{index}]: takes the map past the limit of {MAX_OBSTACLES:,} obstacles")
+    return (np.concatenate(covers) if owners else discs), owners

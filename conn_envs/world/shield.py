@@ -1,0 +1,200 @@
+"""The shield: the least change to any action that keeps a team safe and connected.
+
+docs/shield.md has the invariant, the proof and its limits. Rows are half-planes n·Δs ≥ b on the shift Δs
+of one robot's stop point.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conn_envs._jit import inline_kernel, kernel
+from conn_envs._types import Array
+from conn_envs.world.checks import positive_number
+from conn_envs.world.dynamics import acceleration_range, cut_to_limits
+from conn_envs.world.geometry import clamp, norm
+from conn_envs.world.halfplanes import nearest_feasible
+from conn_envs.world.limits import Limits
+from conn_envs.world.scenario import Scenario
+from conn_envs.world.state import TeamState, read_state, team_array
+from conn_envs.world.stop_points import (
+    Forest,
+    acceleration_for,
+    empty_forest,
+    find_stop_points,
+    safe_distance,
+    safe_radius,
+    separation,
+    shift_for,
+    shift_range,
+    span_forest,
+    within,
+)
+
+_FACETS = 16
+_FACET_ANGLES = np.pi * (2 * np.arange(_FACETS) + 1) / _FACETS
+_FACET_COS, _FACET_SIN = np.cos(_FACET_ANGLES), np.sin(_FACET_ANGLES)
+_APOTHEM = math.cos(math.pi / _FACETS)
+_BOX_ROWS = 4
+
+
+class ShieldWork(NamedTuple):
+    stops: Array  # (N, 2)
+    forest: Forest
+    rows: Array  # (rows, 4): nx, ny, the bound in force, the bound wanted
+
+
+def empty_shield_work(num_robots: int, num_obstacles: int) -> ShieldWork:
+    rows = _BOX_ROWS + num_obstacles + (_FACETS + 2) * num_robots
+    return ShieldWork(np.empty((num_robots, 2)), empty_forest(num_robots), np.empty((rows, 4)))
+
+
+@inline_kernel
+def _add_row(rows: Array, count: int, nx: float, ny: float, bound: float, reach: float) -> int:
+    """Append a row, unless no shift within `reach` can break it."""
+    rows[count, 0], rows[count, 1], rows[count, 2], rows[count, 3] = nx, ny, bound, bound
+    return count + (bound > -reach)
+
+
+@inline_kernel
+def _collision_rows(
+    i: int, positions: Array, obstacles: Array, limits: Limits, reach: float, work: ShieldWork, count: int
+) -> tuple[int, bool]:
+    stops, keep, breached = work.stops, safe_distance(limits), False
+    for k in range(len(obstacles)):
+        px, py = positions[i, 0] - obstacles[k, 0], positions[i, 1] - obstacles[k, 1]
+        sx, sy, radius = stops[i, 0] - obstacles[k, 0], stops[i, 1] - obstacles[k, 1], obstacles[k, 2]
+        if within(px, py, sx, sy, radius + keep + reach):
+            nx, ny, distance = separation(px, py, sx, sy, 1.0)
+            breached |= distance - radius < limits.min_distance
+            count = _add_row(work.rows, count, nx, ny, radius + keep - nx * sx - ny * sy, reach)
+    for j in range(len(positions)):
+        px, py = positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1]
+        sx, sy = stops[i, 0] - stops[j, 0], stops[i, 1] - stops[j, 1]
+        if within(px, py, sx, sy, keep + 2.0 * reach) and j != i:
+            nx, ny, distance = separation(px, py, sx, sy, 1.0 if i > j else -1.0)
+            breached |= distance < limits.min_distance
+            count = _add_row(work.rows, count, nx, ny, 0.5 * (keep - nx * sx - ny * sy), reach)
+    return count, breached
+
+
+@inline_kernel
+def _link_rows(i: int, limits: Limits, reach: float, work: ShieldWork, count: int) -> tuple[int, bool]:
+    parent, radius, breached = work.forest.parent, safe_radius(limits), False
+    for j in range(len(parent)):
+        if parent[i] != j and parent[j] != i:
+            continue
+        breached |= work.forest.squared_weight[i if parent[i] == j else j] > limits.comm_radius**2
+        sx, sy = work.stops[i, 0] - work.stops[j, 0], work.stops[i, 1] - work.stops[j, 1]
+        length = norm(sx, sy)
+        if length + 2.0 * reach < _APOTHEM * radius:
+            continue
+        ax, ay = (sx / length, sy / length) if length > 0.0 else (1.0 if i > j else -1.0, 0.0)
+        apothem = _APOTHEM * max(radius, length)  # an overstretched link must not grow either
+        for facet in range(_FACETS):
+            cos, sin = _FACET_COS[facet], _FACET_SIN[facet]
+            bound = -0.5 * (apothem - length * cos)
+            count = _add_row(work.rows, count, ay * sin - ax * cos, -ax * sin - ay * cos, bound, reach)
+        if length > radius:
+            count = _add_row(work.rows, count, -ax, -ay, 0.5 * (length - radius), reach)
+    return count, breached
+
+
+@inline_kernel
+def _safest_shift(
+    rows: Array, count: int, x: float, y: float, brake_x: float, brake_y: float, tolerance: float
+) -> tuple[float, float]:
+    """The feasible shift nearest to (x, y). Rows that the brake breaks are met as far as they can be."""
+    share = 1.0
+    while True:
+        for k in range(_BOX_ROWS, count):
+            braked = rows[k, 0] * brake_x + rows[k, 1] * brake_y
+            rows[k, 2] = min(rows[k, 3], braked + share * (rows[k, 3] - braked))
+        found, best_x, best_y = nearest_feasible(rows, count, x, y, tolerance)
+        if found:
+            return best_x, best_y
+        if share == 0.0:
+            return brake_x, brake_y
+        share = 0.5 * share if share > 1e-3 else 0.0
+
+
+@kernel
+def apply_shield(
+    positions: Array,
+    velocities: Array,
+    accelerations: Array,
+    obstacles: Array,
+    limits: Limits,
+    dt: float,
+    links: bool,
+    work: ShieldWork,
+    changed: Array,
+    breached: Array,
+) -> None:
+    """Correct `accelerations` in place. Flag robots that were corrected, or are outside the invariant."""
+    stops, rows = work.stops, work.rows
+    cut_to_limits(velocities, accelerations, limits, dt)
+    find_stop_points(positions, velocities, limits, dt, stops)
+    if links:
+        span_forest(positions, stops, limits.comm_radius + limits.margin, work.forest)
+    tolerance = 1e-10 * limits.min_distance
+    for i in range(len(positions)):
+        vx, vy = velocities[i, 0], velocities[i, 1]
+        left, right = shift_range(stops[i, 0], vx, 0, limits, dt)
+        down, up = shift_range(stops[i, 1], vy, 1, limits, dt)
+        count = 0
+        for nx, ny, bound in ((1.0, 0.0, left), (-1.0, 0.0, -right), (0.0, 1.0, down), (0.0, -1.0, -up)):
+            count = _add_row(rows, count, nx, ny, bound, math.inf)
+        reach = norm(max(-left, right), max(-down, up)) + tolerance
+        count, outside = _collision_rows(i, positions, obstacles, limits, reach, work, count)
+        if links:
+            count, overstretched = _link_rows(i, limits, reach, work, count)
+            outside |= overstretched
+        beyond_x = max(limits.x_min - stops[i, 0], stops[i, 0] - limits.x_max)
+        beyond_y = max(limits.y_min - stops[i, 1], stops[i, 1] - limits.y_max)
+        breached[i] = outside or max(beyond_x, beyond_y) > 1e-4 * limits.min_distance
+
+        x, y = shift_for(accelerations[i, 0], vx, limits, dt), shift_for(accelerations[i, 1], vy, limits, dt)
+        brake_x, brake_y = clamp(0.0, left, right), clamp(0.0, down, up)
+        safe_x, safe_y = _safest_shift(rows, count, x, y, brake_x, brake_y, tolerance)
+        changed[i] = safe_x != x or safe_y != y
+        if changed[i]:
+            for axis, shift, velocity in ((0, safe_x, vx), (1, safe_y, vy)):
+                low, high = acceleration_range(velocity, limits, dt)
+                accelerations[i, axis] = clamp(acceleration_for(shift, velocity, limits, dt), low, high)
+
+
+class ShieldResult(NamedTuple):
+    accelerations: Array
+    """(N, 2) in m/s², safe to hold for one step."""
+    changed: Array
+    """(N,) bool: the shield corrected this robot, beyond cutting it to the limits as the plant would."""
+    breached: Array
+    """(N,) bool: this robot is outside the invariant, so it has no guarantee and is being steered back."""
+
+
+class Shield:
+    """The shield on its own: `Shield(scenario, dt)(state, accelerations)`.
+
+    With `links=False` it prevents collisions only.
+    """
+
+    def __init__(self, scenario: Scenario, dt: float, *, links: bool = True) -> None:
+        self._limits, self._obstacles = scenario.limits, scenario.obstacles.copy()
+        self._dt, self._links = positive_number("dt", dt), bool(links)
+        self._work = empty_shield_work(scenario.num_robots, len(scenario.obstacles))
+
+    def __call__(self, state: TeamState, accelerations: ArrayLike) -> ShieldResult:
+        positions, velocities = read_state(state, len(self._work.stops))
+        safe = team_array("accelerations", accelerations, positions.shape)
+        changed, breached = self.correct(positions, velocities, safe) > 0.0
+        return ShieldResult(safe, changed, breached)
+
+    def correct(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
+        """Correct checked float64 arrays in place. Return `changed` and `breached` as two rows of 0 and 1."""
+        flags = np.empty((2, len(positions)))
+        world = (self._obstacles, self._limits, self._dt, self._links)
+        apply_shield(positions, velocities, accelerations, *world, self._work, flags[0], flags[1])
+        return flags

@@ -1,0 +1,43 @@
+"""What a controller is told each step, and checks on arrays that users hand in."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conn_envs._options import brief
+from conn_envs._types import Array
+
+
+@dataclass(frozen=True, eq=False)
+class TeamState:
+    """The team at `time` seconds, as measured. `observations` is the environment's, where there is one."""
+
+    time: float
+    positions: Array
+    velocities: Array
+    observations: Array | None = None
+
+
+def team_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+    """A finite float64 copy of `values`, shaped (N, 2) or (worlds, N, 2), or an error naming the robot."""
+    try:
+        given = np.asarray(values)
+    except (TypeError, ValueError):
+        given = np.asarray(None)
+    if given.dtype.kind not in "fiu":
+        raise ValueError(f"{name} must be numbers shaped {shape}, got {brief(values)}")
+    if given.shape != shape:
+        raise ValueError(f"{name} must have shape {shape}, one row for each robot, got {given.shape}")
+    array = given.astype(np.float64, order="C")
+    if not np.isfinite(array).all():
+        *world, robot, _ = np.argwhere(~np.isfinite(array))[0]
+        where = f"robot_{robot}" + (f" in world {world[0]}" if world else "")
+        raise ValueError(f"{name} of {where} must be finite (no NaN or inf), got {array[(*world, robot)]}")
+    return array
+
+
+def read_state(state: TeamState, num_robots: int) -> tuple[Array, Array]:
+    """Checked copies of a state's positions and velocities."""
+    shape = (num_robots, 2)
+    return team_array("positions", state.positions, shape), team_array("velocities", state.velocities, shape)
