@@ -15,7 +15,11 @@ def make_header(kind: str, version: int) -> dict[str, Any]:
 
 
 def check_header(path: PathLike, header: Any, kind: str, newest: int) -> None:
-    if not isinstance(header, dict) or header.get("format") != f"conn-envs {kind}" or type(header.get("version")) is not int:
+    if (
+        not isinstance(header, dict)
+        or header.get("format") != f"conn-envs {kind}"
+        or type(header.get("version")) is not int
+    ):
         raise FormatError(f"{path}: not a conn-envs {kind} file")
     if header["version"] > newest:
         raise FormatError(

@@ -1,6 +1,6 @@
 """Run the policy that train_ppo.py saved through the harness. It needs NumPy only.
 
-    conn-envs bench -c examples/learned_policy.py:load -c mpc-clf-cbf --num-robots 4 --obstacle-density 0.1 --dt 0.1
+conn-envs bench -c examples/learned_policy.py:load -c mpc-clf-cbf --num-robots 4 --obstacle-density 0.1 --dt 0.1
 """
 
 from pathlib import Path

@@ -51,10 +51,15 @@ class RobotsAsEnvs(VecEnv):
         self._collided |= info["collided"] > 0
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for world in np.flatnonzero(ended):
-            self.finished.append((self._returns[world], info["final_info"]["at_goal"][world], self._collided[world]))
+            self.finished.append(
+                (self._returns[world], info["final_info"]["at_goal"][world], self._collided[world])
+            )
             self._returns[world], self._collided[world] = 0.0, False
             for robot, last in enumerate(info["final_obs"][world]):
-                infos[world * self.robots + robot] = {"terminal_observation": last, "TimeLimit.truncated": truncated[world]}
+                infos[world * self.robots + robot] = {
+                    "terminal_observation": last,
+                    "TimeLimit.truncated": truncated[world],
+                }
         robot_rewards = self.worlds.robot_rewards.ravel()
         return observations.reshape(self.num_envs, -1), robot_rewards, ended.repeat(self.robots), infos
 
@@ -94,7 +99,11 @@ class Curve(BaseCallback):
 
 def save_weights(model: PPO, path: Path) -> None:
     layers = [*model.policy.mlp_extractor.policy_net[::2], model.policy.action_net]
-    arrays = {f"{part}{k}": getattr(layer, part).detach().numpy() for k, layer in enumerate(layers) for part in ("weight", "bias")}
+    arrays = {
+        f"{part}{k}": getattr(layer, part).detach().numpy()
+        for k, layer in enumerate(layers)
+        for part in ("weight", "bias")
+    }
     np.savez(path, **arrays)
 
 
@@ -128,7 +137,9 @@ def main() -> None:
     save_weights(model, args.out / "policy.npz")
     with open(args.out / "curve.csv", "w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(curve.rows)
-    print(f"trained for {model.num_timesteps} steps in {(time.perf_counter() - curve.began) / 60:.1f} min; wrote {args.out}")
+    print(
+        f"trained for {model.num_timesteps} steps in {(time.perf_counter() - curve.began) / 60:.1f} min; wrote {args.out}"
+    )
 
 
 if __name__ == "__main__":

@@ -25,7 +25,9 @@ def _checked_action(agent: str, action: Any) -> Array:
     try:
         return team_array("action", [action], (1, 2))[0]
     except ValueError:
-        raise ValueError(f"action of {agent} must be finite numbers of shape (2,), got {brief(action)}") from None
+        raise ValueError(
+            f"action of {agent} must be finite numbers of shape (2,), got {brief(action)}"
+        ) from None
 
 
 class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
@@ -51,7 +53,9 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
     def action_space(self, agent: str) -> spaces.Space[Any]:
         return self.action_spaces[agent]
 
-    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Array], Infos]:
+    def reset(
+        self, seed: int | None = None, options: dict[str, Any] | None = None
+    ) -> tuple[dict[str, Array], Infos]:
         if seed is not None or self._rng is None:
             self._rng, _ = seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)
         self.simulation.load(0, self._rng)
@@ -94,7 +98,10 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
 
     def _infos(self) -> Infos:
         rows = self.simulation.batch.robot_signals[0, :REWARD].T.tolist()
-        return {agent: dict(zip(INFO_KEYS, row, strict=True)) for agent, row in zip(self.possible_agents, rows, strict=True)}
+        return {
+            agent: dict(zip(INFO_KEYS, row, strict=True))
+            for agent, row in zip(self.possible_agents, rows, strict=True)
+        }
 
 
 class _TeamAecEnv(parallel_to_aec_wrapper[str, Array, Array]):

@@ -37,7 +37,9 @@ class Simulation:
         self.source = ScenarioSource(options, self._overrides())
         self.num_robots = n = self.source.num_robots
         if worlds * n > _MOST_ROBOTS_IN_ALL:
-            raise ValueError(f"num_envs: {worlds:,} worlds of {n} robots exceed the limit of {_MOST_ROBOTS_IN_ALL:,} in all")
+            raise ValueError(
+                f"num_envs: {worlds:,} worlds of {n} robots exceed the limit of {_MOST_ROBOTS_IN_ALL:,} in all"
+            )
         self.batch = empty_batch(worlds, n, round(options.action_delay / options.dt))
         self.scenarios: dict[int, Scenario] = {}
         self.episodes = 0
@@ -128,7 +130,9 @@ class Simulation:
 
         def run_share(thread: int) -> None:
             first, end = (self.worlds * k // self._threads for k in (thread, thread + 1))
-            step_worlds(self.batch, self._settings, self._scratches[thread], actions, observations, phases, first, end)
+            step_worlds(
+                self.batch, self._settings, self._scratches[thread], actions, observations, phases, first, end
+            )
 
         if self._threads == 1:
             return run_share(0)
@@ -151,8 +155,12 @@ class Simulation:
     def team_state(self, observations: Array | None = None) -> TeamState:
         """World 0 as measured, for a controller."""
         self.require_reset()
-        positions, velocities = self.batch.robots[0, columns.MEASURED_POSITIONS : columns.ACCELERATIONS].copy()
-        return TeamState(self.batch.counters.item(0, columns.STEPS) * self.dt, positions, velocities, observations)
+        positions, velocities = self.batch.robots[
+            0, columns.MEASURED_POSITIONS : columns.ACCELERATIONS
+        ].copy()
+        return TeamState(
+            self.batch.counters.item(0, columns.STEPS) * self.dt, positions, velocities, observations
+        )
 
     def state(self, world: int = 0) -> Array:
         self.require_reset()
@@ -166,7 +174,9 @@ class Simulation:
 
     def adjacency(self, world: int = 0) -> Array:
         self.require_reset()
-        first, second = links_of(self.batch.robots[world, columns.POSITIONS], self.scenarios[world].comm_radius).T
+        first, second = links_of(
+            self.batch.robots[world, columns.POSITIONS], self.scenarios[world].comm_radius
+        ).T
         linked = np.zeros((self.num_robots, self.num_robots), bool)
         linked[first, second] = linked[second, first] = True
         return linked
@@ -198,7 +208,14 @@ class Simulation:
         self.require_reset()
         self._viewer = self._viewer or Viewer()
         trace = self._traces[world]
-        moment = Moment(self.scenarios[world], self.dt, trace["positions"], trace["lambda2"], trace["collided"][1:], self.plans)
+        moment = Moment(
+            self.scenarios[world],
+            self.dt,
+            trace["positions"],
+            trace["lambda2"],
+            trace["collided"][1:],
+            self.plans,
+        )
         if self.options.render_mode == "rgb_array":
             return self._viewer.frame(moment)
         self._viewer.show(moment)

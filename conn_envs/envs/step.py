@@ -40,7 +40,15 @@ COMMAND, MOVE, ASSESS, RESTART, LOOK = 1, 2, 4, 8, 16
 
 
 @inline_kernel
-def _command(batch: Batch, world: int, settings: Settings, limits: Limits, obstacles: Array, scratch: Scratch, actions: Array) -> None:
+def _command(
+    batch: Batch,
+    world: int,
+    settings: Settings,
+    limits: Limits,
+    obstacles: Array,
+    scratch: Scratch,
+    actions: Array,
+) -> None:
     """Turn actions into the accelerations to hold."""
     robots, signals = batch.robots[world], batch.robot_signals[world]
     accelerations = robots[ACCELERATIONS]
@@ -70,7 +78,9 @@ def _command(batch: Batch, world: int, settings: Settings, limits: Limits, obsta
 
 
 @inline_kernel
-def _move(batch: Batch, world: int, settings: Settings, limits: Limits, obstacles: Array, paths: Array) -> None:
+def _move(
+    batch: Batch, world: int, settings: Settings, limits: Limits, obstacles: Array, paths: Array
+) -> None:
     robots = batch.robots[world]
     for i in range(len(paths)):
         for axis in range(2):
@@ -87,14 +97,25 @@ def _move(batch: Batch, world: int, settings: Settings, limits: Limits, obstacle
 
 
 @inline_kernel
-def _assess(batch: Batch, world: int, settings: Settings, limits: Limits, obstacles: Array, scratch: Scratch, observations: Array, new: bool) -> None:
+def _assess(
+    batch: Batch,
+    world: int,
+    settings: Settings,
+    limits: Limits,
+    obstacles: Array,
+    scratch: Scratch,
+    observations: Array,
+    new: bool,
+) -> None:
     """Observe the state and, if it is `new`, measure and score it."""
     robots, stream = batch.robots[world], batch.streams[world]
     if new:
         measure(robots[POSITIONS], settings.position_noise, stream, robots[MEASURED_POSITIONS])
         measure(robots[VELOCITIES], settings.velocity_noise, stream, robots[MEASURED_VELOCITIES])
     links, parts = build_graph(robots[POSITIONS], limits.comm_radius, scratch.graph)
-    lambda2 = fiedler_value(scratch.graph, links, limits.comm_radius, scratch.lanczos)[0] if parts == 1 else 0.0
+    lambda2 = (
+        fiedler_value(scratch.graph, links, limits.comm_radius, scratch.lanczos)[0] if parts == 1 else 0.0
+    )
     observe(
         robots[POSITIONS],
         robots[MEASURED_POSITIONS],

@@ -18,7 +18,17 @@ from conn_envs.world.checks import positive_number
 from conn_envs.world.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "episode", 1
-_ARRAYS = ("positions", "velocities", "accelerations", "collided", "lambda2", "connected", "plan_steps", "plans", "altitudes")
+_ARRAYS = (
+    "positions",
+    "velocities",
+    "accelerations",
+    "collided",
+    "lambda2",
+    "connected",
+    "plan_steps",
+    "plans",
+    "altitudes",
+)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -70,14 +80,28 @@ class Episode:
                 header = json.loads(arrays.pop("header").tobytes())
                 check_header(path, header, FORMAT, FORMAT_VERSION)
                 values = header["episode"]
-                values["scenario"], values["metrics"] = Scenario(**values["scenario"]), Metrics.from_dict(values["metrics"])
+                values["scenario"], values["metrics"] = (
+                    Scenario(**values["scenario"]),
+                    Metrics.from_dict(values["metrics"]),
+                )
                 episode = cls(**values, **arrays)
                 episode._check_shapes()
             except FormatError:
                 raise
-            except (zipfile.BadZipFile, zlib.error, EOFError, OSError, RuntimeError, KeyError, TypeError, ValueError) as error:
+            except (
+                zipfile.BadZipFile,
+                zlib.error,
+                EOFError,
+                OSError,
+                RuntimeError,
+                KeyError,
+                TypeError,
+                ValueError,
+            ) as error:
                 cause = f"it lacks {error}" if isinstance(error, KeyError) else error
-                raise FormatError(f"{path}: not a conn-envs episode file, or one that is cut off or damaged ({cause})") from None
+                raise FormatError(
+                    f"{path}: not a conn-envs episode file, or one that is cut off or damaged ({cause})"
+                ) from None
         return episode
 
     def _check_shapes(self) -> None:

@@ -87,9 +87,7 @@ def separation(px: float, py: float, sx: float, sy: float, side: float) -> tuple
 @inline_kernel
 def within(px: float, py: float, sx: float, sy: float, reach: float) -> bool:
     """A cheap test that is true whenever segment [p, s] comes within `reach` of the origin."""
-    return (
-        (min(px, sx) < reach) & (max(px, sx) > -reach) & (min(py, sy) < reach) & (max(py, sy) > -reach)
-    )
+    return (min(px, sx) < reach) & (max(px, sx) > -reach) & (min(py, sy) < reach) & (max(py, sy) > -reach)
 
 
 @kernel
@@ -106,9 +104,13 @@ def span_forest(positions: Array, stops: Array, link_radius: float, forest: Fore
         chosen, least = 0, math.inf
         for slot in range(left):
             j = forest.waiting[slot]
-            apart = (positions[j, 0] - positions[newest, 0]) ** 2 + (positions[j, 1] - positions[newest, 1]) ** 2
+            apart = (positions[j, 0] - positions[newest, 0]) ** 2 + (
+                positions[j, 1] - positions[newest, 1]
+            ) ** 2
             if apart <= link_radius * link_radius:
-                weight = max(apart, (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2)
+                weight = max(
+                    apart, (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2
+                )
                 if weight < forest.squared_weight[j]:
                     forest.squared_weight[j], forest.parent[j] = weight, newest
             if forest.squared_weight[j] < least:

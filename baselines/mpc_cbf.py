@@ -1,0 +1,15 @@
+"""MPC–CBF."""
+
+from controllers.mpc import BezierMpc
+from controllers.parameters import MpcParameters
+
+
+class MpcCbfParameters(MpcParameters):
+    pass
+
+
+class MpcCbf(BezierMpc[MpcCbfParameters]):
+    """The same planner without recovery rows. It has no gate, which could only weaken its barrier."""
+
+    name = "mpc-cbf"
+    parameters_type = MpcCbfParameters

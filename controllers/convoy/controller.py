@@ -1,0 +1,78 @@
+"""The Convoy controller."""
+
+import math
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from conn_envs._options import NonNegative, Positive
+from conn_envs._types import Array
+from conn_envs.world.shield import Shield
+from conn_envs.world.stop_points import find_stop_points, stopping_time
+from controllers.base import TeamController
+from controllers.convoy.crowd import Manners, empty_crowd, make_wishes, settle, to_accelerations
+from controllers.convoy.guide import Guide, RouteParameters
+from controllers.convoy.marshal import Marshal
+
+_DRAWN_POINTS = 24
+
+
+class ConvoyParameters(RouteParameters):
+    spacing: Annotated[float, Field(ge=1)] = 1.3
+    """Robots keep this many times min_distance apart where they can."""
+    sidestep: NonNegative = 0.5
+    """Sideways speed over closing speed, for robots that are about to meet."""
+    reaction: Positive = 0.3
+    """Stopping times (max_speed/max_accel) in which a gap between robots may close."""
+    patience: Positive = 2.0
+    """Stopping times without progress that make a stall."""
+    split_for_goals: bool = True
+    """Let a team that starts disconnected, and is sent to disconnected goals, part again to reach them."""
+
+
+class Convoy(TeamController[ConvoyParameters]):
+    """Ours: one route for the whole team, behind the full shield. It gets through mazes and crowds."""
+
+    name = "convoy"
+    parameters_type = ConvoyParameters
+    report = ""
+    _positions: Array | None = None
+
+    def _begin(self) -> None:
+        scenario, dt, parameters = self._scenario, self._dt, self.parameters
+        self._limits, self._goals, self._positions = scenario.limits, scenario.goals.copy(), None
+        self._guide, self._crowd = Guide(scenario, dt, parameters), empty_crowd(scenario.num_robots)
+        tau, keep = stopping_time(self._limits, dt), self._guide.roadmap.keep
+        patience = max(parameters.patience * max(tau, 4.0 * dt), 4.0 * keep / scenario.max_speed)
+        self._marshal = marshal = Marshal(scenario, self._guide, patience)
+        marshal.may_release &= parameters.split_for_goals
+        reaction = max(parameters.reaction * tau, 2.0 * dt)
+        self._manners = Manners(parameters.spacing * keep, marshal.link_length, reaction, parameters.sidestep)
+        self._shield = Shield(scenario, dt)
+        self.report = self._guide.report
+        if not (self.report or marshal.goals_linked):
+            outcome = (
+                "meets, then parts to reach them"
+                if marshal.may_release
+                else "stays connected, as near as it can get"
+            )
+            self.report = f"the goals are out of radio contact with each other, so the team {outcome}"
+
+    def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
+        crowd, guide, marshal, limits, dt = self._crowd, self._guide, self._marshal, self._limits, self._dt
+        if guide.blocked:
+            return to_accelerations(np.zeros_like(positions), velocities, limits, dt)
+        self._positions = positions
+        find_stop_points(positions, velocities, limits, dt, crowd.stops)
+        marshal.update(time, positions, crowd.stops)
+        if marshal.released and self._manners.link_length < math.inf:
+            self._manners = self._manners._replace(link_length=math.inf)
+            self._shield = Shield(self._scenario, dt, links=False)
+        make_wishes(crowd, velocities, guide.carrots, guide.targets, limits, dt)
+        marshal.assign_priorities(crowd.wishes, crowd.masses)
+        settle(crowd, positions, self._goals, guide.roadmap.discs, limits, self._manners)
+        return to_accelerations(crowd.rates, velocities, limits, dt)
+
+    def planned_paths(self) -> Array | None:
+        return None if self._positions is None else self._guide.paths_ahead(self._positions, _DRAWN_POINTS)

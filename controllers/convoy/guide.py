@@ -1,0 +1,100 @@
+"""Tells each robot where to head now, along the team's route."""
+
+import math
+import warnings
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from conn_envs._options import NonNegative, Options
+from conn_envs._types import Array
+from conn_envs.world.scenario import Scenario
+from conn_envs.world.stop_points import stopping_time
+from controllers.convoy.roadmap import Roadmap
+from controllers.convoy.routes import TeamRoute
+from controllers.convoy.waypoints import Waypoints, advance_carrots
+
+
+class RouteParameters(Options):
+    comfort: Annotated[float, Field(gt=0)] = 1.5
+    """The route pays for clearance below min_distance × (1 + comfort √N)."""
+    squeeze_cost: NonNegative = 0.15
+    """For each robot, the share of extra time that the tightest gap is taken to cost."""
+    berth: Annotated[float, Field(ge=1)] = 1.5
+    """Short cuts pass obstacles at this many times min_distance."""
+
+
+class Guide:
+    def __init__(self, scenario: Scenario, dt: float, parameters: RouteParameters | None = None) -> None:
+        parameters, n = parameters or RouteParameters(), scenario.num_robots
+        self._scenario = scenario
+        comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
+        self.roadmap = Roadmap(scenario, comfort, parameters.squeeze_cost * n)
+        self._berth = parameters.berth * self.roadmap.keep
+        self._near = max(
+            0.5 * scenario.max_speed * stopping_time(scenario.limits, dt), 2.0 * self.roadmap.keep
+        )
+        self.carrots, self.remaining, self._lost = np.empty((n, 2)), np.empty(n), np.zeros(n, bool)
+        self.report = ""
+        self.head_for(scenario.starts.copy(), scenario.goals.copy())
+        self.blocked = self._find_blockage()
+        """No route exists, so the team is to hold still."""
+        if self.blocked:
+            warnings.warn(self.report, stacklevel=2)
+
+    def _find_blockage(self) -> bool:
+        scenario, stranded = self._scenario, set(self._route.cut_off)
+        for i, goal in enumerate(scenario.goals):
+            gaps = np.linalg.norm(scenario.obstacles[:, :2] - goal, axis=1) - scenario.obstacles[:, 2]
+            if gaps.min(initial=math.inf) + scenario.goal_tolerance < scenario.min_distance:
+                stranded.add(i)
+        if stranded:
+            names = ", ".join(f"robot_{i}" for i in sorted(stranded)[:5]) + (
+                ", ..." if len(stranded) > 5 else ""
+            )
+            self.report = (
+                f"no route exists: {len(stranded)} of {scenario.num_robots} robots ({names}) cannot reach their goals "
+                f"while keeping {self.roadmap.keep:.3g} m from obstacles, so the team holds still"
+            )
+        return bool(stranded)
+
+    def head_for(self, eyes: Array, targets: Array) -> None:
+        """Plan a new team route from `eyes` to `targets`."""
+        self.targets = targets
+        self._route = TeamRoute(self.roadmap, eyes, targets, self._scenario.comm_radius)
+        self.waypoints = Waypoints.of([self._route.path(robot, eye) for robot, eye in enumerate(eyes)])
+
+    def look(self, eyes: Array) -> None:
+        """Update `carrots`, and the path length `remaining`, as seen from `eyes`."""
+        self._advance(eyes)
+        if self._lost.any():
+            paths = {
+                robot: self._route.path(robot, eyes[robot]) for robot in np.flatnonzero(self._lost).tolist()
+            }
+            if max(map(len, paths.values())) > self.waypoints.points.shape[1]:
+                self.head_for(eyes, self.targets)
+            else:
+                for robot, path in paths.items():
+                    self.waypoints.assign(robot, path)
+            self._advance(eyes)
+
+    def _advance(self, eyes: Array) -> None:
+        sight = (self.roadmap.discs, self.roadmap.keep, self._berth, self._near)
+        advance_carrots(eyes, self.waypoints, *sight, self.carrots, self.remaining, self._lost)
+
+    def offsets(self, positions: Array) -> Array:
+        """Stand-ins for the offsets to the goals: toward each carrot, and as long as the path that remains."""
+        if self.blocked:
+            return np.zeros_like(positions)
+        self.look(positions)
+        toward = self.carrots - positions
+        return toward * (self.remaining / np.linalg.norm(toward, axis=1).clip(1e-12))[:, None]
+
+    def paths_ahead(self, positions: Array, count: int) -> Array:
+        """(N, count, 2): each robot's position, its carrot, and evenly spaced waypoints from there on."""
+        points, to_go, carrot = self.waypoints
+        indices = np.linspace(carrot, (to_go > 0.0).sum(axis=1), count - 1, axis=1).round().astype(np.intp)
+        return np.concatenate(
+            [positions[:, None], np.take_along_axis(points, indices[:, :, None], axis=1)], axis=1
+        )

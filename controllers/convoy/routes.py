@@ -1,0 +1,75 @@
+"""One route for the team, and each robot's path along it."""
+
+import numpy as np
+
+from conn_envs._types import Array
+from controllers.convoy.roadmap import Roadmap, cut_segments, descend
+from controllers.convoy.sight import in_sight
+
+_MOST_WAYPOINTS = 1_000
+
+
+def most_central(points: Array) -> int:
+    """The point nearest the centroid. Unlike the centroid it cannot lie inside an obstacle."""
+    return int(np.linalg.norm(points - points.mean(axis=0), axis=1).argmin())
+
+
+class TeamRoute:
+    """Robots join the route where it is nearest and leave it nearest their goals.
+
+    Passing every obstacle on the same side is what keeps links from snagging. Robots that walls keep apart
+    for good get one route for each part of free space.
+    """
+
+    def __init__(self, roadmap: Roadmap, positions: Array, goals: Array, direct_within: float) -> None:
+        self._roadmap, self._goals, self._direct_within = roadmap, goals, direct_within
+        entries = np.array([roadmap.attach(point) for point in positions])
+        self._exits = np.array([roadmap.attach(point) for point in goals])
+        labels = np.append(roadmap.part, -1)  # so that node −1 is in no part
+        parts = np.where(labels[entries] == labels[self._exits], labels[entries], -1)
+        self.cut_off = [
+            i for i in np.flatnonzero(parts < 0).tolist() if not self._direct(i, positions[i], np.inf)
+        ]
+        """Robots that cannot reach their goals."""
+        self._nodes: list[int] = []
+        for part in np.unique(parts[parts >= 0]):
+            team = np.flatnonzero(parts == part)
+            last = self._exits[team[most_central(goals[team])]]
+            self._nodes += descend(roadmap.tree_toward([last]), entries[team[most_central(positions[team])]])
+        self._place = {node: index for index, node in enumerate(self._nodes)}
+        self._tree = roadmap.tree_toward(self._nodes) if self._nodes else np.full(len(labels), -1)
+
+    def _direct(self, robot: int, position: Array, reach: float) -> bool:
+        goal, roadmap = self._goals[robot], self._roadmap
+        near = np.linalg.norm(goal - position) <= reach
+        return bool(near) and in_sight(
+            position[0], position[1], goal[0], goal[1], roadmap.discs, roadmap.keep
+        )
+
+    def path(self, robot: int, position: Array) -> Array:
+        """Closely spaced waypoints from `position` to the robot's goal."""
+        nodes = (
+            [] if self._direct(robot, position, self._direct_within) else self._nodes_between(robot, position)
+        )
+        corners = np.concatenate([[position], self._roadmap.nodes[nodes], [self._goals[robot]]])
+        length = np.linalg.norm(np.diff(corners, axis=0), axis=1).sum()
+        spacing = max(min(self._roadmap.keep, self._roadmap.spacing), length / _MOST_WAYPOINTS)
+        return np.concatenate([cut_segments(corners[:-1], corners[1:], spacing)[0], corners[-1:]])
+
+    def _nodes_between(self, robot: int, position: Array) -> list[int]:
+        entry, exit_ = self._roadmap.attach(position), int(self._exits[robot])
+        if min(entry, exit_) < 0 or self._roadmap.part[entry] != self._roadmap.part[exit_]:
+            return []
+        joining, leaving = descend(self._tree, entry), descend(self._tree, exit_)
+        if joining[-1] == leaving[-1]:  # both on one branch: turn off where they meet
+            while len(joining) > 1 and len(leaving) > 1 and joining[-2] == leaving[-2]:
+                del joining[-1], leaving[-1]
+            return joining + leaving[-2::-1]
+        if joining[-1] not in self._place or leaving[-1] not in self._place:
+            return []
+        first, last = self._place[joining[-1]], self._place[leaving[-1]]
+        return (
+            joining
+            + [self._nodes[k] for k in range(first, last, 1 if first < last else -1)][1:]
+            + leaving[::-1]
+        )

@@ -1,0 +1,74 @@
+"""The receding-horizon Bézier planner that MPC–CLF–CBF and MPC–CBF share."""
+
+import functools
+from typing import TypeVar
+
+import numpy as np
+from scipy.interpolate import BPoly
+
+from conn_envs._types import Array
+from conn_envs.world.shield import Shield
+from controllers.base import TeamController
+from controllers.convoy.guide import Guide
+from controllers.horizon import spline_horizon
+from controllers.parameters import MpcParameters
+from controllers.sqp import TeamSqp
+from controllers.steering import shortened
+
+Parameters = TypeVar("Parameters", bound=MpcParameters)
+
+_DRAWN_POINTS = 13
+_cached_horizon = functools.lru_cache(maxsize=8)(spline_horizon)
+
+
+class BezierMpc(TeamController[Parameters]):
+    replanned = False
+    _weights: Array | None = None
+
+    def _begin(self) -> None:
+        parameters, units, dt = self.parameters, self._units, self._dt
+        horizon, self._basis = _cached_horizon(parameters, units.rescale(self._scenario.limits))
+        self._sqp = TeamSqp(parameters, self._scenario, units, horizon)
+        self._guide = Guide(self._scenario, dt) if parameters.follow_route else None
+        self._shield = Shield(self._scenario, dt, links=False) if parameters.shield else None
+        steps = max(round(parameters.replan_period * units.time / dt), 1)
+        speeds = self._basis(np.arange(steps + 1) * dt / units.time, 1) * units.speed
+        self._mean_accelerations = np.diff(speeds, axis=0) / dt
+        self._drawn = self._basis(np.linspace(0.0, self._basis.x[-1], _DRAWN_POINTS)) * units.length
+        self._weights, self._planned_at = None, 0.0
+
+    def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
+        step = round((time - self._planned_at) / self._dt)
+        # A repeated time may come with another state, so it is planned afresh too.
+        self.replanned = self._weights is None or not 0 < step < len(self._mean_accelerations)
+        if self.replanned or self._weights is None:
+            offsets = self._guide.offsets(positions) if self._guide else self._scenario.goals - positions
+            targets = shortened(offsets / self._units.length, self.parameters.goal_reach)
+            self._weights = self._sqp.plan(positions, velocities, targets, self.parameters.sqp_iterations)
+            self._planned_at, self._origins, step = time, positions, 0
+        return self._weights @ self._mean_accelerations[step]
+
+    @property
+    def qp_fallbacks(self) -> int:
+        return self._sqp.fallbacks if self._started else 0
+
+    @property
+    def report(self) -> str:
+        return self._guide.report if self._started and self._guide else ""
+
+    @property
+    def plan(self) -> BPoly:
+        """The latest plan of all robots, a Bézier spline over episode time.
+
+        `plan(t)` is (N, 2) positions in m, `plan(t, nu)` their derivative of any order, `plan.c` the control
+        points and `plan.x` the times of the joints.
+        """
+        if self._weights is None:
+            raise RuntimeError("there is no plan before the first act")
+        points = self._origins + self._units.length * np.einsum("kpw,naw->kpna", self._basis.c, self._weights)
+        return BPoly(points, self._planned_at + self._units.time * self._basis.x)
+
+    def planned_paths(self) -> Array | None:
+        if self._weights is None:
+            return None
+        return self._origins[:, None] + (self._weights @ self._drawn.T).transpose(0, 2, 1)

@@ -1,0 +1,81 @@
+"""Parameters of the paper's three controllers.
+
+Values are in the paper's units (comm_radius 40 m, max_speed/max_accel 0.75 s). `controllers.units` rescales
+each scenario to those, so one set serves a field and a room.
+"""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from conn_envs._options import NonNegative, Options, Positive
+from conn_envs.world.limits import EPSILON
+
+
+class BarrierParameters(Options):
+    solver: Literal["daqp", "osqp"] = "daqp"
+    """The QP solver."""
+    shield: bool = True
+    """End in the collision shield. False gives the bare method."""
+    safety_gain: Positive = 3.0
+    """k₁ = k₂ of the safety HOCBF, in 1/s."""
+    safety_factor: Annotated[float, Field(ge=1)] = 1.1
+    """The safety HOCBF keeps this many times min_distance, plus the scenario's margin."""
+    connectivity_gain: Positive = 1.5
+    """k₁ = k₂ of the connectivity HOCBF, in 1/s."""
+    connectivity_weight: Positive = 1e6
+    """γ, on the connectivity slack."""
+    epsilon: Positive = EPSILON
+    """ε, the threshold on λ₂."""
+
+
+class RecoveryParameters(Options):
+    recovery_gain: Positive = 1.0
+    """k₁ = k₂ of the recovery HOCLF, in 1/s."""
+    recovery_weight: Positive = 1.0
+    """μ, on each recovery slack."""
+    recovery_decay: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    """ρ, in the pair weight ρ^(d/R)."""
+    recovery_pairs: Annotated[int, Field(ge=1, le=200)] = 12
+    """The most out-of-range robots that pull on one robot: the nearest, those of other parts first."""
+    gate: bool = True
+    """False weighs both kinds of slack in full at all times."""
+    gate_width: Positive = 0.01
+    """w_η."""
+    gate_floor: Annotated[float, Field(gt=0, le=0.5)] = 0.001
+    """η_min."""
+
+
+class MpcParameters(BarrierParameters):
+    pieces: Annotated[int, Field(ge=1, le=16)] = 4
+    """Bézier pieces in a plan, joined with C² continuity."""
+    degree: Annotated[int, Field(ge=3, le=7)] = 3
+    """Of each piece."""
+    piece_duration: Positive = 1.0
+    """In s."""
+    replan_period: Positive = 0.1
+    """In s: σ, the time between plans and between the samples that carry barrier rows."""
+    constraint_horizon: Annotated[int, Field(ge=1, le=100)] = 2
+    """Samples that carry barrier and Lyapunov rows. The limits hold over the whole plan."""
+    sqp_iterations: Annotated[int, Field(ge=1, le=20)] = 2
+    """QPs for each plan; the first uses only the current state."""
+    goal_weight: Positive = 1.0
+    """On the squared distance to the goal, integrated over the plan."""
+    velocity_weight: NonNegative = 0.5
+    """θ₁."""
+    acceleration_weight: Positive = 0.5
+    """θ₂."""
+    goal_reach: Positive = 60.0
+    """A goal farther than this, in m, pulls as if it were this far."""
+    follow_route: bool = False
+    """Steer along Convoy's team route, not straight at the goal."""
+
+    @model_validator(mode="after")
+    def _samples_fit(self) -> Self:
+        if self.constraint_horizon * self.replan_period > self.pieces * self.piece_duration * (1 + 1e-9):
+            raise ValueError("constraint_horizon × replan_period must not exceed pieces × piece_duration")
+        return self
+
+
+class MpcClfCbfParameters(RecoveryParameters, MpcParameters):
+    pass
