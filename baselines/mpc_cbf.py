@@ -9,7 +9,7 @@ class MpcCbfParameters(MpcParameters):
 
 
 class MpcCbf(BezierMpc[MpcCbfParameters]):
-    """The same planner without recovery rows. It has no gate, which could only weaken its barrier."""
+    """The planner without recovery rows, and so without the gate, which could only weaken its barrier."""
 
     name = "mpc-cbf"
     parameters_type = MpcCbfParameters

@@ -6,10 +6,12 @@ import os
 import re
 import sys
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 from platformdirs import user_cache_dir
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -55,3 +57,24 @@ def inline_kernel(function: Function) -> Function:
 def allocating_kernel(function: Function) -> Function:
     """Compile a function that creates arrays or draws from a NumPy generator."""
     return _compile(function, _nrt=True)
+
+
+class _Announcer(event.Listener):
+    announced = False
+
+    def on_start(self, _: Any) -> None:
+        if not self.announced:
+            self.announced = True
+            print(
+                "Compiling kernels. This takes up to a minute, once: they are then cached.",
+                file=sys.stderr,
+                flush=True,
+            )
+
+    def on_end(self, _: Any) -> None:
+        pass
+
+
+def announce_compilation() -> AbstractContextManager[Any]:
+    """Within this context, say so on standard error if a kernel has to be compiled."""
+    return event.install_listener("numba:compile", _Announcer())

@@ -21,7 +21,7 @@ def maze(rng, n, cells=6, pitch=30.0):
     while stack:
         x, y = stack[-1]
         around = [(x + 1, y), (x - 1, y), (x, y + 1), (x, y - 1)]
-        options = [c for c in around if c not in seen and 0 <= min(c) and max(c) < cells]
+        options = [c for c in around if c not in seen and min(c) >= 0 and max(c) < cells]
         if not options:
             stack.pop()
             continue

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -9,7 +10,7 @@ import numpy as np
 from pydantic import Field, InstanceOf, field_validator, model_validator
 
 from conn_envs._options import NonNegative, Options, Positive, brief
-from conn_envs.layouts import find_layout, generate
+from conn_envs.layouts import find_layout, generate, layout_rules
 from conn_envs.world.limits import MAX_ROBOTS, MAX_STEPS
 from conn_envs.world.scenario import PAPER_RULES, Scenario
 
@@ -142,11 +143,12 @@ def count_steps(time_limit: float, dt: float) -> int:
 class ScenarioSource:
     """Gives each episode its scenario: the fixed one, or a new draw from the layout."""
 
-    def __init__(self, options: TaskOptions, overrides: dict[str, float]) -> None:
-        self._options, self._overrides = options, overrides
+    def __init__(self, options: TaskOptions, adapt: Callable[[dict[str, float]], dict[str, float]]) -> None:
+        self._options, overrides = options, options.overrides
         self.fixed: Scenario | None = None
         if options.scenario is None:
             layout = find_layout(options.layout_name)
+            self._overrides = overrides | adapt(layout_rules(options.layout_name, options.scale, overrides))
             self.num_robots = options.num_robots or layout.num_robots
             if options.obstacle_density is not None and layout.obstacle_density is None:
                 warnings.warn(f"layout {options.layout_name!r} ignores obstacle_density", stacklevel=2)
@@ -154,7 +156,9 @@ class ScenarioSource:
         given = (
             options.scenario if isinstance(options.scenario, Scenario) else Scenario.load(options.scenario)
         )
-        self.fixed = given.scaled(options.scale).replace(**overrides)
+        given = given if options.scale == 1.0 else given.scaled(options.scale)
+        overrides |= adapt({name: getattr(given, name) for name in PAPER_RULES} | overrides)
+        self.fixed = given.replace(**overrides) if overrides else given
         self.num_robots = given.num_robots
         if options.num_robots not in (None, given.num_robots):
             raise ValueError(

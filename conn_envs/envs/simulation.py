@@ -3,7 +3,7 @@
 import math
 from collections.abc import Mapping
 from concurrent.futures import ThreadPoolExecutor
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -15,26 +15,24 @@ from conn_envs.envs.batch import Scratch, Settings, empty_batch, empty_scratch
 from conn_envs.envs.options import ScenarioSource, TaskOptions, count_steps
 from conn_envs.envs.step import ASSESS, COMMAND, LOOK, MOVE, RESTART, step_worlds
 from conn_envs.envs.trace import Trace
+from conn_envs.render.moment import Moment, Viewer
 from conn_envs.world import sensing
 from conn_envs.world.graph import links_of
 from conn_envs.world.randomness import new_stream
 from conn_envs.world.scenario import Scenario
 from conn_envs.world.state import TeamState
 
-if TYPE_CHECKING:
-    from conn_envs.render.viewer import Viewer
-
 _MOST_ROBOTS_IN_ALL = 20_000_000
 
 
 class Simulation:
-    """Double integrators. Another plant overrides `_overrides`, `_place` and `_advance`."""
+    """Double integrators. Another plant overrides `_adapt_rules`, `_place` and `_advance`."""
 
     options_type: ClassVar[type[TaskOptions]] = TaskOptions
 
     def __init__(self, options: TaskOptions, worlds: int = 1, threads: int = 1) -> None:
         self.options, self.dt, self.worlds = options, options.dt, worlds
-        self.source = ScenarioSource(options, self._overrides())
+        self.source = ScenarioSource(options, self._adapt_rules)
         self.num_robots = n = self.source.num_robots
         if worlds * n > _MOST_ROBOTS_IN_ALL:
             raise ValueError(
@@ -58,8 +56,9 @@ class Simulation:
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_scratches": [], "_pool": None, "_viewer": None}
 
-    def _overrides(self) -> dict[str, float]:
-        return self.options.overrides
+    def _adapt_rules(self, rules: dict[str, float]) -> dict[str, float]:
+        """Refuse limits that the plant cannot keep, and return those that it must change."""
+        return {}
 
     def observation_space(self, *team: int) -> spaces.Box:
         """A robot's space or, given the number of robots, the team's."""
@@ -203,23 +202,22 @@ class Simulation:
     def render(self, world: int = 0) -> Array | None:
         if self.options.render_mode is None:
             return None
-        from conn_envs.render.viewer import Moment, Viewer
-
         self.require_reset()
-        self._viewer = self._viewer or Viewer()
-        trace = self._traces[world]
-        moment = Moment(
-            self.scenarios[world],
-            self.dt,
-            trace["positions"],
-            trace["lambda2"],
-            trace["collided"][1:],
-            self.plans,
-        )
+        self._viewer = self._viewer or self._new_viewer()
         if self.options.render_mode == "rgb_array":
-            return self._viewer.frame(moment)
-        self._viewer.show(moment)
+            return self._viewer.frame(self._moment(world))
+        self._viewer.show(self._moment(world))
         return None
+
+    def _new_viewer(self) -> Viewer:
+        from conn_envs.render.viewer import TopViewer
+
+        return TopViewer()
+
+    def _moment(self, world: int) -> Moment:
+        trace = self._traces[world]
+        history = (trace["positions"], trace["lambda2"], trace["connected"], trace["collided"][1:])
+        return Moment(self.scenarios[world], self.dt, *history, self.plans)
 
     def close(self) -> None:
         if self._viewer:

@@ -1,0 +1,69 @@
+"""`conn-envs list`."""
+
+import json
+import textwrap
+from typing import Any
+
+import click
+
+from conn_envs._registration import CRAZYFLIE, ENVIRONMENTS
+from conn_envs.cli.shared import environment_id
+
+
+def _section(title: str, entries: dict[str, str]) -> None:
+    width = max(map(len, entries), default=0) + 2
+    click.echo(f"{title}:")
+    for name, text in entries.items():
+        click.echo(textwrap.fill(f"  {name:<{width}}{text}", 120, subsequent_indent=" " * (width + 2)))
+
+
+def _fields(options_type: Any) -> dict[str, str]:
+    return {
+        name
+        + (
+            "" if field.default_factory or field.default is None else f"={json.dumps(field.default)}"
+        ): " ".join((field.description or "").split())
+        for name, field in options_type.model_fields.items()
+    }
+
+
+def _summary(name: str) -> str:
+    from conn_envs.harness.lookup import ControllerLookupError, find_controller
+
+    try:
+        return (find_controller(name).__doc__ or "").strip().partition("\n")[0]
+    except ControllerLookupError as error:
+        return str(error)
+
+
+def _describe(name: str) -> None:
+    from conn_envs.crazyflie.simulation import CrazyflieOptions
+    from conn_envs.envs.options import RewardWeights, TaskOptions
+    from conn_envs.harness.lookup import find_controller
+
+    try:
+        env_id = environment_id(name)
+    except ValueError:
+        parameters = getattr(find_controller(name), "parameters_type", None)
+        return _section(f"Parameters of {name} (-p NAME=VALUE)", _fields(parameters) if parameters else {})
+    _section(
+        f"Options of {env_id} (-o NAME=VALUE)",
+        _fields(CrazyflieOptions if env_id == CRAZYFLIE else TaskOptions),
+    )
+    _section("Reward weights", _fields(RewardWeights))
+
+
+@click.command("list")
+@click.argument("name", required=False)
+def list_names(name: str | None) -> None:
+    """List environments, layouts, controllers and suites; or the settings of one controller or environment."""
+    if name:
+        return _describe(name)
+    from conn_envs.harness.lookup import installed_controllers
+    from conn_envs.harness.suites import SUITES
+    from conn_envs.layouts import LAYOUTS
+
+    _section("Environments", ENVIRONMENTS)
+    _section("Layouts", {name: layout.summary for name, layout in LAYOUTS.items()})
+    _section("Controllers", {name: _summary(name) for name in sorted(installed_controllers())})
+    _section("Suites", {name: suite.summary for name, suite in SUITES.items()})

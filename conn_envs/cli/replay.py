@@ -1,0 +1,41 @@
+"""`conn-envs replay`."""
+
+import contextlib
+import sys
+from pathlib import Path
+from typing import Any
+
+import click
+
+from conn_envs.cli.shared import check_outputs, deliver, output_flags
+
+
+@click.command()
+@click.argument("path")
+@click.option(
+    "--row",
+    type=int,
+    help="Rerun this row of a sweep's results. It imports the controller that the row names.",
+)
+@output_flags
+def replay(path: str, row: int | None, **outputs: Any) -> None:
+    """Watch a stored episode, or a row of a sweep, with pause, step and seek.
+
+    PATH is an episode file, or a sweep's folder or results file; without --row, that prints the sweep's report.
+    With any output flag, no window opens.
+    """
+    from conn_envs import Episode, Results
+    from conn_envs._jit import announce_compilation
+
+    watch = not any(value for name, value in outputs.items() if name != "speed")
+    is_sweep = row is not None or Path(path).is_dir() or path.endswith(".jsonl")
+    with announce_compilation():
+        stored = Results.load(path) if is_sweep else Episode.load(path)
+        if isinstance(stored, Results) and row is None:
+            if not watch:
+                raise ValueError("choose an episode of the sweep with --row; episodes.csv lists them")
+            return click.echo(stored)
+        check_outputs(outputs["video"], watch)
+        with contextlib.redirect_stdout(sys.stderr):
+            episode = stored if isinstance(stored, Episode) else stored.rerun(row or 0)
+        deliver(episode, watch, **outputs)

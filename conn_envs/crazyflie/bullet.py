@@ -1,0 +1,89 @@
+"""Loading PyBullet quietly, and a connection that belongs to one owner."""
+
+import contextlib
+import ctypes
+import functools
+import os
+import sys
+import weakref
+from collections.abc import Iterator
+from types import ModuleType
+
+import gymnasium
+
+from conn_envs._types import Array
+from conn_envs.crazyflie.inner_loop import ALTITUDE
+
+OBSTACLE_HEIGHT = 1.6 * ALTITUDE
+
+
+class MissingDependencyError(ImportError, gymnasium.error.DependencyNotInstalled):
+    """An optional package is needed; the message says how to install it."""
+
+
+def _flush() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        if stream is not None:
+            stream.flush()
+    with contextlib.suppress(OSError, TypeError):  # no C library by that name on Windows
+        ctypes.CDLL(None).fflush(None)
+
+
+@contextlib.contextmanager
+def silenced() -> Iterator[None]:
+    """Discard what Python and C code print."""
+    _flush()
+    saved = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
+    with open(os.devnull, "w") as sink, contextlib.redirect_stdout(sink):
+        try:
+            for descriptor in saved:
+                os.dup2(sink.fileno(), descriptor)
+            yield
+        finally:
+            _flush()
+            for descriptor, copy in saved.items():
+                os.dup2(copy, descriptor)
+                os.close(copy)
+
+
+@functools.cache
+def load_pybullet() -> ModuleType:
+    try:
+        with silenced():
+            import pybullet
+    except ImportError as error:
+        raise MissingDependencyError(
+            "the Crazyflie needs PyBullet: pip install pybullet, or install conn-envs[drones]"
+        ) from error
+    return pybullet
+
+
+def _disconnect(client: int, owner: int) -> None:
+    if os.getpid() == owner and load_pybullet().isConnected(client):
+        with silenced():
+            load_pybullet().disconnect(client)
+
+
+class Connection:
+    """Disconnects once, on `close` or when dropped. Bullet reuses ids, so twice would cut off a stranger."""
+
+    def __init__(self, client: int | None = None, *, window: bool = False) -> None:
+        if client is None:
+            bullet = load_pybullet()
+            with silenced():
+                client = bullet.connect(bullet.GUI if window else bullet.DIRECT)
+        if client < 0:
+            raise RuntimeError("PyBullet refused another connection")
+        self.id = client
+        self.close = weakref.finalize(self, _disconnect, client, os.getpid())
+
+
+def add_cylinders(obstacles: Array, client: int) -> None:
+    bullet = load_pybullet()
+    for x, y, radius in obstacles.tolist():
+        shape = bullet.createCollisionShape(
+            bullet.GEOM_CYLINDER, radius=radius, height=OBSTACLE_HEIGHT, physicsClientId=client
+        )
+        bullet.createMultiBody(
+            0.0, shape, -1, (x, y, OBSTACLE_HEIGHT / 2.0), useMaximalCoordinates=True, physicsClientId=client
+        )

@@ -1,0 +1,110 @@
+"""Our own rigid-body plant in PyBullet."""
+
+from typing import Any
+
+import numpy as np
+
+from conn_envs._types import Array
+from conn_envs.crazyflie import model
+from conn_envs.crazyflie.bullet import Connection, add_cylinders, load_pybullet
+from conn_envs.crazyflie.inner_loop import ALTITUDE
+
+
+class BulletPlant:
+    """One team. `states` is the whole truth, so a copy or a closed plant can rebuild its Bullet world."""
+
+    def __init__(self, physics_dt: float, *, drag: bool = True) -> None:
+        self.physics_dt, self._drag = physics_dt, drag
+        self._connection: Connection | None = None
+        self.bodies: list[int] = []
+        self.require()
+
+    @staticmethod
+    def require() -> None:
+        """Raise, with an install hint, if this back end cannot run."""
+        load_pybullet()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"_connection": None, "bodies": []}
+
+    @property
+    def client(self) -> int:
+        self._connection = self._connection or Connection()
+        return self._connection.id
+
+    def reset(self, starts: Array, obstacles: Array) -> None:
+        """Hover at rest above `starts`."""
+        self.states = np.zeros((len(starts), model.STATE_SIZE))
+        self.states[:, :2], self.states[:, 2], self.states[:, model.QUATERNION + 3] = starts, ALTITUDE, 1.0
+        self._obstacles, self._wrenches, self.bodies = obstacles, np.empty((len(starts), 2, 3)), []
+
+    def _build(self) -> None:
+        bullet, client = load_pybullet(), self.client
+        bullet.resetSimulation(physicsClientId=client)
+        bullet.setGravity(0.0, 0.0, -model.GRAVITY, client)
+        bullet.setPhysicsEngineParameter(
+            fixedTimeStep=self.physics_dt, deterministicOverlappingPairs=1, physicsClientId=client
+        )
+        ground = bullet.createCollisionShape(bullet.GEOM_PLANE, physicsClientId=client)
+        bullet.createMultiBody(0.0, ground, useMaximalCoordinates=True, physicsClientId=client)
+        add_cylinders(self._obstacles, client)
+        hull = bullet.createCollisionShape(
+            bullet.GEOM_CYLINDER, radius=model.RADIUS, height=model.HEIGHT, physicsClientId=client
+        )
+        for position in self.states[:, :3].tolist():
+            body = bullet.createMultiBody(model.MASS, hull, -1, position, physicsClientId=client)
+            # Left alone, Bullet would compute an inertia from the hull.
+            bullet.changeDynamics(
+                body,
+                -1,
+                localInertiaDiagonal=model.INERTIA,
+                linearDamping=model.DAMPING,
+                angularDamping=model.DAMPING,
+                physicsClientId=client,
+            )
+            self.bodies.append(body)
+
+    def _write_states(self) -> None:
+        bullet, client = load_pybullet(), self.client
+        for body, state in zip(self.bodies, self.states.tolist(), strict=True):
+            bullet.resetBasePositionAndOrientation(
+                body, state[: model.QUATERNION], state[model.QUATERNION : model.VELOCITY], client
+            )
+            bullet.resetBaseVelocity(body, state[model.VELOCITY : model.SPIN], state[model.SPIN :], client)
+
+    def resume(self) -> None:
+        """Call before a run of `step`s."""
+        if not self.bodies:
+            self._build()
+        self._write_states()  # Bullet rounds poses as it reports them, so original and copy both start from ours
+
+    def step(self, rpm: Array, wind: Array) -> None:
+        """One physics step."""
+        bullet, client, frame = load_pybullet(), self.client, load_pybullet().WORLD_FRAME
+        model.rotor_wrenches(self.states, rpm, self._drag, wind, self._wrenches)
+        for body, (force, torque), centre in zip(
+            self.bodies, self._wrenches.tolist(), self.states[:, :3].tolist(), strict=True
+        ):
+            bullet.applyExternalForce(body, -1, force, centre, frame, client)
+            bullet.applyExternalTorque(body, -1, torque, frame, client)
+        bullet.stepSimulation(client)
+        values: list[float] = []
+        for body in self.bodies:
+            for part in bullet.getBasePositionAndOrientation(body, client) + bullet.getBaseVelocity(
+                body, client
+            ):
+                values += part
+        self.states.ravel()[:] = values
+
+    def touching(self) -> list[int]:
+        """Drones in contact with anything."""
+        contacts = load_pybullet().getContactPoints(physicsClientId=self.client)
+        bodies = {
+            body for contact in contacts if contact[8] <= 0.0 or contact[9] > 0.0 for body in contact[1:3]
+        }
+        return [drone for drone, body in enumerate(self.bodies) if body in bodies] if bodies else []
+
+    def close(self) -> None:
+        if self._connection:
+            self._connection.close()
+        self._connection, self.bodies = None, []

@@ -1,0 +1,82 @@
+"""One episode of a sweep, described in plain JSON values so that any process can run it, now or later."""
+
+import json
+import re
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import gymnasium
+
+from conn_envs._options import brief
+from conn_envs.harness.episode import Episode
+from conn_envs.harness.lookup import make_controller
+from conn_envs.harness.rollout import rollout
+from conn_envs.world.scenario import Scenario
+
+PAPER_DT = 0.01  # the default step of sweeps and of the command line
+
+
+def parse_assignments(assignments: list[str] | tuple[str, ...]) -> dict[str, Any]:
+    """`name=value` strings as a dict. A value is JSON where it can be, and text otherwise."""
+    values = {}
+    for assignment in assignments:
+        name, equals, text = (part.strip() for part in assignment.partition("="))
+        if not (name and equals):
+            raise ValueError(f"expected NAME=VALUE, got {brief(assignment)}")
+        try:
+            values[name.replace("-", "_")] = json.loads(text.lower() if text in ("True", "False") else text)
+        except json.JSONDecodeError:
+            values[name.replace("-", "_")] = text
+    return values
+
+
+def parse_controller(text: str) -> tuple[str, dict[str, Any]]:
+    """The name and parameters in, for instance, `mpc-clf-cbf,solver=osqp,gate=false`."""
+    name, *assignments = re.split(r",\s*(?=[\w-]+=)", text)
+    return name, parse_assignments(assignments)
+
+
+class Case(NamedTuple):
+    """A cell of the sweep's grid. `layout` is a layout's name or a scenario file's."""
+
+    layout: str
+    num_robots: int
+    obstacle_density: float | None
+
+    def __str__(self) -> str:
+        density = "" if self.obstacle_density is None else f", {100 * self.obstacle_density:g} %"
+        return f"{self.layout}, {self.num_robots} robots{density}"
+
+
+@dataclass(frozen=True)
+class Job:
+    label: str
+    """What reports call the controller."""
+    controller: str
+    parameters: dict[str, Any]
+    """As given, without defaults."""
+    env: str
+    options: dict[str, Any]
+    layout: str
+    num_robots: int
+    obstacle_density: float | None
+    seed: int
+
+    @property
+    def case(self) -> Case:
+        return Case(self.layout, self.num_robots, self.obstacle_density)
+
+    @property
+    def key(self) -> tuple[str, Case, int]:
+        return self.label, self.case, self.seed
+
+    def make_env(self, scenario: dict[str, Any] | None) -> gymnasium.Env[Any, Any]:
+        """`scenario` holds the fields of the scenario file, if the job has one in place of a layout."""
+        world = {"scenario": Scenario(**scenario)} if scenario else self.case._asdict()
+        return gymnasium.make(self.env, disable_env_checker=True, **world, **self.options)
+
+    def run(self, scenario: dict[str, Any] | None, *, record_plans: bool) -> Episode:
+        with self.make_env(scenario) as env:
+            return rollout(
+                env, make_controller(self.controller, **self.parameters), self.seed, record_plans=record_plans
+            )

@@ -1,0 +1,170 @@
+"""From the arguments of `bench` to checked jobs, and whether earlier results may join them."""
+
+import json
+import os
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+from pydantic import BaseModel
+
+from conn_envs._options import brief, unknown_name
+from conn_envs._registration import ENVIRONMENTS, NAVIGATION
+from conn_envs._version import __version__
+from conn_envs.harness.jobs import PAPER_DT, Case, Job, parse_controller
+from conn_envs.harness.lookup import make_controller, parameters_of
+from conn_envs.layouts import find_layout
+from conn_envs.world.scenario import Scenario
+
+MAX_EPISODES = 1_000_000
+
+
+class Plan(NamedTuple):
+    jobs: list[Job]
+    settings: dict[str, Any]
+    """What goes into the results' header."""
+
+
+def _listed(value: Any) -> list[Any]:
+    """A value, or several, as a list without repeats."""
+    several = isinstance(value, Iterable) and not isinstance(value, str)
+    values = [
+        entry.item() if isinstance(entry, np.generic) else entry for entry in (value if several else [value])
+    ]
+    return list(dict.fromkeys(values))
+
+
+def _as_json(values: Any) -> Any:
+    def plain(value: Any) -> Any:
+        if isinstance(value, BaseModel):
+            return value.model_dump()
+        if isinstance(value, np.generic | np.ndarray):
+            return value.tolist()
+        if isinstance(value, os.PathLike):
+            return os.fspath(value)
+        raise ValueError(f"a sweep stores its settings as JSON, which cannot hold {brief(value)}")
+
+    return json.loads(json.dumps(values, default=plain))
+
+
+def _entrants(controllers: Any, shared: Mapping[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
+    labelled = (
+        controllers if isinstance(controllers, Mapping) else {text: text for text in _listed(controllers)}
+    )
+    entrants = {}
+    for label, text in labelled.items():
+        if not isinstance(text, str) or text.startswith("__main__:"):
+            raise ValueError(
+                f"workers load a controller by name, module:attribute or file.py:attribute; got {brief(text)}"
+            )
+        name, parameters = parse_controller(text)
+        entrants[str(label)] = (name, _as_json({**shared, **parameters}))
+    return entrants
+
+
+def _cases(layouts: list[str], num_robots: Any, obstacle_density: Any) -> list[Case]:
+    cases = []
+    for name in layouts:
+        layout = find_layout(name)
+        fixed = obstacle_density is None or layout.obstacle_density is None
+        for density in [layout.obstacle_density] if fixed else map(float, _listed(obstacle_density)):
+            cases += [
+                Case(name, n, density)
+                for n in _listed(layout.num_robots if num_robots is None else num_robots)
+            ]
+    return cases
+
+
+def _seeds(seeds: Any) -> list[int]:
+    chosen = range(seeds) if isinstance(seeds, int | np.integer) else seeds
+    if isinstance(chosen, range) and len(chosen) > MAX_EPISODES:
+        raise ValueError(f"seeds: more than the limit of {MAX_EPISODES:,} episodes in a sweep")
+    chosen = _listed(chosen)
+    if not all(type(seed) is int and seed >= 0 for seed in chosen):
+        raise ValueError(f"seeds: expected a count, or whole numbers from 0, got {brief(seeds)}")
+    return chosen
+
+
+def make_plan(
+    controllers: Any = "mpc-clf-cbf",
+    layout: Any = None,
+    scenario: Any = (),
+    num_robots: Any = None,
+    obstacle_density: Any = None,
+    seeds: Any = 10,
+    env: str = NAVIGATION,
+    parameters: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> Plan:
+    if env not in ENVIRONMENTS:
+        raise ValueError(unknown_name("environment", env, ENVIRONMENTS))
+    options, entrants, seeds = (
+        _as_json({"dt": PAPER_DT} | options),
+        _entrants(controllers, parameters or {}),
+        _seeds(seeds),
+    )
+    scenarios = {}
+    for index, entry in enumerate(_listed(scenario)):
+        given = isinstance(entry, Scenario)
+        scenarios[f"scenario {index}" if given else os.fspath(entry)] = (
+            entry if given else Scenario.load(entry)
+        ).to_dict()
+    if layout is None:
+        layout = [] if scenarios else "clutter" if env == NAVIGATION else "lab"
+    cases = _cases(_listed(layout), num_robots, obstacle_density)
+    if any(case.layout in scenarios for case in cases):
+        raise ValueError(
+            "a scenario file has the name of a layout in the same sweep: give its path as ./NAME"
+        )
+    cases += [Case(name, len(fields["starts"]), None) for name, fields in scenarios.items()]
+    if not 0 < len(cases) * len(entrants) * len(seeds) <= MAX_EPISODES:
+        raise ValueError(
+            f"a sweep needs from 1 to {MAX_EPISODES:,} episodes: check its controllers, layouts and seeds"
+        )
+    jobs = [
+        Job(label, *entrant, env, options, *case, seed)
+        for case in cases
+        for label, entrant in entrants.items()
+        for seed in seeds
+    ]
+    # A mistake in the arguments should stop the sweep now, not fail each of its episodes.
+    for job in {job.case: job for job in jobs}.values():
+        job.make_env(scenarios.get(job.layout)).close()
+    full = {
+        label: {"controller": name}
+        | given
+        | json.loads(json.dumps(parameters_of(make_controller(name, **given)), default=str))
+        for label, (name, given) in entrants.items()
+    }
+    settings = {
+        "package_version": __version__,
+        "env": env,
+        "options": options,
+        "parameters": full,
+        "scenarios": scenarios,
+    }
+    return Plan(jobs, settings | {"planned": len(jobs)})
+
+
+def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) -> dict[str, Any]:
+    """The header for a resumed sweep. It may add controllers, cases and seeds, but change nothing."""
+
+    def compare(what: str, old: dict[str, Any], new: dict[str, Any]) -> None:
+        for name in old | new:
+            if old.get(name) != new.get(name):
+                raise ValueError(
+                    f"{where} holds results made with other settings: {what}{name} was {brief(old.get(name))} "
+                    f"and is now {brief(new.get(name))}; use another folder"
+                )
+
+    compare(
+        "",
+        *(
+            {key: header[key] for key in ("package_version", "env")} | header["options"]
+            for header in (stored, wanted)
+        ),
+    )
+    for kind in ("parameters", "scenarios"):
+        for name in stored[kind].keys() & wanted[kind].keys():
+            compare(f"in {name!r}, ", stored[kind][name], wanted[kind][name])
+    return stored | {kind: stored[kind] | wanted[kind] for kind in ("parameters", "scenarios")}

@@ -1,0 +1,148 @@
+"""The tables that report a sweep."""
+
+import dataclasses
+import io
+import json
+import math
+from pathlib import Path
+
+from rich.console import Console
+
+from conn_envs._files import write_text
+from conn_envs.harness import tables
+from conn_envs.harness.metrics import Metrics
+from conn_envs.harness.results import Results, Row
+from conn_envs.harness.statistics import Estimate, by_seed, grouped, paired_difference, summarise
+from conn_envs.harness.tables import Table
+
+HEADLINE = {"success_pct": "success (%)", "connected_pct": "connected (%)", "makespan": "makespan (s)"}
+_MOST_NOTES = 30
+
+
+def described(value: Estimate, sign: str = "") -> str:
+    if math.isnan(value.mean):
+        return "–"
+    deviation = "" if math.isnan(value.deviation) else f" ± {value.deviation:.1f}"
+    interval = "" if math.isnan(value.low) else f" [{value.low:{sign}z.1f}, {value.high:{sign}z.1f}]"
+    return f"{value.mean:{sign}z.1f}{deviation}{interval}"
+
+
+def _summary(results: Results) -> Table:
+    columns = [
+        "case",
+        "controller",
+        "episodes",
+        "failed",
+        "team success (%)",
+        *HEADLINE.values(),
+        "collisions",
+    ]
+    rows = [
+        [
+            str(case),
+            label,
+            str(len(group)),
+            str(sum(row.metrics is None for row in group)),
+            *(described(summarise(group, metric)) for metric in ("team_success", *HEADLINE)),
+            f"{sum(by_seed(group, 'collisions').values()):.0f}",
+        ]
+        for case, labels in grouped(results.rows).items()
+        for label, group in labels.items()
+    ]
+    done, planned = len(results.rows), results.header["planned"]
+    unfinished = f". Incomplete: {done} of {planned} episodes" if done < planned else ""
+    return Table(f"Mean ± standard deviation [95 % interval]{unfinished}", columns, rows)
+
+
+def _differences(results: Results) -> Table:
+    rows = []
+    for case, labels in grouped(results.rows).items():
+        (first, reference), *others = labels.items()
+        for label, group in others:
+            rows.append(
+                [
+                    str(case),
+                    label,
+                    first,
+                    *(described(paired_difference(group, reference, m), "+") for m in HEADLINE),
+                ]
+            )
+    return Table(
+        "Paired differences on the same scenarios", ["case", "controller", "minus", *HEADLINE.values()], rows
+    )
+
+
+def _recovery(results: Results) -> Table:
+    def timed(group: list[Row], metric: str) -> list[str]:
+        return [f"{len(by_seed(group, metric))}/{len(group)}", described(summarise(group, metric))]
+
+    rows = [
+        [str(case), label, *timed(group, "time_to_reconnect"), *timed(group, "time_to_epsilon")]
+        for case, labels in grouped(row for row in results.rows if row.lambda2).items()
+        for label, group in labels.items()
+    ]
+    return Table(
+        "Teams that start disconnected",
+        ["case", "controller", "reconnected", "after (s)", "reached λ₂ ≥ ε", "after (s)"],
+        rows,
+    )
+
+
+def _notes(title: str, rows: list[Row]) -> Table:
+    cells = [
+        [str(row.row), str(row.case), row.label, str(row.seed), row.error or row.report]
+        for row in rows[:_MOST_NOTES]
+    ]
+    more = (
+        f" (the first {_MOST_NOTES} of {len(rows)}; episodes.csv has all)" if len(rows) > _MOST_NOTES else ""
+    )
+    return Table(title + more, ["row", "case", "controller", "seed", "cause"], cells)
+
+
+def report_tables(results: Results) -> list[Table]:
+    blocked = [row for row in results.rows if row.report.startswith("no route")]
+    further = (
+        _differences(results),
+        _recovery(results),
+        _notes("Failed episodes, which count as no success", results.failures),
+        _notes("No route", blocked),
+    )
+    return [_summary(results), *(table for table in further if table.rows)]
+
+
+def print_tables(results: Results, console: Console) -> None:
+    for table in report_tables(results):
+        console.print(tables.terminal(table))
+
+
+def as_text(results: Results) -> str:
+    text = io.StringIO()
+    print_tables(results, Console(file=text, width=200, force_terminal=False, force_jupyter=False))
+    return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def _episodes_csv(results: Results) -> str:
+    before = ["row", "label", "controller", "layout", "num_robots", "obstacle_density", "seed"]
+    metrics, after = (
+        [entry.name for entry in dataclasses.fields(Metrics)],
+        ["error", "report", "env", "package_version"],
+    )
+    rows = [
+        [getattr(row, name) for name in before]
+        + [getattr(row.metrics, name, None) for name in metrics]
+        + [getattr(row, name) for name in after]
+        + [json.dumps(row.options), json.dumps(results.header["parameters"].get(row.label))]
+        for row in results.rows
+    ]
+    return tables.as_csv([*before, *metrics, *after, "options", "parameters"], rows)
+
+
+def write_tables(results: Results, folder: Path) -> None:
+    report = report_tables(results)
+    write_text(folder / "episodes.csv", _episodes_csv(results))
+    write_text(
+        folder / "summary.md", "\n".join(f"## {table.title}\n\n{tables.markdown(table)}" for table in report)
+    )
+    write_text(
+        folder / "summary.tex", "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(tables.latex, report))
+    )

@@ -1,0 +1,119 @@
+"""`bench`: many episodes, in parallel, stored as they finish."""
+
+import contextlib
+import dataclasses
+import itertools
+import os
+import tempfile
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Any
+
+import filelock
+from rich import progress as bars
+from rich.console import Console
+
+from conn_envs._options import unknown_name
+from conn_envs._types import PathLike
+from conn_envs.envs.options import whole_number
+from conn_envs.envs.vector_env import available_cores
+from conn_envs.harness.executors import Outcomes, run_locally, run_on_dask
+from conn_envs.harness.jobs import Job
+from conn_envs.harness.plan import Plan, make_plan, merged_settings
+from conn_envs.harness.results import FILE_NAME, Results, Row
+from conn_envs.harness.suites import SUITES
+from conn_envs.world.checks import positive_number
+
+
+def bench(
+    controllers: str | Iterable[str] | Mapping[str, str] | None = None,
+    *,
+    suite: str | None = None,
+    out: PathLike | None = None,
+    workers: int | None = None,
+    scheduler: str | None = None,
+    episode_timeout: float | None = None,
+    progress: bool = True,
+    **grid: Any,
+) -> Results:
+    """Run each controller on the same scenarios, and return the results.
+
+    `controllers` are names as for `make_controller`, each with optional parameters (`"mpc-clf-cbf,gate=false"`),
+    or a dict from label to such a name. `grid` takes one value or a list for `layout`, `scenario`,
+    `num_robots` and `obstacle_density`; `seeds`, a count or a list; `env`, an id; `parameters`, a dict for all
+    controllers; and any option of the environment, where `dt` defaults to 0.01. A `suite` supplies defaults.
+
+    With `out`, a folder, each episode is stored as it ends, and the same call resumes an interrupted sweep.
+    """
+    if suite is not None and suite not in SUITES:
+        raise ValueError(unknown_name("suite", suite, SUITES))
+    chosen = {} if controllers is None else {"controllers": controllers}
+    plan = make_plan(**((SUITES[suite].arguments if suite else {}) | grid | chosen))
+    workers = available_cores() if workers is None else whole_number("workers", workers, 4096)
+    timeout = None if episode_timeout is None else positive_number("episode_timeout", episode_timeout)
+    with contextlib.ExitStack() as stack:
+        path = Path(stack.enter_context(tempfile.TemporaryDirectory()) if out is None else out) / FILE_NAME
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            stack.enter_context(filelock.FileLock(path.with_name(".lock"), timeout=0))
+        except filelock.Timeout:
+            raise ValueError(f"another sweep is writing to {path.parent}") from None
+        results, pending = _resume(path, plan)
+        scenarios = plan.settings["scenarios"]
+        requests = [
+            {"job": dataclasses.asdict(job), "scenario": scenarios.get(job.layout), "timeout": timeout}
+            for _, job in pending
+        ]
+        outcomes = run_on_dask(requests, scheduler) if scheduler else run_locally(requests, workers, progress)
+        _collect(stack.enter_context(contextlib.closing(outcomes)), pending, results, path, progress)
+        results.rows.sort(key=lambda row: row.row)
+        results.save(path)
+    return results
+
+
+def _resume(path: Path, plan: Plan) -> tuple[Results, list[tuple[int, Job]]]:
+    """The results so far, and the jobs still to run with their row numbers."""
+    results = Results.empty(plan.settings)
+    if path.exists():
+        results = Results.load(path, drop_torn_line=True)
+        results.header = merged_settings(results.header, plan.settings, str(path.parent))
+    done, taken = {row.key for row in results.rows}, {row.row for row in results.rows}
+    free_numbers = (number for number in itertools.count() if number not in taken)
+    pending = list(zip(free_numbers, (job for job in plan.jobs if job.key not in done), strict=False))
+    results.header["planned"] = len(results.rows) + len(pending)
+    results.save(path)
+    return results, pending
+
+
+def _collect(
+    outcomes: Outcomes, pending: list[tuple[int, Job]], results: Results, path: Path, progress: bool
+) -> None:
+    console, total = Console(stderr=True), results.header["planned"]
+    columns = (
+        bars.BarColumn(),
+        bars.MofNCompleteColumn(),
+        bars.TimeElapsedColumn(),
+        "left",
+        bars.TimeRemainingColumn(),
+    )
+    bar = bars.Progress(
+        *columns, console=console, disable=not (progress and console.is_terminal), speed_estimate_period=600
+    )
+    with bar, path.open("ab", buffering=0) as file:
+        task = bar.add_task("", total=total, completed=len(results.rows))
+        for index, outcome in outcomes:
+            number, job = pending[index]
+            row = Row.from_dict(dataclasses.asdict(job) | outcome | {"row": number})
+            if row.package_version != results.header["package_version"]:
+                raise ValueError(
+                    f"a worker runs conn-envs {row.package_version}, not {results.header['package_version']}"
+                )
+            file.write(row.to_line().encode())  # one write, which an interrupt cannot split
+            os.fsync(file.fileno())
+            results.rows.append(row)
+            bar.advance(task)
+            if progress and not console.is_terminal and len(results.rows) % max(total // 10, 1) == 0:
+                left = bar.tasks[0].time_remaining
+                console.print(
+                    f"{len(results.rows)}/{total} episodes" + (f", about {left:.0f} s left" if left else "")
+                )

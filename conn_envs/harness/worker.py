@@ -1,0 +1,137 @@
+"""A child process that runs jobs, so that whatever a controller does costs one episode at most.
+
+Requests and outcomes are lines of JSON on its standard input and output.
+"""
+
+import contextlib
+import json
+import os
+import queue
+import random
+import signal
+import subprocess
+import sys
+import threading
+import warnings
+from typing import Any
+
+import numpy as np
+
+from conn_envs._jit import announce_compilation
+from conn_envs._version import __version__
+from conn_envs.harness.jobs import Job
+
+_CURVE_POINTS = 150
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class Worker:
+    """The parent's handle. The process starts on first use, and again after it dies."""
+
+    def __init__(self, *, announce: bool = False) -> None:
+        self._process: subprocess.Popen[str] | None = None
+        self._announce, self._stopped, self._lock = announce, False, threading.Lock()
+
+    def _running(self) -> subprocess.Popen[str]:
+        with self._lock:
+            if self._stopped:
+                raise RuntimeError("the worker has been stopped")
+            if self._process is None:
+                # -P keeps the working folder, which may hold a user's controllers.py, off the front of the path.
+                command = [sys.executable, "-P", "-m", __name__, json.dumps([sys.path, self._announce])]
+                self._process = subprocess.Popen(
+                    command,
+                    stdin=subprocess.PIPE,
+                    stdout=subprocess.PIPE,
+                    text=True,
+                    env=_ONE_THREAD | dict(os.environ),
+                    start_new_session=True,
+                )
+            return self._process
+
+    def run(self, request: dict[str, Any]) -> dict[str, Any]:
+        process, timeout, answer = self._running(), request["timeout"], ""
+        assert process.stdin and process.stdout
+        timer = threading.Timer(timeout or 0.0, process.kill)
+        if timeout:
+            timer.start()
+        with contextlib.suppress(OSError, ValueError):  # it has died, or been stopped
+            process.stdin.write(json.dumps(request) + "\n")
+            process.stdin.flush()
+            answer = process.stdout.readline()
+        late = timer.finished.is_set()
+        timer.cancel()
+        if answer.endswith("\n") and not late:
+            return dict(json.loads(answer))
+        code = self._discard(process)
+        cause = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
+        return {
+            "error": f"took longer than {timeout:g} s" if late else f"the worker process {cause}",
+            "package_version": __version__,
+        }
+
+    def _discard(self, process: subprocess.Popen[str]) -> int:
+        with contextlib.suppress(AttributeError, OSError):  # also whatever the controller started
+            os.killpg(process.pid, signal.SIGKILL)
+        process.kill()
+        code = process.wait()
+        for pipe in (process.stdin, process.stdout):
+            with contextlib.suppress(OSError):
+                pipe.close()  # type: ignore[union-attr]
+        self._process = None
+        return code
+
+    def stop(self) -> None:
+        with self._lock:
+            self._stopped, process = True, self._process
+        if process:
+            self._discard(process)
+
+
+def _outcome(request: dict[str, Any]) -> dict[str, Any]:
+    job = Job(**request["job"])
+    # A controller that draws from the global generators must not depend on what ran here before it.
+    random.seed(job.seed)
+    np.random.seed(job.seed % 2**32)  # noqa: NPY002
+    if "torch" in sys.modules:
+        sys.modules["torch"].manual_seed(job.seed)
+    try:
+        episode = job.run(request["scenario"], record_plans=False)
+    except (Exception, SystemExit) as error:
+        return {"error": " ".join(f"{type(error).__name__}: {error}".split())[:500]}
+    outcome: dict[str, Any] = {"metrics": episode.metrics.to_dict(), "report": episode.report}
+    if not episode.connected[0]:
+        stride = -(-len(episode.lambda2) // _CURVE_POINTS)
+        outcome |= {
+            "lambda2_period": stride * episode.dt,
+            "lambda2": episode.lambda2[::stride].round(3).tolist(),
+        }
+    return outcome
+
+
+def _serve() -> None:
+    path, announce = json.loads(sys.argv[1])
+    sys.path += [entry for entry in path if entry not in sys.path]
+    inbox, outbox = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
+    os.dup2(2, 1)  # what a controller prints must not reach the parent as an answer
+    warnings.filterwarnings("ignore", "no route exists")  # it is stored as the episode's report
+    requests: queue.SimpleQueue[str] = queue.SimpleQueue()
+
+    def listen() -> None:
+        for line in inbox:
+            requests.put(line)
+        os._exit(0)  # the parent has gone, perhaps killed: do not finish the episode
+
+    threading.Thread(target=listen, daemon=True).start()
+    with announce_compilation() if announce else contextlib.nullcontext():
+        while True:
+            print(
+                json.dumps(_outcome(json.loads(requests.get())) | {"package_version": __version__}),
+                file=outbox,
+                flush=True,
+            )
+
+
+if __name__ == "__main__":
+    _serve()

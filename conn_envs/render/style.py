@@ -1,0 +1,38 @@
+"""Colours and type."""
+
+import importlib.util
+from pathlib import Path
+
+Colour = tuple[int, int, int]
+
+PAPER: Colour = (255, 255, 255)
+INK: Colour = (33, 37, 41)
+FAINT: Colour = (134, 142, 150)
+OBSTACLE: Colour = (173, 181, 189)
+MARGIN: Colour = (250, 226, 222)
+MARGIN_EDGE: Colour = (235, 160, 150)
+LINK: Colour = (73, 80, 87)
+ALARM: Colour = (224, 49, 49)
+CURVE: Colour = (25, 113, 194)
+
+# No red: that is kept for collisions.
+_ROBOTS: tuple[Colour, ...] = (
+    (25, 113, 194), (240, 140, 0), (47, 158, 68), (156, 54, 181), (12, 166, 180),
+    (141, 94, 60), (230, 100, 170), (120, 150, 20), (66, 70, 190), (200, 170, 0),
+)  # fmt: skip
+
+
+def robot_colour(robot: int) -> Colour:
+    return _ROBOTS[robot % len(_ROBOTS)]
+
+
+def paler(colour: Colour, share: float) -> Colour:
+    red, green, blue = (round(channel + share * (255 - channel)) for channel in colour)
+    return red, green, blue
+
+
+def font_file() -> Path | None:
+    """Matplotlib's DejaVu Sans, which has λ, ₂ and ε; found without the cost of importing Matplotlib."""
+    spec = importlib.util.find_spec("matplotlib")
+    path = Path(spec.origin).parent / "mpl-data/fonts/ttf/DejaVuSans.ttf" if spec and spec.origin else None
+    return path if path and path.is_file() else None
