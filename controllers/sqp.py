@@ -3,6 +3,7 @@
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.world.cover import rotated
 from conn_envs.world.fiedler import empty_lanczos
 from conn_envs.world.graph import empty_graph
 from conn_envs.world.limits import Limits
@@ -29,6 +30,7 @@ class TeamSqp:
         self._recovery = parameters if isinstance(parameters, RecoveryParameters) else None
         limits = units.rescale(scenario.limits)
         self._limits: Limits = limits._replace(comm_radius=limits.comm_radius - limits.margin)
+        self._veer = rotated(np.eye(2), -parameters.veer)
         self._obstacles = scenario.obstacles / units.length
         n, samples, unknowns = scenario.num_robots, len(horizon.times), len(horizon.cost)
         pairs = min(self._recovery.recovery_pairs, n - 1) if self._recovery else 0
@@ -73,6 +75,7 @@ class TeamSqp:
         gains = self._gains(
             update_forecast(forecast, horizon.times, limits.comm_radius, self._graph, self._lanczos)
         )
+        targets = targets @ self._veer
         n, unknowns, failed = len(positions), len(horizon.cost), set()
         plans = np.zeros((n, 2, unknowns))
         for iteration in range(iterations):

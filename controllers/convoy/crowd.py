@@ -29,6 +29,7 @@ from controllers.convoy.sight import Discs, strip
 NX, NY, BOUND, DUAL = range(4)
 _ROWS_A_ROBOT = 96
 _SWEEPS = 40
+_SMOOTHING = 0.1  # stopping times over which the wished acceleration follows a carrot that jumps
 _HEAD_ON = 0.1  # sideways over closing speed below which both robots keep to their right
 
 
@@ -42,6 +43,7 @@ class Manners(NamedTuple):
 class Crowd(NamedTuple):
     stops: Array  # (N, 2)
     wishes: Array  # (N, 2), which the solver pushes in place
+    urges: Array  # (N, 2): wish − velocity, smoothed over time
     masses: Array  # (N,)
     ranges: Array  # (N, 2, 2): least and most w on each axis
     rates: Array  # (N, 2): the result w
@@ -55,6 +57,7 @@ def empty_crowd(n: int) -> Crowd:
     return Crowd(
         np.zeros((n, 2)),
         np.zeros((n, 2)),
+        np.zeros((n, 2)),
         np.ones(n),
         np.zeros((n, 2, 2)),
         np.zeros((n, 2)),
@@ -64,27 +67,46 @@ def empty_crowd(n: int) -> Crowd:
     )
 
 
+@inline_kernel
+def _on_last_leg(carrots: Array, targets: Array, i: int) -> bool:
+    return carrots[i, 0] == targets[i, 0] and carrots[i, 1] == targets[i, 1]
+
+
+@inline_kernel
+def _axis_distance(crowd: Crowd, carrots: Array, i: int) -> float:
+    return max(abs(carrots[i, 0] - crowd.stops[i, 0]), abs(carrots[i, 1] - crowd.stops[i, 1]))
+
+
 @kernel
-def make_wishes(
-    crowd: Crowd, velocities: Array, carrots: Array, targets: Array, limits: Limits, dt: float
-) -> None:
-    """Each stop point heads straight for its carrot, as fast as the limits allow."""
-    tau = stopping_time(limits, dt)
+def make_wishes(crowd: Crowd, velocities: Array, carrots: Array, targets: Array, limits: Limits, dt: float) -> None:
+    """Each stop point heads straight for its carrot, as fast as the limits allow.
+
+    On the last leg, robots keep in step with the one that has farthest to go. A wide formation then opens
+    all at once, and its links do not lock a straggler out.
+    """
+    tau, longest = stopping_time(limits, dt), 0.0
     for i in range(len(velocities)):
-        final = carrots[i, 0] == targets[i, 0] and carrots[i, 1] == targets[i, 1]
-        pace = 1.0 / max(0.2 * tau, dt)
+        if _on_last_leg(carrots, targets, i):
+            longest = max(longest, _axis_distance(crowd, carrots, i))
+    blend = min(dt / (_SMOOTHING * tau), 1.0)
+    for i in range(len(velocities)):
+        last_leg, pace = _on_last_leg(carrots, targets, i), 1.0 / max(0.2 * tau, dt)
+        if last_leg and longest > limits.comm_radius and _axis_distance(crowd, carrots, i) < 0.9 * longest:
+            pace = min(pace, limits.max_speed / (0.9 * longest))
         for axis in range(2):
             v = velocities[i, axis]
             least, most = shift_range(crowd.stops[i, axis], v, axis, limits, dt)
             crowd.ranges[i, axis, 0], crowd.ranges[i, axis, 1] = least / dt, most / dt
             offset = carrots[i, axis] - crowd.stops[i, axis]
-            if final:  # brake late and hard: a stop point parked on the goal is only crept up to
-                offset += v * max(0.75 * tau - 0.5 * abs(v) / limits.max_accel - 0.5 * dt, 0.0)
+            if last_leg:  # brake late and hard: a stop point parked on the goal is only crept up to
+                offset += v * max(0.7 * tau - 0.5 * abs(v) / limits.max_accel - 0.5 * dt, 0.0)
             crowd.wishes[i, axis] = offset
             if offset != 0.0:
                 pace = min(pace, max((most if offset > 0.0 else least) / dt / offset, 0.0))
         for axis in range(2):
-            crowd.wishes[i, axis] *= pace
+            urge = pace * crowd.wishes[i, axis] - velocities[i, axis]
+            crowd.urges[i, axis] += blend * (urge - crowd.urges[i, axis])
+            crowd.wishes[i, axis] = velocities[i, axis] + crowd.urges[i, axis]
 
 
 @inline_kernel

@@ -1,4 +1,4 @@
-"""Decides what the team is doing: gathering, travelling, or one of two ways out of a stall."""
+"""Decides what the team is doing: gathering, travelling, or one of three ways out of a stall."""
 
 import enum
 import math
@@ -22,6 +22,7 @@ class Mode(enum.Enum):
     TRAVEL = enum.auto()
     GATHER = enum.auto()  # a team that is apart meets at its most central robot
     LEAD = enum.auto()  # one robot has right of way, and the rest let it push and tow them
+    ESCORT = enum.auto()  # the team goes to a robot whose link has snagged, or takes it to its goal
     DEPLOY = enum.auto()  # the team unrolls along the goals' spanning tree, a level at a time
 
 
@@ -44,7 +45,7 @@ class Marshal:
         self.may_release = bool(apart and away and not self.goals_linked)
         self._last_together = -math.inf
         self._may_gather, self._stalls, self._best_at_stall = True, 0, math.inf
-        self._leader = self._level = 0
+        self._leader, self._level = 0, 0.0
         self._enter(Mode.TRAVEL, 0.0)
 
     def _span_goals(self) -> float:
@@ -56,9 +57,10 @@ class Marshal:
             shape=(n, n),
         )
         order, self._parent = breadth_first_order(tree, most_central(self._goals), directed=False)
-        self._depth = np.zeros(n, np.intp)
+        self._depth = np.zeros(n)  # metres from the root, along the tree
         for robot in order[1:]:
-            self._depth[robot] = self._depth[self._parent[robot]] + 1
+            parent = self._parent[robot]
+            self._depth[robot] = self._depth[parent] + np.linalg.norm(self._goals[robot] - self._goals[parent])
         return math.sqrt(forest.squared_weight[1:].max(initial=0.0))
 
     def _enter(
@@ -94,10 +96,10 @@ class Marshal:
             arrived = guide.remaining[self._leader] < scenario.goal_tolerance
             if stalled or arrived or time - self._entered > self._patience * self._stalls:
                 self._enter(Mode.TRAVEL, time, eyes)
-        elif self.mode is Mode.DEPLOY:
-            huddle = guide.roadmap.keep * (1.0 + math.sqrt((self._depth >= self._level).sum()))
-            if stalled or guide.remaining.max() < min(huddle, 0.3 * scenario.comm_radius):
-                self._deploy(time, eyes, self._level + 1)
+        elif self.mode in (Mode.ESCORT, Mode.DEPLOY):
+            huddle = min(guide.roadmap.keep * (1.0 + math.sqrt(len(eyes))), 0.5 * scenario.comm_radius)
+            if stalled or guide.remaining.max() < huddle:
+                self._deploy(time, eyes, self._next_level() if self.mode is Mode.DEPLOY else math.inf)
         elif stalled and guide.remaining.max() > scenario.goal_tolerance:
             self._break_stall(time, eyes)
 
@@ -114,13 +116,22 @@ class Marshal:
         gained = remaining.sum() < 0.9 * self._best_at_stall
         self._stalls = 1 if gained else self._stalls + 1
         self._best_at_stall = min(self._best_at_stall, remaining.sum())
-        if taut and self._stalls % 4 == 2:
-            return self._deploy(time, eyes, 0)
         self._leader = int(self._rng.choice(len(remaining), p=remaining**2 / (remaining**2).sum()))
-        self._enter(Mode.LEAD, time, eyes)
+        if not taut or self._stalls % 2:
+            self._enter(Mode.LEAD, time, eyes)
+        elif (self._guide.carrots == self._goals).all():  # no obstacle is to blame, only the formation
+            self._deploy(time, eyes, 0.0)
+        else:
+            snagged = int(remaining.argmax())
+            meeting = eyes[snagged] if self._stalls % 4 else self._goals[snagged]
+            self._enter(Mode.ESCORT, time, eyes, np.tile(meeting, (len(eyes), 1)))
 
-    def _deploy(self, time: float, eyes: Array, level: int) -> None:
-        """Send each robot to the goal of its ancestor at `level`."""
+    def _next_level(self) -> float:
+        nearest = self._depth[self._depth > self._level].min()
+        return max(nearest, self._level + 0.8 * self._scenario.comm_radius)
+
+    def _deploy(self, time: float, eyes: Array, level: float) -> None:
+        """Send each robot to the goal of its last ancestor within `level` metres of the root."""
         if level >= self._depth.max():
             return self._enter(Mode.TRAVEL, time, eyes)
         self._level, ancestors = level, np.arange(len(eyes))
