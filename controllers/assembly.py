@@ -25,9 +25,11 @@ class Gains(NamedTuple):
     connectivity_gain: float
     epsilon: float
     connectivity_weight: float  # gated
-    recovery_gain: float
-    recovery_decay: float
-    recovery_weight: float  # gated
+    recovery_gain: float = 0.0
+    recovery_decay: float = 0.0
+    recovery_weight: float = 0.0  # gated
+    rejoin_weight: float = 0.0  # gated
+    rejoin_range: float = 0.0
 
 
 @inline_kernel
@@ -141,17 +143,26 @@ def _gather_rows(
     for slot in range(len(partners)):
         j = int(partners[slot, 1])
         wx, wy = vx - velocities[j, 0], vy - velocities[j, 1]
+        apart = forecast.part[i] != forecast.part[j]
+        radius = limits.comm_radius * (gains.rejoin_range if apart else 1.0)
         row = recovery_row(
             x - positions[j, 0],
             y - positions[j, 1],
             wx,
             wy,
-            limits.comm_radius,
+            radius,
             gains.recovery_decay,
             gains.recovery_gain,
         )
         if _matters(row, limits.max_accel):
-            _put(table, count, row, k, _FIRST_RECOVERY + slot, gains.recovery_weight)
+            _put(
+                table,
+                count,
+                row,
+                k,
+                _FIRST_RECOVERY + slot,
+                gains.rejoin_weight if apart else gains.recovery_weight,
+            )
             count += 1
     return count
 

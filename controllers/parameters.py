@@ -35,7 +35,11 @@ class RecoveryParameters(Options):
     recovery_gain: Positive = 1.0
     """k₁ = k₂ of the recovery HOCLF, in 1/s."""
     recovery_weight: Positive = 1.0
-    """μ, on each recovery slack."""
+    """μᵢⱼ for two robots in the same connected part. Too much of it keeps a wide team off its goals."""
+    rejoin_weight: Positive = 10.0
+    """μᵢⱼ for two robots in different parts."""
+    rejoin_range: Annotated[float, Field(gt=0, le=1)] = 0.7
+    """Those two aim for this share of comm_radius, as a pull that fades at the full range never gets there."""
     recovery_decay: Annotated[float, Field(gt=0, lt=1)] = 0.1
     """ρ, in the pair weight ρ^(d/R)."""
     recovery_pairs: Annotated[int, Field(ge=1, le=200)] = 12

@@ -45,21 +45,22 @@ class TeamSqp:
 
     def _gains(self, lambda2: float) -> Gains:
         barrier, recovery, limits = self._parameters, self._recovery, self._limits
-        keeping = recovering = 1.0
-        if recovery and recovery.gate:
-            keeping = gate(lambda2, barrier.epsilon, recovery.gate_width, recovery.gate_floor)
-            recovering = 1.0 - keeping
+        radius = barrier.safety_factor * limits.min_distance + limits.margin
+        safety = (barrier.safety_gain, radius, barrier.connectivity_gain, barrier.epsilon)
+        if recovery is None:
+            return Gains(*safety, barrier.connectivity_weight)
+        keeping = (
+            gate(lambda2, barrier.epsilon, recovery.gate_width, recovery.gate_floor) if recovery.gate else 1.0
+        )
+        recovering = 1.0 - keeping if recovery.gate else 1.0
         return Gains(
-            barrier.safety_gain,
-            barrier.safety_factor * limits.min_distance + limits.margin,
-            barrier.connectivity_gain,
-            barrier.epsilon,
+            *safety,
             keeping * barrier.connectivity_weight,
-            *(
-                (recovery.recovery_gain, recovery.recovery_decay, recovering * recovery.recovery_weight)
-                if recovery
-                else (0.0, 0.0, 0.0)
-            ),
+            recovery.recovery_gain,
+            recovery.recovery_decay,
+            recovering * recovery.recovery_weight,
+            recovering * recovery.rejoin_weight,
+            recovery.rejoin_range,
         )
 
     def plan(self, positions: Array, velocities: Array, targets: Array, iterations: int) -> Array:

@@ -78,7 +78,9 @@ def _axis_distance(crowd: Crowd, carrots: Array, i: int) -> float:
 
 
 @kernel
-def make_wishes(crowd: Crowd, velocities: Array, carrots: Array, targets: Array, limits: Limits, dt: float) -> None:
+def make_wishes(
+    crowd: Crowd, velocities: Array, carrots: Array, targets: Array, limits: Limits, dt: float
+) -> None:
     """Each stop point heads straight for its carrot, as fast as the limits allow.
 
     On the last leg, robots keep in step with the one that has farthest to go. A wide formation then opens

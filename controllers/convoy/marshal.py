@@ -60,7 +60,9 @@ class Marshal:
         self._depth = np.zeros(n)  # metres from the root, along the tree
         for robot in order[1:]:
             parent = self._parent[robot]
-            self._depth[robot] = self._depth[parent] + np.linalg.norm(self._goals[robot] - self._goals[parent])
+            self._depth[robot] = self._depth[parent] + np.linalg.norm(
+                self._goals[robot] - self._goals[parent]
+            )
         return math.sqrt(forest.squared_weight[1:].max(initial=0.0))
 
     def _enter(

@@ -1,0 +1,70 @@
+"""Tune a controller's defaults. Each of the three gets the same start, budget, cases and loss.
+
+    python benchmarks/tune.py mpc-clf-cbf
+
+A small evolution strategy on the logarithms of the parameters. Every generation draws new seeds, all from
+10,000 up; results are reported on seeds below 1,000.
+"""
+
+import argparse
+
+import numpy as np
+
+import conn_envs
+
+# name: (start, spread of its logarithm, least, most)
+SPACE = {
+    "safety_gain": (3.0, 0.25, 1.0, 6.0),
+    "connectivity_gain": (1.5, 0.3, 0.3, 5.0),
+    "connectivity_weight": (1e7, 1.5, 1e2, 1e10),
+    "recovery_gain": (1.0, 0.3, 0.3, 4.0),
+    "recovery_weight": (0.003, 1.2, 1e-6, 10.0),
+    "rejoin_weight": (20.0, 1.2, 0.01, 1e4),
+    "recovery_decay": (0.3, 0.25, 0.05, 0.9),
+    "velocity_weight": (0.4, 0.5, 0.01, 5.0),
+    "acceleration_weight": (0.4, 0.5, 0.01, 5.0),
+    "goal_reach": (60.0, 0.4, 15.0, 400.0),
+    "goal_gain": (0.7, 0.3, 0.2, 2.0),
+    "velocity_gain": (3.0, 0.3, 1.0, 5.0),
+}
+# layout, robots, seeds a generation
+CASES = (("clutter", 4, 36), ("clutter", 12, 20), ("recovery", 4, 10), ("regroup", 4, 6))
+GENERATIONS, CANDIDATES, PARENTS = 5, 8, 3
+
+
+def loss(row) -> float:
+    metrics = row.metrics
+    if row.layout == "regroup":
+        return 0.2 * (100.0 - metrics.connected_pct)
+    apart = 0.3 if row.layout == "recovery" else 2.0
+    return (100.0 - metrics.success_pct) + apart * (100.0 - metrics.connected_pct) + 0.3 * metrics.makespan
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    parser.add_argument("controller", choices=["mpc-clf-cbf", "clf-cbf", "mpc-cbf"])
+    name = parser.parse_args().controller
+    names = [key for key in SPACE if hasattr(conn_envs.make_controller(name).parameters, key)]
+    start, spread, least, most = np.array([SPACE[key] for key in names]).T
+    centre, rng = np.log(start), np.random.default_rng(0)
+
+    def spelled(logarithms: np.ndarray) -> str:
+        return ",".join([name, *(f"{key}={np.exp(v):.2g}" for key, v in zip(names, logarithms, strict=True))])
+
+    for generation in range(GENERATIONS):
+        steps = spread * 0.9**generation * rng.standard_normal((CANDIDATES // 2, len(names)))
+        candidates = np.clip(centre + np.concatenate([steps, -steps]), np.log(least), np.log(most))
+        entrants = {str(k): spelled(candidate) for k, candidate in enumerate(candidates)}
+        losses, first = np.zeros(CANDIDATES), 10_000 + 100 * generation
+        for layout, robots, count in CASES:
+            seeds = range(first, first + count)
+            for row in conn_envs.bench(
+                entrants, layout=layout, num_robots=robots, seeds=seeds, dt=0.1, progress=False
+            ).rows:
+                losses[int(row.label)] += loss(row) / count
+        centre = candidates[np.argsort(losses)[:PARENTS]].mean(axis=0)
+        print(f"generation {generation}: losses {np.sort(losses).round(1)}\n  {spelled(centre)}", flush=True)
+
+
+if __name__ == "__main__":
+    main()
