@@ -1,0 +1,32 @@
+PYTHON ?= python3
+VENV ?= .venv
+BIN := $(VENV)/bin
+
+.PHONY: demo test lint
+
+demo: $(VENV)/.core
+	$(BIN)/conn-envs run --controller mpc-clf-cbf --num-robots 10 --obstacle-density 0.2 --video out/demo.gif
+
+test: $(VENV)/.dev
+	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(PYTEST_FLAGS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "conn-envs needs Python 3.11 or later: try make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.core: pyproject.toml | $(BIN)/python
+	@echo "Installing conn-envs into $(VENV) ..."
+	$(BIN)/python -m pip install --quiet --editable .
+	@touch $@
+
+# PyBullet has no wheel past Python 3.11. Where it cannot be built either, its tests skip and say why.
+$(VENV)/.dev: pyproject.toml | $(BIN)/python
+	@echo "Installing conn-envs and its test tools into $(VENV) ..."
+	$(BIN)/python -m pip install --quiet --editable '.[dev,cluster]'
+	$(BIN)/python -m pip install --quiet --editable '.[drones]' || echo "PyBullet did not install: the Crazyflie tests will skip."
+	@touch $@ $(VENV)/.core

@@ -1,0 +1,88 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+import conn_envs
+from conn_envs import Scenario, Shield, TeamState
+from conn_envs.world.halfplanes import nearest_feasible
+from controllers.solvers import solve_daqp
+
+from judge import Reckless, judge
+from support import NAVIGATION
+
+
+@given(
+    st.integers(0, 10_000),
+    st.sampled_from([0.01, 0.05, 0.1, 0.25, 2.0]),
+    st.sampled_from(["clutter", "gap", "lab", "swap", "regroup"]),
+    st.sampled_from([None, *Reckless.TACTICS]),
+)
+def test_no_policy_collides_or_loses_a_link(seed, dt, layout, tactic):
+    env = gym.make(NAVIGATION, layout=layout, num_robots=6, dt=dt, time_limit=400 * dt, shield=True)
+    episode = conn_envs.rollout(env, Reckless(seed, tactic), seed)
+    clearance, splits = judge(episode)
+    assert clearance >= 1 and splits == 0 and episode.metrics.collisions == 0
+
+
+def test_the_judge_catches_an_unshielded_team():
+    env = gym.make(NAVIGATION, time_limit=4)
+    assert judge(conn_envs.rollout(env, Reckless(0, "ram"), 0))[0] < 1
+    assert judge(conn_envs.rollout(env, Reckless(0, "flee"), 0))[1] > 0
+
+
+@given(st.integers(0, 2**32))
+def test_the_projection_matches_daqp(seed):
+    rng = np.random.default_rng(seed)
+    angles, wish = rng.uniform(0, 2 * np.pi, 7), rng.normal(size=2) * 3
+    rows = np.column_stack([np.cos(angles), np.sin(angles), rng.uniform(-2, 0.5, 7)])
+    found, *point = nearest_feasible(rows, 7, *wish, 1e-12)
+    reference = solve_daqp(-wish, rows[:, :2].copy(), rows[:, 2].copy(), np.full(7, 1e30))
+    assert found == (reference is not None)
+    if found:
+        np.testing.assert_allclose(point, reference, atol=1e-6)
+
+
+def test_a_safe_action_is_untouched_and_an_unsafe_one_is_reported():
+    scenario = Scenario([[0, 0], [20, 0], [20, 2.01]], np.zeros((3, 2)))
+    shield, state = Shield(scenario, 0.1), TeamState(0.0, scenario.starts, np.zeros((3, 2)))
+    wish = np.array([[1.234567, -7.0], [0.0, 20.0], [3.0, 5.0]])
+    result = shield(state, wish)
+    assert result.changed.tolist() == [False, True, False] and not result.breached.any()
+    assert (result.accelerations[[0, 2]] == wish[[0, 2]]).all() and wish[1, 1] == 20
+    env = gym.make(NAVIGATION, scenario=scenario, shield=True)
+    env.reset()
+    assert env.step(wish / 20)[4]["shield_changed"] == pytest.approx(1 / 3)
+    assert env.step(np.zeros((3, 2)))[4]["shield_changed"] == 0
+
+
+@pytest.mark.parametrize(
+    ("positions", "velocities"),
+    [
+        ([[0, 0], [0, 0]], [[0, 0], [0, 0]]),  # coincident
+        ([[0, 0], [39, 0]], [[-6, 0], [6, 0]]),  # parting too fast
+        ([[0, 44], [9, 40]], [[0, 0], [0, 0]]),  # in an obstacle's margin
+        ([[196, 0], [190, 9]], [[9, 0], [0, 0]]),  # about to overrun the edge
+    ],
+)
+def test_a_state_outside_the_invariant_is_reported_and_steered_back(positions, velocities):
+    shield = Shield(Scenario([[0, 0], [9, 0]], np.zeros((2, 2)), [[0, 50, 5]], margin=2.0), 0.05)
+    p, v, breaches = np.array(positions, float), np.array(velocities, float), []
+    for _ in range(120):
+        result = shield(TeamState(0.0, p, v), -v)
+        breaches.append(result.breached.any())
+        p, v = p + 0.05 * v + result.accelerations * 0.05**2 / 2, v + 0.05 * result.accelerations
+    assert breaches[0] and not breaches[-1] and np.linalg.norm(p[0] - p[1]) <= 40
+
+
+def test_parts_that_meet_stay_merged():
+    env = gym.make(NAVIGATION, scenario=Scenario([[-50, 0], [50, 9]], [[150, 0], [-150, 9]]), shield=True)
+    connected = conn_envs.rollout(env, conn_envs.make_controller("pd")).connected
+    assert not connected[0] and connected[connected.argmax() :].all()
+
+
+def test_the_shield_acts_after_the_delay():
+    env = gym.make(NAVIGATION, shield=True, action_delay=0.3, time_limit=30)
+    clearance, splits = judge(conn_envs.rollout(env, Reckless(1), 1))
+    assert clearance >= 1 and splits == 0
