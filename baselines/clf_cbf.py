@@ -1,6 +1,7 @@
 """CLF–CBF."""
 
 from baselines.go_to_goal import GoToGoalParameters, desired_velocities
+from conn_envs._options import Fraction, Positive
 from conn_envs._types import Array
 from conn_envs.world.shield import Shield
 from controllers.base import TeamController
@@ -10,7 +11,15 @@ from controllers.sqp import TeamSqp
 
 
 class ClfCbfParameters(RecoveryParameters, GoToGoalParameters, BarrierParameters):
-    pass
+    safety_gain: Positive = 3.2
+    connectivity_gain: Positive = 2.2
+    connectivity_weight: Positive = 3.4e8
+    recovery_gain: Positive = 2.3
+    recovery_weight: Positive = 0.0013
+    rejoin_weight: Positive = 100.0
+    recovery_decay: Fraction = 0.27
+    goal_gain: Positive = 0.91
+    velocity_gain: Positive = 3.2
 
 
 class ClfCbf(TeamController[ClfCbfParameters]):
@@ -29,9 +38,7 @@ class ClfCbf(TeamController[ClfCbfParameters]):
         self._shield = Shield(self._scenario, self._dt, links=False) if self.parameters.shield else None
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
-        desired = desired_velocities(
-            self._scenario.goals - positions, self.parameters, self._scenario, self._units
-        )
+        desired = desired_velocities(self._scenario.goals - positions, self.parameters, self._scenario, self._units)
         return self._sqp.plan(positions, velocities, desired / self._units.speed, 1) @ self._to_acceleration
 
     @property

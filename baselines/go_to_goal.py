@@ -15,9 +15,7 @@ class GoToGoalParameters(Options):
     """Acceleration over the velocity error, in 1/s."""
 
 
-def desired_velocities(
-    offsets: Array, parameters: GoToGoalParameters, scenario: Scenario, units: Units
-) -> Array:
+def desired_velocities(offsets: Array, parameters: GoToGoalParameters, scenario: Scenario, units: Units) -> Array:
     """In m/s."""
     return shortened(parameters.goal_gain / units.time * offsets, scenario.max_speed)
 
@@ -29,7 +27,5 @@ class GoToGoal(TeamController[GoToGoalParameters]):
     parameters_type = GoToGoalParameters
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
-        desired = desired_velocities(
-            self._scenario.goals - positions, self.parameters, self._scenario, self._units
-        )
+        desired = desired_velocities(self._scenario.goals - positions, self.parameters, self._scenario, self._units)
         return self.parameters.velocity_gain / self._units.time * (desired - velocities)

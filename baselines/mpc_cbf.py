@@ -1,11 +1,16 @@
 """MPC–CBF."""
 
+from conn_envs._options import NonNegative, Positive
 from controllers.mpc import BezierMpc
 from controllers.parameters import MpcParameters
 
 
 class MpcCbfParameters(MpcParameters):
-    pass
+    safety_gain: Positive = 3.1
+    connectivity_weight: Positive = 2.2e6
+    velocity_weight: NonNegative = 0.58
+    acceleration_weight: Positive = 0.28
+    goal_reach: Positive = 110.0
 
 
 class MpcCbf(BezierMpc[MpcCbfParameters]):

@@ -49,13 +49,7 @@ def warm_then_fly(robots: int) -> list[object]:
 def main() -> None:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         rows = list(pool.map(warm_then_fly, [10, 30, 100, 300, 1_000]))
-    columns = [
-        "robots",
-        "arrived, safe and connected",
-        "makespan (s)",
-        "Convoy, ms a step",
-        "environment, ms a step",
-    ]
+    columns = ["robots", "arrived, safe and connected", "makespan (s)", "Convoy, ms a step", "environment, ms a step"]
     publish("convoy-scale", [*columns, "times real time", "added memory (MB)"], rows)
 
 

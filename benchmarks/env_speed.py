@@ -67,9 +67,7 @@ def compare(name: str, runs: dict[str, tuple[object, int]]) -> None:
     rates = {label: AGENTS * steps / seconds[label] for label, (_, steps) in runs.items()}
     peer = next(iter(rates.values()))
     publish(
-        name,
-        ["environment", "agent-steps/s", "ratio"],
-        [[k, f"{v:,.0f}", f"{v / peer:.1f}"] for k, v in rates.items()],
+        name, ["environment", "agent-steps/s", "ratio"], [[k, f"{v:,.0f}", f"{v / peer:.1f}"] for k, v in rates.items()]
     )
 
 
@@ -79,14 +77,8 @@ def scaling_row(worlds: int) -> list[str]:
     one = batched_run(worlds)
     one()
     kilobytes = (psutil.Process().memory_info().rss - before) / worlds / 1024
-    seconds = median_seconds(
-        {"one": one, "two": batched_run(worlds, threads=2)}, rounds=3 if worlds < 5_000 else 1
-    )
-    return [
-        f"{worlds:,}",
-        *(f"{1e6 * s / worlds / EPISODE:.2f}" for s in seconds.values()),
-        f"{kilobytes:.1f}",
-    ]
+    seconds = median_seconds({"one": one, "two": batched_run(worlds, threads=2)}, rounds=3 if worlds < 5_000 else 1)
+    return [f"{worlds:,}", *(f"{1e6 * s / worlds / EPISODE:.2f}" for s in seconds.values()), f"{kilobytes:.1f}"]
 
 
 def main() -> None:

@@ -24,9 +24,7 @@ class Stopwatch:
         return result
 
 
-def replan_times(
-    episodes: list[conn_envs.Episode], solver: str, inside: Stopwatch | None = None
-) -> np.ndarray:
+def replan_times(episodes: list[conn_envs.Episode], solver: str, inside: Stopwatch | None = None) -> np.ndarray:
     """Microseconds a robot for each of the episodes' states: in all of `act`, shield included, or only `inside`."""
     times = []
     for episode in episodes:
@@ -43,13 +41,9 @@ def replan_times(
 
 def measure(robots: int, seeds: int) -> tuple[list[conn_envs.Episode], np.ndarray, np.ndarray]:
     env = gym.make(NAVIGATION, num_robots=robots, time_limit=30)
-    episodes = [
-        conn_envs.rollout(env, conn_envs.make_controller("mpc-clf-cbf"), seed) for seed in range(seeds)
-    ]
+    episodes = [conn_envs.rollout(env, conn_envs.make_controller("mpc-clf-cbf"), seed) for seed in range(seeds)]
     whole = replan_times(episodes, "daqp")
-    daqp.solve = watch = Stopwatch(
-        daqp.solve
-    )  # in a pass of its own, so that the stopwatch is not in `whole`
+    daqp.solve = watch = Stopwatch(daqp.solve)  # in a pass of its own, so that the stopwatch is not in `whole`
     inside = replan_times(episodes, "daqp", watch)
     daqp.solve = watch.function
     return episodes, whole, inside
@@ -61,25 +55,14 @@ def figures(times: np.ndarray) -> list[str]:
 
 def main() -> None:
     episodes, whole, inside = measure(10, 5)
-    series = {
-        "inside DAQP": inside,
-        "whole replan, DAQP": whole,
-        "whole replan, OSQP": replan_times(episodes, "osqp"),
-    }
-    rows = [
-        [label, *figures(times), f"{np.median(times) / np.median(whole):.2f}"]
-        for label, times in series.items()
-    ]
-    publish(
-        "replan-speed", ["µs a robot", "median", "99th percentile", "median over the DAQP replan's"], rows
-    )
+    series = {"inside DAQP": inside, "whole replan, DAQP": whole, "whole replan, OSQP": replan_times(episodes, "osqp")}
+    rows = [[label, *figures(times), f"{np.median(times) / np.median(whole):.2f}"] for label, times in series.items()]
+    publish("replan-speed", ["µs a robot", "median", "99th percentile", "median over the DAQP replan's"], rows)
     rows = []
     for robots in (4, 8, 12, 24, 48):
         _, whole, inside = measure(robots, 3)
         rows.append([robots, *figures(whole), f"{np.median(whole) / np.median(inside):.2f}"])
-    publish(
-        "replan-growth", ["robots", "median µs a robot", "99th percentile", "over the time inside DAQP"], rows
-    )
+    publish("replan-growth", ["robots", "median µs a robot", "99th percentile", "over the time inside DAQP"], rows)
 
 
 if __name__ == "__main__":

@@ -24,10 +24,7 @@ def soak(dt: float) -> tuple[float, int, int, float, int]:
         env = gym.make(NAVIGATION, layout=layout, num_robots=2 + seed % 11, dt=dt, shield=True)
         episode = conn_envs.rollout(env, Reckless(seed), seed)
         clearance, lost = judge(episode)
-        steps, corrected = (
-            steps + len(episode.accelerations),
-            corrected + episode.metrics.shield_interventions,
-        )
+        steps, corrected = (steps + len(episode.accelerations), corrected + episode.metrics.shield_interventions)
         least, splits = min(least, clearance), splits + lost
     return dt, steps, corrected, least, splits
 

@@ -66,9 +66,7 @@ class _Announcer(event.Listener):
         if not self.announced:
             self.announced = True
             print(
-                "Compiling kernels. This takes up to a minute, once: they are then cached.",
-                file=sys.stderr,
-                flush=True,
+                "Compiling kernels. This takes up to a minute, once: they are then cached.", file=sys.stderr, flush=True
             )
 
     def on_end(self, _: Any) -> None:

@@ -105,9 +105,7 @@ def _gather_rows(
     x, y, vx, vy = state
     positions, velocities, first, gain = forecast.positions[k], forecast.velocities, count, gains.safety_gain
     for o in range(len(obstacles)):
-        row = safety_row(
-            x - obstacles[o, 0], y - obstacles[o, 1], vx, vy, gains.safety_radius + obstacles[o, 2], gain
-        )
+        row = safety_row(x - obstacles[o, 0], y - obstacles[o, 1], vx, vy, gains.safety_radius + obstacles[o, 2], gain)
         if _matters(row, limits.max_accel):
             count = _add_safety(table, first, count, row, k, soft)
     for j in range(len(positions)):
@@ -133,9 +131,7 @@ def _gather_rows(
     row = (
         ax,
         ay,
-        barrier_bound(
-            value + others[0] - gains.epsilon, rate + others[1], drift + others[2], gains.connectivity_gain
-        ),
+        barrier_bound(value + others[0] - gains.epsilon, rate + others[1], drift + others[2], gains.connectivity_gain),
     )
     if _matters(row, limits.max_accel):
         _put(table, count, row, k, _CONNECTIVITY, gains.connectivity_weight)
@@ -146,36 +142,17 @@ def _gather_rows(
         apart = forecast.part[i] != forecast.part[j]
         radius = limits.comm_radius * (gains.rejoin_range if apart else 1.0)
         row = recovery_row(
-            x - positions[j, 0],
-            y - positions[j, 1],
-            wx,
-            wy,
-            radius,
-            gains.recovery_decay,
-            gains.recovery_gain,
+            x - positions[j, 0], y - positions[j, 1], wx, wy, radius, gains.recovery_decay, gains.recovery_gain
         )
         if _matters(row, limits.max_accel):
-            _put(
-                table,
-                count,
-                row,
-                k,
-                _FIRST_RECOVERY + slot,
-                gains.rejoin_weight if apart else gains.recovery_weight,
-            )
+            _put(table, count, row, k, _FIRST_RECOVERY + slot, gains.rejoin_weight if apart else gains.recovery_weight)
             count += 1
     return count
 
 
 @inline_kernel
 def _write_problem(
-    i: int,
-    table: Array,
-    horizon: Horizon,
-    velocity: Array,
-    target: Array,
-    slack_columns: Array,
-    problems: Problems,
+    i: int, table: Array, horizon: Horizon, velocity: Array, target: Array, slack_columns: Array, problems: Problems
 ) -> None:
     unknowns, limit_rows = len(horizon.cost), len(horizon.limit_rows)
     columns = 2 * unknowns
@@ -195,9 +172,7 @@ def _write_problem(
         vectors[F, column] = 0.0
     for axis in range(2):
         for m in range(unknowns):
-            vectors[F, axis * unknowns + m] = (
-                horizon.cost[m, 0] * velocity[axis] + horizon.cost[m, 1] * target[axis]
-            )
+            vectors[F, axis * unknowns + m] = horizon.cost[m, 0] * velocity[axis] + horizon.cost[m, 1] * target[axis]
         for r in range(limit_rows):
             row, offset = axis * limit_rows + r, horizon.limit_rows[r, 0] * velocity[axis]
             vectors[LOWER, row], vectors[UPPER, row] = (
@@ -217,9 +192,7 @@ def _write_problem(
             matrix[row * columns + unknowns + m] = scale * ay * acceleration[1 + m]
         if table[r, SLACK] != _HARD:
             matrix[row * columns + slack_columns[int(table[r, SLACK])]] = scale * table[r, SLACK_COLUMN]
-        vectors[LOWER, row] = scale * (
-            table[r, BOUND] - acceleration[0] * (ax * velocity[0] + ay * velocity[1])
-        )
+        vectors[LOWER, row] = scale * (table[r, BOUND] - acceleration[0] * (ax * velocity[0] + ay * velocity[1]))
         vectors[UPPER, row] = UNBOUNDED
 
 

@@ -30,9 +30,7 @@ def empty_forecast(samples: int, n: int) -> Forecast:
 
 
 @kernel
-def update_forecast(
-    forecast: Forecast, times: Array, comm_radius: float, graph: Graph, lanczos: Lanczos
-) -> float:
+def update_forecast(forecast: Forecast, times: Array, comm_radius: float, graph: Graph, lanczos: Lanczos) -> float:
     """Fill in the rest from `positions[0]` and `velocities`. Return λ₂ now."""
     velocities, lambda2 = forecast.velocities, 0.0
     for k in range(len(times) - 1, -1, -1):

@@ -62,9 +62,7 @@ def spline_horizon(parameters: MpcParameters, limits: Limits) -> tuple[Horizon, 
     derivatives = [free.c] + [free.derivative(nu).c for nu in range(1, _CONTINUITY + 1)]
     joints = [points[-1, :-1] - points[0, 1:] for points in derivatives]
     equalities = np.concatenate([[derivatives[0][0, 0], derivatives[1][0, 0]], *joints])
-    reduced = BPoly(
-        free.c @ np.column_stack([np.linalg.pinv(equalities)[:, 1], null_space(equalities)]), knots
-    )
+    reduced = BPoly(free.c @ np.column_stack([np.linalg.pinv(equalities)[:, 1], null_space(equalities)]), knots)
 
     nodes, weights = np.polynomial.legendre.leggauss(order)  # exact for these polynomials
     t = (knots[:-1, None] + parameters.piece_duration * (nodes + 1.0) / 2.0).ravel()
@@ -73,9 +71,7 @@ def spline_horizon(parameters: MpcParameters, limits: Limits) -> tuple[Horizon, 
     gram = sum(price * (reduced(t, nu).T * weights) @ reduced(t, nu) for nu, price in enumerate(prices))
     change = _whitening(np.asarray(gram)[1:, 1:])
     basis = BPoly(reduced.c @ change, knots)
-    cost = 2.0 * np.column_stack(
-        [(change.T @ gram)[1:, 0], -parameters.goal_weight * weights @ basis(t)[:, 1:]]
-    )
+    cost = 2.0 * np.column_stack([(change.T @ gram)[1:, 0], -parameters.goal_weight * weights @ basis(t)[:, 1:]])
 
     times = parameters.replan_period * np.arange(float(parameters.constraint_horizon))
     samples = np.stack([basis(times, nu) for nu in range(3)], axis=1)

@@ -4,6 +4,7 @@ import functools
 from typing import TypeVar
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import BPoly
 
 from conn_envs._types import Array
@@ -19,6 +20,13 @@ Parameters = TypeVar("Parameters", bound=MpcParameters)
 
 _DRAWN_POINTS = 13
 _cached_horizon = functools.lru_cache(maxsize=8)(spline_horizon)
+
+
+class Plan(BPoly):
+    """SciPy's Bézier spline, except that derivatives far past its degree are zero, not an error."""
+
+    def __call__(self, x: ArrayLike, nu: int = 0, extrapolate: bool | None = None) -> Array:
+        return super().__call__(x, min(nu, len(self.c)), extrapolate)
 
 
 class BezierMpc(TeamController[Parameters]):
@@ -57,7 +65,7 @@ class BezierMpc(TeamController[Parameters]):
         return self._guide.report if self._started and self._guide else ""
 
     @property
-    def plan(self) -> BPoly:
+    def plan(self) -> Plan:
         """The latest plan of all robots, a Bézier spline over episode time.
 
         `plan(t)` is (N, 2) positions in m, `plan(t, nu)` their derivative of any order, `plan.c` the control
@@ -66,7 +74,7 @@ class BezierMpc(TeamController[Parameters]):
         if self._weights is None:
             raise RuntimeError("there is no plan before the first act")
         points = self._origins + self._units.length * np.einsum("kpw,naw->kpna", self._basis.c, self._weights)
-        return BPoly(points, self._planned_at + self._units.time * self._basis.x)
+        return Plan(points, self._planned_at + self._units.time * self._basis.x)
 
     def planned_paths(self) -> Array | None:
         if self._weights is None:

@@ -1,14 +1,15 @@
 """Parameters of the paper's three controllers.
 
 Values are in the paper's units (comm_radius 40 m, max_speed/max_accel 0.75 s). `controllers.units` rescales
-each scenario to those, so one set serves a field and a room.
+each scenario to those, so one set serves a field and a room. The defaults here are MPC–CLF–CBF's; each
+baseline overrides them with its own from benchmarks/tune.py.
 """
 
 from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from conn_envs._options import NonNegative, Options, Positive
+from conn_envs._options import Fraction, NonNegative, Options, Positive
 from conn_envs.world.limits import EPSILON
 
 
@@ -17,13 +18,13 @@ class BarrierParameters(Options):
     """The QP solver."""
     shield: bool = True
     """End in the collision shield. False gives the bare method."""
-    safety_gain: Positive = 3.0
+    safety_gain: Positive = 4.2
     """k₁ = k₂ of the safety HOCBF, in 1/s."""
     safety_factor: Annotated[float, Field(ge=1)] = 1.1
     """The safety HOCBF keeps this many times min_distance, plus the scenario's margin."""
-    connectivity_gain: Positive = 1.5
+    connectivity_gain: Positive = 1.7
     """k₁ = k₂ of the connectivity HOCBF, in 1/s."""
-    connectivity_weight: Positive = 1e6
+    connectivity_weight: Positive = 1e8
     """γ, on the connectivity slack."""
     epsilon: Positive = EPSILON
     """ε, the threshold on λ₂."""
@@ -34,13 +35,13 @@ class BarrierParameters(Options):
 class RecoveryParameters(Options):
     recovery_gain: Positive = 1.0
     """k₁ = k₂ of the recovery HOCLF, in 1/s."""
-    recovery_weight: Positive = 1.0
+    recovery_weight: Positive = 0.007
     """μᵢⱼ for two robots in the same connected part. Too much of it keeps a wide team off its goals."""
-    rejoin_weight: Positive = 10.0
+    rejoin_weight: Positive = 24.0
     """μᵢⱼ for two robots in different parts."""
     rejoin_range: Annotated[float, Field(gt=0, le=1)] = 0.7
     """Those two aim for this share of comm_radius, as a pull that fades at the full range never gets there."""
-    recovery_decay: Annotated[float, Field(gt=0, lt=1)] = 0.1
+    recovery_decay: Fraction = 0.21
     """ρ, in the pair weight ρ^(d/R)."""
     recovery_pairs: Annotated[int, Field(ge=1, le=200)] = 12
     """The most out-of-range robots that pull on one robot: the nearest, those of other parts first."""
@@ -67,11 +68,11 @@ class MpcParameters(BarrierParameters):
     """QPs for each plan; the first uses only the current state."""
     goal_weight: Positive = 1.0
     """On the squared distance to the goal, integrated over the plan."""
-    velocity_weight: NonNegative = 0.5
+    velocity_weight: NonNegative = 0.45
     """θ₁."""
-    acceleration_weight: Positive = 0.5
+    acceleration_weight: Positive = 0.37
     """θ₂."""
-    goal_reach: Positive = 60.0
+    goal_reach: Positive = 80.0
     """A goal farther than this, in m, pulls as if it were this far."""
     follow_route: bool = False
     """Steer along Convoy's team route, not straight at the goal."""

@@ -26,9 +26,7 @@ def safety_row(x: float, y: float, vx: float, vy: float, radius: float, gain: fl
 
 
 @inline_kernel
-def recovery_row(
-    x: float, y: float, vx: float, vy: float, comm_radius: float, decay: float, gain: float
-) -> Row:
+def recovery_row(x: float, y: float, vx: float, vy: float, comm_radius: float, decay: float, gain: float) -> Row:
     """For V = w max(|r| − R, 0)², with w = decay^(|r|/R) held constant."""
     distance = norm(x, y)
     excess = distance - comm_radius

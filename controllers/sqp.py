@@ -21,9 +21,7 @@ from controllers.units import Units
 class TeamSqp:
     """Has recovery rows and the gate if `parameters` are also `RecoveryParameters`."""
 
-    def __init__(
-        self, parameters: BarrierParameters, scenario: Scenario, units: Units, horizon: Horizon
-    ) -> None:
+    def __init__(self, parameters: BarrierParameters, scenario: Scenario, units: Units, horizon: Horizon) -> None:
         self.fallbacks = 0
         """Plans for which a robot's QP with hard safety rows had no solution."""
         self._parameters, self._units, self._horizon = parameters, units, horizon
@@ -37,11 +35,7 @@ class TeamSqp:
         rows, slacks = samples * (SAFETY_ROWS + 1 + pairs), 2 + pairs
         self._work = (np.zeros((rows, TABLE_WIDTH)), np.zeros((pairs, 2)), np.zeros(slacks, np.int64))
         self._problems = empty_problems(n, rows + 2 * len(horizon.limit_rows), 2 * unknowns + slacks)
-        self._forecast, self._graph, self._lanczos = (
-            empty_forecast(samples, n),
-            empty_graph(n),
-            empty_lanczos(n),
-        )
+        self._forecast, self._graph, self._lanczos = (empty_forecast(samples, n), empty_graph(n), empty_lanczos(n))
 
     def _gains(self, lambda2: float) -> Gains:
         barrier, recovery, limits = self._parameters, self._recovery, self._limits
@@ -49,9 +43,7 @@ class TeamSqp:
         safety = (barrier.safety_gain, radius, barrier.connectivity_gain, barrier.epsilon)
         if recovery is None:
             return Gains(*safety, barrier.connectivity_weight)
-        keeping = (
-            gate(lambda2, barrier.epsilon, recovery.gate_width, recovery.gate_floor) if recovery.gate else 1.0
-        )
+        keeping = gate(lambda2, barrier.epsilon, recovery.gate_width, recovery.gate_floor) if recovery.gate else 1.0
         recovering = 1.0 - keeping if recovery.gate else 1.0
         return Gains(
             *safety,
@@ -69,13 +61,9 @@ class TeamSqp:
         np.divide(positions, self._units.length, out=forecast.positions[0])
         # A measured speed may be over the limit, which no plan could then meet.
         np.maximum(
-            np.minimum(velocities / self._units.speed, limits.max_speed),
-            -limits.max_speed,
-            out=forecast.velocities,
+            np.minimum(velocities / self._units.speed, limits.max_speed), -limits.max_speed, out=forecast.velocities
         )
-        gains = self._gains(
-            update_forecast(forecast, horizon.times, limits.comm_radius, self._graph, self._lanczos)
-        )
+        gains = self._gains(update_forecast(forecast, horizon.times, limits.comm_radius, self._graph, self._lanczos))
         targets = targets @ self._veer
         n, unknowns, failed = len(positions), len(horizon.cost), set()
         plans = np.zeros((n, 2, unknowns))
@@ -92,9 +80,7 @@ class TeamSqp:
         self.fallbacks += len(failed)
         return np.concatenate([forecast.velocities[:, :, None], plans], axis=2)
 
-    def _solve(
-        self, robots: Array, samples: int, soft: bool, targets: Array, plans: Array, gains: Gains
-    ) -> Array:
+    def _solve(self, robots: Array, samples: int, soft: bool, targets: Array, plans: Array, gains: Gains) -> Array:
         """Solve the QPs of `robots`, and return those that are left unsolved."""
         problems, (solve, tolerance) = self._problems, SOLVERS[self._parameters.solver]
         world = (self._obstacles, self._limits, gains, self._horizon)

@@ -30,6 +30,4 @@ class Units(NamedTuple):
 
     def rescale(self, limits: Limits) -> Limits:
         lengths = Limits._make(value / self.length for value in limits)
-        return lengths._replace(
-            max_speed=limits.max_speed / self.speed, max_accel=limits.max_accel / self.acceleration
-        )
+        return lengths._replace(max_speed=limits.max_speed / self.speed, max_accel=limits.max_accel / self.acceleration)

@@ -16,9 +16,7 @@ def main() -> None:
     args = parser.parse_args()
 
     env = gym.make("conn_envs/Navigation-v0", num_robots=4)
-    conn_envs.record_dataset(
-        env, conn_envs.make_controller(args.controller), args.dataset, range(args.episodes)
-    )
+    conn_envs.record_dataset(env, conn_envs.make_controller(args.controller), args.dataset, range(args.episodes))
     dataset = minari.load_dataset(args.dataset)
     print(f"{args.dataset}: {dataset.total_episodes} episodes, {dataset.total_steps} steps")
 

@@ -32,9 +32,7 @@ def main() -> None:
     size = env.observation_spec[key("observation")].shape[-1]
 
     def network(outputs: int, centralized: bool) -> MultiAgentMLP:
-        return MultiAgentMLP(
-            size, outputs, ROBOTS, centralized=centralized, share_params=True, depth=2, num_cells=96
-        )
+        return MultiAgentMLP(size, outputs, ROBOTS, centralized=centralized, share_params=True, depth=2, num_cells=96)
 
     head = torch.nn.Sequential(network(4, centralized=False), NormalParamExtractor())
     actor = ProbabilisticActor(
@@ -73,9 +71,7 @@ def main() -> None:
                 optimiser.step()
         print(f"iteration {iteration}: mean reward {batch['next'][env.reward_key].mean():.4f}", flush=True)
 
-    controller = conn_envs.PolicyController(
-        lambda seen: head(torch.as_tensor(seen))[0].tanh().detach().numpy()
-    )
+    controller = conn_envs.PolicyController(lambda seen: head(torch.as_tensor(seen))[0].tanh().detach().numpy())
     print(conn_envs.rollout(navigation_v0.parallel_env(**TASK), controller, seed=0).metrics)
 
 

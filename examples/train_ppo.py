@@ -1,6 +1,6 @@
 """Train one policy, shared by all robots, with Stable-Baselines3 PPO on the batched environment.
 
-    python examples/train_ppo.py --steps 40000000 --out out/ppo
+    python examples/train_ppo.py --steps 30000000 --out out/ppo
 
 It writes the learning curve, and the policy's weights as plain arrays for examples/learned_policy.py.
 """
@@ -51,9 +51,7 @@ class RobotsAsEnvs(VecEnv):
         self._collided |= info["collided"] > 0
         infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
         for world in np.flatnonzero(ended):
-            self.finished.append(
-                (self._returns[world], info["final_info"]["at_goal"][world], self._collided[world])
-            )
+            self.finished.append((self._returns[world], info["final_info"]["at_goal"][world], self._collided[world]))
             self._returns[world], self._collided[world] = 0.0, False
             for robot, last in enumerate(info["final_obs"][world]):
                 infos[world * self.robots + robot] = {
@@ -109,7 +107,7 @@ def save_weights(model: PPO, path: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--steps", type=int, default=40_000_000, help="robot-steps to train for")
+    parser.add_argument("--steps", type=int, default=30_000_000, help="robot-steps to train for")
     parser.add_argument("--worlds", type=int, default=128)
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("out/ppo"))
@@ -137,9 +135,8 @@ def main() -> None:
     save_weights(model, args.out / "policy.npz")
     with open(args.out / "curve.csv", "w", newline="") as file:
         csv.writer(file, lineterminator="\n").writerows(curve.rows)
-    print(
-        f"trained for {model.num_timesteps} steps in {(time.perf_counter() - curve.began) / 60:.1f} min; wrote {args.out}"
-    )
+    minutes = (time.perf_counter() - curve.began) / 60
+    print(f"trained for {model.num_timesteps} steps in {minutes:.1f} min; wrote {args.out}")
 
 
 if __name__ == "__main__":

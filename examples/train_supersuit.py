@@ -23,21 +23,10 @@ def main() -> None:
     env = supersuit.concat_vec_envs_v1(env, 8, num_cpus=0, base_class="stable_baselines3")
     # PPO(seed=...) calls a method that SuperSuit's vector environment lacks, so seed it by a reset.
     env.venv.reset(seed=1_000_000)
-    model = PPO(
-        "MlpPolicy",
-        env,
-        n_steps=128,
-        batch_size=512,
-        n_epochs=4,
-        gamma=0.98,
-        learning_rate=1e-3,
-        device="cpu",
-    )
+    model = PPO("MlpPolicy", env, n_steps=128, batch_size=512, n_epochs=4, gamma=0.98, learning_rate=1e-3, device="cpu")
     model.learn(args.steps)
 
-    controller = conn_envs.PolicyController(
-        lambda observations: model.predict(observations, deterministic=True)[0]
-    )
+    controller = conn_envs.PolicyController(lambda observations: model.predict(observations, deterministic=True)[0])
     print(conn_envs.rollout(navigation_v0.parallel_env(**TASK), controller, seed=0).metrics)
 
 

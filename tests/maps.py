@@ -60,9 +60,7 @@ def counterflow(rng, n):
 def _chain(rng, n, origin, turn):
     while True:
         headings = rng.uniform(0, 2 * np.pi) + np.cumsum(turn(n))
-        points = np.cumsum(
-            rng.uniform(30, 39.5, (n, 1)) * np.column_stack([np.cos(headings), np.sin(headings)]), 0
-        )
+        points = np.cumsum(rng.uniform(30, 39.5, (n, 1)) * np.column_stack([np.cos(headings), np.sin(headings)]), 0)
         if (np.linalg.norm(points[:, None] - points, axis=2) + 9 * np.eye(n)).min() > 4:
             return rng.permutation(points - points.mean(axis=0) + origin)
 
@@ -101,11 +99,7 @@ def scattered(rng, n):
     """Starts and goals among overlapping discs and boxes, with a short radio range."""
     discs = np.column_stack([rng.uniform(-120, 120, (30, 2)), rng.uniform(3, 16, 30)])
     boxes = [
-        {
-            "center": rng.uniform(-120, 120, 2),
-            "size": [rng.uniform(20, 70), 4],
-            "angle_deg": rng.uniform(0, 180),
-        }
+        {"center": rng.uniform(-120, 120, 2), "size": [rng.uniform(20, 70), 4], "angle_deg": rng.uniform(0, 180)}
         for _ in range(6)
     ]
     obstacles = Scenario([[190, 190]], [[190, 190]], discs, boxes=boxes).obstacles

@@ -18,18 +18,14 @@ from conn_envs.cli.run import run
 _INTERRUPTED = 130
 
 
-@click.group(
-    commands=[run, bench, replay, list_names], context_settings={"help_option_names": ["-h", "--help"]}
-)
+@click.group(commands=[run, bench, replay, list_names], context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="conn-envs")
 def commands() -> None:
     """Robot teams that cross clutter and stay in radio contact."""
 
 
 def _say(kind: str, message: object) -> None:
-    click.echo(
-        f"{kind}: " + " ".join("".join(c if c.isprintable() else " " for c in str(message)).split()), err=True
-    )
+    click.echo(f"{kind}: " + " ".join("".join(c if c.isprintable() else " " for c in str(message)).split()), err=True)
 
 
 def _interrupt(*_: Any) -> None:

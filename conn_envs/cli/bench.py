@@ -43,17 +43,11 @@ def _seeds(_: click.Context, __: click.Parameter, text: str | None) -> int | ran
     metavar="NAME[,PARAMETER=VALUE]",
     help="Repeat to compare; the first is the reference.",
 )
-@click.option(
-    "--scenario", multiple=True, metavar="FILE", help="Scenario files, as well as or in place of layouts."
-)
+@click.option("--scenario", multiple=True, metavar="FILE", help="Scenario files, as well as or in place of layouts.")
 @click.option("--layout", multiple=True, callback=_several(str), metavar="A,B", help="Layouts.")
 @click.option("-n", "--num-robots", multiple=True, callback=_several(int), metavar="4,8", help="Team sizes.")
-@click.option(
-    "--obstacle-density", multiple=True, callback=_several(float), metavar="0,0.2", help="Densities."
-)
-@click.option(
-    "--seeds", callback=_seeds, help="A count (10), a range (100-119) or a list (3,5).  [default: 10]"
-)
+@click.option("--obstacle-density", multiple=True, callback=_several(float), metavar="0,0.2", help="Densities.")
+@click.option("--seeds", callback=_seeds, help="A count (10), a range (100-119) or a list (3,5).  [default: 10]")
 @task_flags
 @click.option(
     "--out",

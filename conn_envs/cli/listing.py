@@ -18,13 +18,14 @@ def _section(title: str, entries: dict[str, str]) -> None:
 
 
 def _fields(options_type: Any) -> dict[str, str]:
-    return {
-        name
-        + (
-            "" if field.default_factory or field.default is None else f"={json.dumps(field.default)}"
-        ): " ".join((field.description or "").split())
-        for name, field in options_type.model_fields.items()
-    }
+    entries = {}
+    for name, field in options_type.model_fields.items():
+        # A subclass that only changes a default leaves the description to its base.
+        lineage = (getattr(base, "model_fields", {}).get(name) for base in options_type.__mro__)
+        description = next((known.description for known in lineage if known and known.description), "")
+        default = "" if field.default_factory or field.default is None else f"={json.dumps(field.default)}"
+        entries[name + default] = " ".join(description.split())
+    return entries
 
 
 def _summary(name: str) -> str:
@@ -46,10 +47,7 @@ def _describe(name: str) -> None:
     except ValueError:
         parameters = getattr(find_controller(name), "parameters_type", None)
         return _section(f"Parameters of {name} (-p NAME=VALUE)", _fields(parameters) if parameters else {})
-    _section(
-        f"Options of {env_id} (-o NAME=VALUE)",
-        _fields(CrazyflieOptions if env_id == CRAZYFLIE else TaskOptions),
-    )
+    _section(f"Options of {env_id} (-o NAME=VALUE)", _fields(CrazyflieOptions if env_id == CRAZYFLIE else TaskOptions))
     _section("Reward weights", _fields(RewardWeights))
 
 

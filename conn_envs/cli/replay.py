@@ -13,9 +13,7 @@ from conn_envs.cli.shared import check_outputs, deliver, output_flags
 @click.command()
 @click.argument("path")
 @click.option(
-    "--row",
-    type=int,
-    help="Rerun this row of a sweep's results. It imports the controller that the row names.",
+    "--row", type=int, help="Rerun this row of a sweep's results. It imports the controller that the row names."
 )
 @output_flags
 def replay(path: str, row: int | None, **outputs: Any) -> None:

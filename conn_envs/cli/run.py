@@ -49,18 +49,14 @@ def run(
     from conn_envs.harness.jobs import PAPER_DT, parse_assignments, parse_controller
 
     check_outputs(outputs["video"], watch)
-    flags = given(
-        scenario=scenario, layout=layout, num_robots=num_robots, obstacle_density=obstacle_density, dt=dt
-    )
+    flags = given(scenario=scenario, layout=layout, num_robots=num_robots, obstacle_density=obstacle_density, dt=dt)
+    settings: dict[str, Any] = {"dt": PAPER_DT} | parse_assignments(options) | flags
     name, inline = parse_controller(controller)
     drawn = bool(watch or outputs["video"] or outputs["save"])
     warnings.filterwarnings("ignore", "no route exists")  # printed below, as the episode's report
     with announce_compilation():
         # Standard output is for the metrics alone, whatever a controller prints.
-        with (
-            contextlib.redirect_stdout(sys.stderr),
-            gymnasium.make(env, **({"dt": PAPER_DT} | parse_assignments(options) | flags)) as task,
-        ):
+        with contextlib.redirect_stdout(sys.stderr), gymnasium.make(env, **settings) as task:
             built = conn_envs.make_controller(name, **(parse_assignments(parameters) | inline))
             episode = conn_envs.rollout(task, built, seed, record_plans=drawn)
         deliver(episode, watch, **outputs)

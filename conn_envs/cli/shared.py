@@ -64,9 +64,7 @@ output_flags = _with(
     click.option("--json", "as_json", is_flag=True, help="Print the metrics as one JSON object."),
     click.option("--save", metavar="FILE", help="Store the episode (.npz)."),
     click.option("--video", metavar="FILE", help="Write a .gif or .mp4, or a .png of the end."),
-    click.option(
-        "--speed", type=click.FloatRange(0, min_open=True), help="Playback speed, where 1 is real time."
-    ),
+    click.option("--speed", type=click.FloatRange(0, min_open=True), help="Playback speed, where 1 is real time."),
     click.option("--crazyswarm", metavar="FOLDER", help="Write a trajectory CSV for each drone."),
 )
 

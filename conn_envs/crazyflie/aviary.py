@@ -7,13 +7,7 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.crazyflie import model
-from conn_envs.crazyflie.bullet import (
-    Connection,
-    MissingDependencyError,
-    add_cylinders,
-    load_pybullet,
-    silenced,
-)
+from conn_envs.crazyflie.bullet import Connection, MissingDependencyError, add_cylinders, load_pybullet, silenced
 from conn_envs.crazyflie.plant import BulletPlant
 
 _INSTALL = 'pip install "setuptools<81" git+https://github.com/utiasDSL/gym-pybullet-drones'

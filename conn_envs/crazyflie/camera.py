@@ -43,9 +43,7 @@ class CameraViewer:
         bullet = load_pybullet()
         bullet.resetSimulation(physicsClientId=client)
         centre, half = scenario.bounds.mean(axis=1), (scenario.bounds[:, 1] - scenario.bounds[:, 0]) / 2.0
-        self._add(
-            client, (*centre, -0.01), (236, 238, 240), shapeType=bullet.GEOM_BOX, halfExtents=(*half, 0.01)
-        )
+        self._add(client, (*centre, -0.01), (236, 238, 240), shapeType=bullet.GEOM_BOX, halfExtents=(*half, 0.01))
         for x, y, radius in scenario.obstacles:
             self._add(
                 client,
@@ -65,9 +63,7 @@ class CameraViewer:
         self._drones = []
         for robot, goal in enumerate(scenario.goals):
             colour = style.robot_colour(robot)
-            self._add(
-                client, (*goal, ALTITUDE), style.paler(colour, 0.5), shapeType=bullet.GEOM_SPHERE, radius=0.04
-            )
+            self._add(client, (*goal, ALTITUDE), style.paler(colour, 0.5), shapeType=bullet.GEOM_SPHERE, radius=0.04)
             self._drones.append(bullet.createMultiBody(0.0, -1, rotors, physicsClientId=client))
             bullet.changeVisualShape(self._drones[-1], -1, rgbaColor=_rgba(colour), physicsClientId=client)
         target, distance = (*centre, 0.3), float(max(2.25 * half[0], 3.4 * half[1], 4.0))

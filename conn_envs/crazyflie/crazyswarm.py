@@ -19,16 +19,14 @@ from conn_envs.world.checks import positive_number
 
 MAX_PIECES = 31  # the firmware's 4 kB of trajectory memory, at 132 bytes a piece
 _DEGREE, _CONTINUITY, _SAMPLES_A_PIECE = 7, 3, 40
-_HEADER = ",".join(
-    ["duration"] + [f"{axis}^{k}" for axis in ("x", "y", "z", "yaw") for k in range(_DEGREE + 1)]
-)
+_HEADER = ",".join(["duration"] + [f"{axis}^{k}" for axis in ("x", "y", "z", "yaw") for k in range(_DEGREE + 1)])
 
 
 def _flown(episode: Episode, times: Array) -> Array:
     """(times, N, 2) positions, between samples too: a cubic through positions and velocities is exact in 2D."""
-    return CubicHermiteSpline(
-        episode.dt * np.arange(len(episode.positions)), episode.positions, episode.velocities
-    )(times)
+    return CubicHermiteSpline(episode.dt * np.arange(len(episode.positions)), episode.positions, episode.velocities)(
+        times
+    )
 
 
 def _fit(episode: Episode, pieces: int, duration: float) -> tuple[Array, float]:

@@ -47,16 +47,10 @@ def rotor_speeds(states: Array, accelerations: Array, rpm: Array) -> None:
         state = states[i]
         velocity = (state[VELOCITY], state[VELOCITY + 1], state[VELOCITY + 2])
         spin = (state[SPIN], state[SPIN + 1], state[SPIN + 2])
-        resistance = drag_factor(4.0 * HOVER_RPM, 0) / MASS + DAMPING * (
-            1.0 + math.sqrt(_dot(velocity, velocity))
-        )
+        resistance = drag_factor(4.0 * HOVER_RPM, 0) / MASS + DAMPING * (1.0 + math.sqrt(_dot(velocity, velocity)))
         climb = _spring(ALTITUDE - state[POSITION + 2], velocity[2], _HEIGHT_BANDWIDTH)
         lift = clamp(GRAVITY + climb, 0.5 * GRAVITY, 1.5 * GRAVITY)
-        push = (
-            accelerations[i, 0] + resistance * velocity[0],
-            accelerations[i, 1] + resistance * velocity[1],
-            lift,
-        )
+        push = (accelerations[i, 0] + resistance * velocity[0], accelerations[i, 1] + resistance * velocity[1], lift)
         forward, left, up = body_axes(state)
         size = math.sqrt(_dot(push, push))
         roll = INERTIA[0] * _spring(-_dot(push, left) / size, _dot(spin, forward), _TILT_BANDWIDTH)

@@ -26,9 +26,7 @@ ROTOR_XY = 0.028 * np.array([[1.0, -1.0], [-1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]]
 _YAW_SIGNS = np.array([-1.0, 1.0, -1.0, 1.0])
 
 # From rotor thrusts to total thrust and the three body torques.
-MIXER = np.array(
-    [np.ones(4), ROTOR_XY[:, 1], -ROTOR_XY[:, 0], _YAW_SIGNS * TORQUE_COEFFICIENT / THRUST_COEFFICIENT]
-)
+MIXER = np.array([np.ones(4), ROTOR_XY[:, 1], -ROTOR_XY[:, 0], _YAW_SIGNS * TORQUE_COEFFICIENT / THRUST_COEFFICIENT])
 
 Vector = tuple[float, float, float]
 
@@ -63,9 +61,7 @@ def rotor_wrenches(states: Array, rpm: Array, drag: bool, wind: Array, wrenches:
             total_rpm += speed
         forward, left, up = body_axes(states[i])
         for axis in range(3):
-            wrenches[i, 0, axis] = (
-                thrust * up[axis] - drag * drag_factor(total_rpm, axis) * states[i, VELOCITY + axis]
-            )
+            wrenches[i, 0, axis] = thrust * up[axis] - drag * drag_factor(total_rpm, axis) * states[i, VELOCITY + axis]
             wrenches[i, 1, axis] = roll * forward[axis] + pitch * left[axis] + yaw * up[axis]
         for axis in range(2):
             wrenches[i, 0, axis] += MASS * wind[i, axis]

@@ -90,18 +90,14 @@ class BulletPlant:
         bullet.stepSimulation(client)
         values: list[float] = []
         for body in self.bodies:
-            for part in bullet.getBasePositionAndOrientation(body, client) + bullet.getBaseVelocity(
-                body, client
-            ):
+            for part in bullet.getBasePositionAndOrientation(body, client) + bullet.getBaseVelocity(body, client):
                 values += part
         self.states.ravel()[:] = values
 
     def touching(self) -> list[int]:
         """Drones in contact with anything."""
         contacts = load_pybullet().getContactPoints(physicsClientId=self.client)
-        bodies = {
-            body for contact in contacts if contact[8] <= 0.0 or contact[9] > 0.0 for body in contact[1:3]
-        }
+        bodies = {body for contact in contacts if contact[8] <= 0.0 or contact[9] > 0.0 for body in contact[1:3]}
         return [drone for drone, body in enumerate(self.bodies) if body in bodies] if bodies else []
 
     def close(self) -> None:

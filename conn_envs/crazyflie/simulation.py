@@ -78,12 +78,7 @@ class CrazyflieSimulation(Simulation):
         robots[columns.VELOCITIES] = plant.states[:, model.VELOCITY : model.VELOCITY + 2]
         obstacles = self.batch.obstacles[world, : self.batch.counters[world, columns.OBSTACLE_COUNT]]
         team[columns.MIN_CLEARANCE] = sweep_track(
-            track,
-            self._scratches[0].paths,
-            obstacles,
-            limits.min_distance,
-            team[columns.MIN_CLEARANCE],
-            collided,
+            track, self._scratches[0].paths, obstacles, limits.min_distance, team[columns.MIN_CLEARANCE], collided
         )
 
     def snapshot(self, world: int = 0) -> Mapping[str, Any]:

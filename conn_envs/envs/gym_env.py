@@ -23,15 +23,11 @@ class TeamEnv(WorldAccess, gymnasium.Env[Array, Array]):
         self.action_space = simulation.action_space(simulation.num_robots)
         self.state_space = simulation.state_space()
 
-    def reset(
-        self, *, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[Array, dict[str, Any]]:
+    def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
         super().reset(seed=seed)
         self.simulation.load(0, self.np_random)
         observations = self.simulation.restart()
-        return observations[0], dict(
-            zip(INFO_KEYS, self.simulation.batch.team_signals[0].tolist(), strict=False)
-        )
+        return observations[0], dict(zip(INFO_KEYS, self.simulation.batch.team_signals[0].tolist(), strict=False))
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         simulation = self.simulation

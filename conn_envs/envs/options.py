@@ -134,9 +134,7 @@ def count_steps(time_limit: float, dt: float) -> int:
     """The step at which an episode is truncated."""
     steps = max(math.ceil(time_limit / dt * (1.0 - 1e-12)), 1)
     if steps > MAX_STEPS:
-        raise ValueError(
-            f"time_limit: {time_limit:g} s at dt = {dt:g} s is more than the limit of {MAX_STEPS:,} steps"
-        )
+        raise ValueError(f"time_limit: {time_limit:g} s at dt = {dt:g} s is more than the limit of {MAX_STEPS:,} steps")
     return steps
 
 
@@ -153,26 +151,17 @@ class ScenarioSource:
             if options.obstacle_density is not None and layout.obstacle_density is None:
                 warnings.warn(f"layout {options.layout_name!r} ignores obstacle_density", stacklevel=2)
             return
-        given = (
-            options.scenario if isinstance(options.scenario, Scenario) else Scenario.load(options.scenario)
-        )
+        given = options.scenario if isinstance(options.scenario, Scenario) else Scenario.load(options.scenario)
         given = given if options.scale == 1.0 else given.scaled(options.scale)
         overrides |= adapt({name: getattr(given, name) for name in PAPER_RULES} | overrides)
         self.fixed = given.replace(**overrides) if overrides else given
         self.num_robots = given.num_robots
         if options.num_robots not in (None, given.num_robots):
-            raise ValueError(
-                f"num_robots: is {options.num_robots}, but the scenario has {given.num_robots} robots"
-            )
+            raise ValueError(f"num_robots: is {options.num_robots}, but the scenario has {given.num_robots} robots")
         count_steps(self.fixed.time_limit, options.dt)
 
     def draw(self, rng: np.random.Generator) -> Scenario:
         options = self._options
         return self.fixed or generate(
-            options.layout_name,
-            rng,
-            self.num_robots,
-            options.obstacle_density,
-            options.scale,
-            self._overrides,
+            options.layout_name, rng, self.num_robots, options.obstacle_density, options.scale, self._overrides
         )

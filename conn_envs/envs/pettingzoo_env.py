@@ -25,9 +25,7 @@ def _checked_action(agent: str, action: Any) -> Array:
     try:
         return team_array("action", [action], (1, 2))[0]
     except ValueError:
-        raise ValueError(
-            f"action of {agent} must be finite numbers of shape (2,), got {brief(action)}"
-        ) from None
+        raise ValueError(f"action of {agent} must be finite numbers of shape (2,), got {brief(action)}") from None
 
 
 class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
@@ -41,7 +39,7 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
         self.metadata = metadata_for(simulation) | {"name": name, "is_parallelizable": True}
         self.render_mode = task.render_mode
         self.possible_agents = [f"robot_{i}" for i in range(simulation.num_robots)]
-        self.agents = []
+        self.agents: list[str] = []
         self.observation_spaces = {agent: simulation.observation_space() for agent in self.possible_agents}
         self.action_spaces = {agent: simulation.action_space() for agent in self.possible_agents}
         self.state_space = simulation.state_space()
@@ -53,9 +51,7 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
     def action_space(self, agent: str) -> spaces.Space[Any]:
         return self.action_spaces[agent]
 
-    def reset(
-        self, seed: int | None = None, options: dict[str, Any] | None = None
-    ) -> tuple[dict[str, Array], Infos]:
+    def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Array], Infos]:
         if seed is not None or self._rng is None:
             self._rng, _ = seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)
         self.simulation.load(0, self._rng)
@@ -99,8 +95,7 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
     def _infos(self) -> Infos:
         rows = self.simulation.batch.robot_signals[0, :REWARD].T.tolist()
         return {
-            agent: dict(zip(INFO_KEYS, row, strict=True))
-            for agent, row in zip(self.possible_agents, rows, strict=True)
+            agent: dict(zip(INFO_KEYS, row, strict=True)) for agent, row in zip(self.possible_agents, rows, strict=True)
         }
 
 

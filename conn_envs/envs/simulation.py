@@ -129,9 +129,7 @@ class Simulation:
 
         def run_share(thread: int) -> None:
             first, end = (self.worlds * k // self._threads for k in (thread, thread + 1))
-            step_worlds(
-                self.batch, self._settings, self._scratches[thread], actions, observations, phases, first, end
-            )
+            step_worlds(self.batch, self._settings, self._scratches[thread], actions, observations, phases, first, end)
 
         if self._threads == 1:
             return run_share(0)
@@ -154,12 +152,8 @@ class Simulation:
     def team_state(self, observations: Array | None = None) -> TeamState:
         """World 0 as measured, for a controller."""
         self.require_reset()
-        positions, velocities = self.batch.robots[
-            0, columns.MEASURED_POSITIONS : columns.ACCELERATIONS
-        ].copy()
-        return TeamState(
-            self.batch.counters.item(0, columns.STEPS) * self.dt, positions, velocities, observations
-        )
+        positions, velocities = self.batch.robots[0, columns.MEASURED_POSITIONS : columns.ACCELERATIONS].copy()
+        return TeamState(self.batch.counters.item(0, columns.STEPS) * self.dt, positions, velocities, observations)
 
     def state(self, world: int = 0) -> Array:
         self.require_reset()
@@ -173,9 +167,7 @@ class Simulation:
 
     def adjacency(self, world: int = 0) -> Array:
         self.require_reset()
-        first, second = links_of(
-            self.batch.robots[world, columns.POSITIONS], self.scenarios[world].comm_radius
-        ).T
+        first, second = links_of(self.batch.robots[world, columns.POSITIONS], self.scenarios[world].comm_radius).T
         linked = np.zeros((self.num_robots, self.num_robots), bool)
         linked[first, second] = linked[second, first] = True
         return linked

@@ -41,13 +41,7 @@ COMMAND, MOVE, ASSESS, RESTART, LOOK = 1, 2, 4, 8, 16
 
 @inline_kernel
 def _command(
-    batch: Batch,
-    world: int,
-    settings: Settings,
-    limits: Limits,
-    obstacles: Array,
-    scratch: Scratch,
-    actions: Array,
+    batch: Batch, world: int, settings: Settings, limits: Limits, obstacles: Array, scratch: Scratch, actions: Array
 ) -> None:
     """Turn actions into the accelerations to hold."""
     robots, signals = batch.robots[world], batch.robot_signals[world]
@@ -78,9 +72,7 @@ def _command(
 
 
 @inline_kernel
-def _move(
-    batch: Batch, world: int, settings: Settings, limits: Limits, obstacles: Array, paths: Array
-) -> None:
+def _move(batch: Batch, world: int, settings: Settings, limits: Limits, obstacles: Array, paths: Array) -> None:
     robots = batch.robots[world]
     for i in range(len(paths)):
         for axis in range(2):
@@ -113,9 +105,7 @@ def _assess(
         measure(robots[POSITIONS], settings.position_noise, stream, robots[MEASURED_POSITIONS])
         measure(robots[VELOCITIES], settings.velocity_noise, stream, robots[MEASURED_VELOCITIES])
     links, parts = build_graph(robots[POSITIONS], limits.comm_radius, scratch.graph)
-    lambda2 = (
-        fiedler_value(scratch.graph, links, limits.comm_radius, scratch.lanczos)[0] if parts == 1 else 0.0
-    )
+    lambda2 = fiedler_value(scratch.graph, links, limits.comm_radius, scratch.lanczos)[0] if parts == 1 else 0.0
     observe(
         robots[POSITIONS],
         robots[MEASURED_POSITIONS],

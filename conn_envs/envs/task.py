@@ -28,13 +28,7 @@ from conn_envs.world.limits import Limits
 
 @inline_kernel
 def score(
-    batch: Batch,
-    world: int,
-    settings: Settings,
-    limits: Limits,
-    lambda2: float,
-    connected: bool,
-    clearance: Array,
+    batch: Batch, world: int, settings: Settings, limits: Limits, lambda2: float, connected: bool, clearance: Array
 ) -> None:
     """Fill a world's signals. `COLLIDED` and the shield's rows are already set."""
     robots, signals, team = batch.robots[world], batch.robot_signals[world], batch.team_signals[world]
@@ -42,9 +36,7 @@ def score(
     n, tolerance, disconnected = len(clearance), limits.goal_tolerance, 1.0 - connected
     for i in range(n):
         before = batch.goal_distances[world, i]
-        after = norm(
-            robots[GOALS, i, 0] - robots[POSITIONS, i, 0], robots[GOALS, i, 1] - robots[POSITIONS, i, 1]
-        )
+        after = norm(robots[GOALS, i, 0] - robots[POSITIONS, i, 0], robots[GOALS, i, 1] - robots[POSITIONS, i, 1])
         batch.goal_distances[world, i] = after
         crowding = clamp(1.5 - clearance[i] * (0.5 / limits.min_distance), 0.0, 1.0)
         effort = (robots[ACCELERATIONS, i, 0] ** 2 + robots[ACCELERATIONS, i, 1] ** 2) * limits.max_accel**-2
@@ -60,11 +52,7 @@ def score(
             + settings.homing * math.log((before + tolerance) / (after + tolerance))
             - settings.dt * penalty
         )
-        signals[LAMBDA2, i], signals[CONNECTED, i], signals[AT_GOAL, i] = (
-            lambda2,
-            connected,
-            after <= tolerance,
-        )
+        signals[LAMBDA2, i], signals[CONNECTED, i], signals[AT_GOAL, i] = (lambda2, connected, after <= tolerance)
         signals[REWARD, i] = reward if started else 0.0
         signals[COST, i] = signals[COLLIDED, i] + disconnected if started else 0.0
     team[LAMBDA2], team[CONNECTED] = lambda2, connected

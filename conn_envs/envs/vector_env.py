@@ -52,9 +52,7 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
         self.num_envs = whole_number("num_envs", num_envs, 10_000_000)
         if num_threads is None:
             num_threads = min(available_cores(), max(self.num_envs // _WORLDS_WORTH_A_THREAD, 1))
-        self.simulation = self.simulation_type(
-            task, self.num_envs, whole_number("num_threads", num_threads, 1024)
-        )
+        self.simulation = self.simulation_type(task, self.num_envs, whole_number("num_threads", num_threads, 1024))
         self.autoreset_mode = _autoreset_mode(autoreset_mode)
         self.metadata = metadata_for(self.simulation) | {
             "render_modes": ["rgb_array"],
@@ -98,17 +96,11 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
         checked = team_array("action", actions, (self.num_envs, simulation.num_robots, 2))
         if self._ended.any():
             if self.autoreset_mode == AutoresetMode.DISABLED:
-                raise ValueError(
-                    f"world {self._ended.argmax()} has ended: reset it with options={{'reset_mask': ...}}"
-                )
+                raise ValueError(f"world {self._ended.argmax()} has ended: reset it with options={{'reset_mask': ...}}")
             self._load(np.flatnonzero(self._ended).tolist())
         observations = simulation.step(checked)
         team = simulation.batch.team_signals
-        rewards, terminated, truncated = (
-            team[:, REWARD].copy(),
-            team[:, TERMINATED] > 0.0,
-            team[:, TRUNCATED] > 0.0,
-        )
+        rewards, terminated, truncated = (team[:, REWARD].copy(), team[:, TERMINATED] > 0.0, team[:, TRUNCATED] > 0.0)
         self.robot_rewards = simulation.batch.robot_signals[:, REWARD].copy()
         self._ended, final = terminated | truncated, {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
@@ -154,11 +146,7 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
         return np.stack([self.simulation.adjacency(world) for world in range(self.num_envs)])
 
     def render(self) -> Any:
-        return (
-            tuple(self.simulation.render(world) for world in range(self.num_envs))
-            if self.render_mode
-            else None
-        )
+        return tuple(self.simulation.render(world) for world in range(self.num_envs)) if self.render_mode else None
 
     def close_extras(self, **kwargs: Any) -> None:
         self.simulation.close()

@@ -21,9 +21,7 @@ def simulation_of(env: Any) -> Simulation:
     core = getattr(env, "unwrapped", None)
     simulation = getattr(core, "simulation", None)
     if not isinstance(simulation, Simulation) or hasattr(core, "num_envs"):
-        raise ValueError(
-            f"expected a single conn-envs environment, Gymnasium or PettingZoo, got {brief(env)}"
-        )
+        raise ValueError(f"expected a single conn-envs environment, Gymnasium or PettingZoo, got {brief(env)}")
     return simulation
 
 
@@ -36,10 +34,7 @@ def check_controller(controller: Any) -> None:
 
 
 def to_actions(accelerations: ArrayLike, scenario: Scenario) -> Array:
-    return (
-        team_array("the controller's acceleration", accelerations, (scenario.num_robots, 2))
-        / scenario.max_accel
-    )
+    return team_array("the controller's acceleration", accelerations, (scenario.num_robots, 2)) / scenario.max_accel
 
 
 def planned_paths(controller: Controller) -> Array | None:

@@ -30,11 +30,7 @@ def _record(env: gymnasium.Env[Any, Any], policy: ControllerPolicy, seed: int) -
 
 
 def record_dataset(
-    env: gymnasium.Env[Any, Any],
-    controller: Controller,
-    dataset_id: str,
-    seeds: Iterable[int],
-    **metadata: Any,
+    env: gymnasium.Env[Any, Any], controller: Controller, dataset_id: str, seeds: Iterable[int], **metadata: Any
 ) -> Any:
     """Store one episode for each seed as the Minari dataset `dataset_id`, such as "conn_envs/convoy-v0".
 
@@ -44,9 +40,7 @@ def record_dataset(
         import minari
         from minari.data_collector import EpisodeBuffer
     except ImportError as error:
-        raise ImportError(
-            'datasets need Minari: pip install "minari[hdf5]", or install conn-envs[rl]'
-        ) from error
+        raise ImportError('datasets need Minari: pip install "minari[hdf5]", or install conn-envs[rl]') from error
     if not isinstance(env, gymnasium.Env):
         raise ValueError("Minari stores Gymnasium environments: use gym.make")
     policy = ControllerPolicy(controller, env)

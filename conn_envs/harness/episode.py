@@ -84,7 +84,7 @@ class Episode:
                     Scenario(**values["scenario"]),
                     Metrics.from_dict(values["metrics"]),
                 )
-                episode = cls(**values, **arrays)
+                episode = cls(**(values | arrays))
                 episode._check_shapes()
             except FormatError:
                 raise

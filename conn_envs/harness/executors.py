@@ -48,22 +48,16 @@ def run_on_dask(requests: list[dict[str, Any]], scheduler: str) -> Outcomes:
     try:
         import distributed
     except ImportError as error:
-        raise ImportError(
-            "a scheduler needs Dask: pip install distributed, or install conn-envs[cluster]"
-        ) from error
+        raise ImportError("a scheduler needs Dask: pip install distributed, or install conn-envs[cluster]") from error
     try:
         client = distributed.Client(scheduler, timeout=10, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ConnectionError(f"cannot reach a Dask scheduler at {scheduler}: {error}") from None
     with client:
-        futures = {
-            client.submit(_run_in_child, request, pure=False): index for index, request in enumerate(requests)
-        }
+        futures = {client.submit(_run_in_child, request, pure=False): index for index, request in enumerate(requests)}
         for future in distributed.as_completed(futures, loop=client.loop):
             try:
                 outcome = future.result()
             except Exception as error:  # the cluster's fault, not the episode's, so nothing is stored for it
-                raise ConnectionError(
-                    f"the cluster failed ({error!r}); run the same sweep again to resume"
-                ) from error
+                raise ConnectionError(f"the cluster failed ({error!r}); run the same sweep again to resume") from error
             yield futures[future], outcome

@@ -1,5 +1,6 @@
 """One episode of a sweep, described in plain JSON values so that any process can run it, now or later."""
 
+import contextlib
 import json
 import re
 from dataclasses import dataclass
@@ -76,7 +77,6 @@ class Job:
         return gymnasium.make(self.env, disable_env_checker=True, **world, **self.options)
 
     def run(self, scenario: dict[str, Any] | None, *, record_plans: bool) -> Episode:
-        with self.make_env(scenario) as env:
-            return rollout(
-                env, make_controller(self.controller, **self.parameters), self.seed, record_plans=record_plans
-            )
+        with contextlib.closing(self.make_env(scenario)) as env:
+            controller = make_controller(self.controller, **self.parameters)
+            return rollout(env, controller, self.seed, record_plans=record_plans)

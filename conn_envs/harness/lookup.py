@@ -32,11 +32,7 @@ def installed_controllers() -> dict[str, EntryPoint]:
 def _shadowing_file(package: str) -> str | None:
     """The file that `import package` finds in place of ours, if any."""
     module = sys.modules.get(package)
-    origin = (
-        getattr(module, "__file__", None)
-        if module
-        else getattr(importlib.util.find_spec(package), "origin", None)
-    )
+    origin = getattr(module, "__file__", None) if module else getattr(importlib.util.find_spec(package), "origin", None)
     return None if origin and Path(origin).resolve().parents[1] == _INSTALL_FOLDER else str(origin)
 
 
@@ -52,9 +48,7 @@ def _load_entry_point(point: EntryPoint) -> Any:
     try:
         return point.load()
     except (ImportError, AttributeError) as error:
-        raise ControllerLookupError(
-            f"cannot load controller {point.name!r} ({point.value}): {error}"
-        ) from error
+        raise ControllerLookupError(f"cannot load controller {point.name!r} ({point.value}): {error}") from error
 
 
 def _import_file(path: Path) -> ModuleType:
@@ -107,9 +101,7 @@ def make_controller(name: str, /, **parameters: Any) -> Controller:
     ready = not inspect.isclass(found) and isinstance(found, Controller)
     if ready and parameters:
         raise ValueError(f"controller {name!r} is already built, so it takes no parameters")
-    advice = (
-        "a controller has reset(scenario, dt) and act(state); wrap a policy in conn_envs.PolicyController"
-    )
+    advice = "a controller has reset(scenario, dt) and act(state); wrap a policy in conn_envs.PolicyController"
     if not ready and callable(found):
         try:
             inspect.signature(found).bind(**parameters)

@@ -37,16 +37,15 @@ class Metrics:
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON values: the infinite clearance of a lone robot on an empty map is None."""
-        return {
-            name: None if value == math.inf else value for name, value in dataclasses.asdict(self).items()
-        }
+        return {name: None if value == math.inf else value for name, value in dataclasses.asdict(self).items()}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
         for name, value in values.items():
             if not (value is None or isinstance(value, int | float)):
                 raise ValueError(f"metric {name} is not a number")
-        return cls(**(values | ({"min_clearance": math.inf} if values["min_clearance"] is None else {})))
+        lone: dict[str, Any] = {"min_clearance": math.inf} if values["min_clearance"] is None else {}
+        return cls(**(values | lone))
 
 
 @dataclass
@@ -67,9 +66,7 @@ def _first_time(holds: Array, dt: float) -> float | None:
 def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metrics:
     positions, above_epsilon = trace["positions"], trace["lambda2"] >= EPSILON
     collided = trace["collided"].any(axis=0)
-    succeeded = (
-        np.linalg.norm(positions[-1] - scenario.goals, axis=1) <= scenario.goal_tolerance
-    ) & ~collided
+    succeeded = (np.linalg.norm(positions[-1] - scenario.goals, axis=1) <= scenario.goal_tolerance) & ~collided
     median, p99 = np.percentile(tally.planning_times or [0.0], [50, 99]).tolist()
     altitudes = trace["altitudes"] if "altitudes" in trace else None  # noqa: SIM401
     return Metrics(

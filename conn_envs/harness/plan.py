@@ -28,9 +28,7 @@ class Plan(NamedTuple):
 def _listed(value: Any) -> list[Any]:
     """A value, or several, as a list without repeats."""
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    values = [
-        entry.item() if isinstance(entry, np.generic) else entry for entry in (value if several else [value])
-    ]
+    values = [entry.item() if isinstance(entry, np.generic) else entry for entry in (value if several else [value])]
     return list(dict.fromkeys(values))
 
 
@@ -48,9 +46,7 @@ def _as_json(values: Any) -> Any:
 
 
 def _entrants(controllers: Any, shared: Mapping[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
-    labelled = (
-        controllers if isinstance(controllers, Mapping) else {text: text for text in _listed(controllers)}
-    )
+    labelled = controllers if isinstance(controllers, Mapping) else {text: text for text in _listed(controllers)}
     entrants = {}
     for label, text in labelled.items():
         if not isinstance(text, str) or text.startswith("__main__:"):
@@ -68,10 +64,7 @@ def _cases(layouts: list[str], num_robots: Any, obstacle_density: Any) -> list[C
         layout = find_layout(name)
         fixed = obstacle_density is None or layout.obstacle_density is None
         for density in [layout.obstacle_density] if fixed else map(float, _listed(obstacle_density)):
-            cases += [
-                Case(name, n, density)
-                for n in _listed(layout.num_robots if num_robots is None else num_robots)
-            ]
+            cases += [Case(name, n, density) for n in _listed(layout.num_robots if num_robots is None else num_robots)]
     return cases
 
 
@@ -113,18 +106,14 @@ def make_plan(
         layout = [] if scenarios else "clutter" if env == NAVIGATION else "lab"
     cases = _cases(_listed(layout), num_robots, obstacle_density)
     if any(case.layout in scenarios for case in cases):
-        raise ValueError(
-            "a scenario file has the name of a layout in the same sweep: give its path as ./NAME"
-        )
+        raise ValueError("a scenario file has the name of a layout in the same sweep: give its path as ./NAME")
     cases += [Case(name, len(fields["starts"]), None) for name, fields in scenarios.items()]
     if not 0 < len(cases) * len(entrants) * len(seeds) <= MAX_EPISODES:
-        raise ValueError(
-            f"a sweep needs from 1 to {MAX_EPISODES:,} episodes: check its controllers, layouts and seeds"
-        )
+        raise ValueError(f"a sweep needs from 1 to {MAX_EPISODES:,} episodes: check its controllers, layouts and seeds")
     jobs = [
-        Job(label, *entrant, env, options, *case, seed)
+        Job(label, name, given, env, options, case.layout, case.num_robots, case.obstacle_density, seed)
         for case in cases
-        for label, entrant in entrants.items()
+        for label, (name, given) in entrants.items()
         for seed in seeds
     ]
     # A mistake in the arguments should stop the sweep now, not fail each of its episodes.
@@ -159,10 +148,7 @@ def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) 
 
     compare(
         "",
-        *(
-            {key: header[key] for key in ("package_version", "env")} | header["options"]
-            for header in (stored, wanted)
-        ),
+        *({key: header[key] for key in ("package_version", "env")} | header["options"] for header in (stored, wanted)),
     )
     for kind in ("parameters", "scenarios"):
         for name in stored[kind].keys() & wanted[kind].keys():

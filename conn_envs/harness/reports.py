@@ -28,15 +28,7 @@ def described(value: Estimate, sign: str = "") -> str:
 
 
 def _summary(results: Results) -> Table:
-    columns = [
-        "case",
-        "controller",
-        "episodes",
-        "failed",
-        "team success (%)",
-        *HEADLINE.values(),
-        "collisions",
-    ]
+    columns = ["case", "controller", "episodes", "failed", "team success (%)", *HEADLINE.values(), "collisions"]
     rows = [
         [
             str(case),
@@ -60,16 +52,9 @@ def _differences(results: Results) -> Table:
         (first, reference), *others = labels.items()
         for label, group in others:
             rows.append(
-                [
-                    str(case),
-                    label,
-                    first,
-                    *(described(paired_difference(group, reference, m), "+") for m in HEADLINE),
-                ]
+                [str(case), label, first, *(described(paired_difference(group, reference, m), "+") for m in HEADLINE)]
             )
-    return Table(
-        "Paired differences on the same scenarios", ["case", "controller", "minus", *HEADLINE.values()], rows
-    )
+    return Table("Paired differences on the same scenarios", ["case", "controller", "minus", *HEADLINE.values()], rows)
 
 
 def _recovery(results: Results) -> Table:
@@ -90,12 +75,9 @@ def _recovery(results: Results) -> Table:
 
 def _notes(title: str, rows: list[Row]) -> Table:
     cells = [
-        [str(row.row), str(row.case), row.label, str(row.seed), row.error or row.report]
-        for row in rows[:_MOST_NOTES]
+        [str(row.row), str(row.case), row.label, str(row.seed), row.error or row.report] for row in rows[:_MOST_NOTES]
     ]
-    more = (
-        f" (the first {_MOST_NOTES} of {len(rows)}; episodes.csv has all)" if len(rows) > _MOST_NOTES else ""
-    )
+    more = f" (the first {_MOST_NOTES} of {len(rows)}; episodes.csv has all)" if len(rows) > _MOST_NOTES else ""
     return Table(title + more, ["row", "case", "controller", "seed", "cause"], cells)
 
 
@@ -140,9 +122,5 @@ def _episodes_csv(results: Results) -> str:
 def write_tables(results: Results, folder: Path) -> None:
     report = report_tables(results)
     write_text(folder / "episodes.csv", _episodes_csv(results))
-    write_text(
-        folder / "summary.md", "\n".join(f"## {table.title}\n\n{tables.markdown(table)}" for table in report)
-    )
-    write_text(
-        folder / "summary.tex", "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(tables.latex, report))
-    )
+    write_text(folder / "summary.md", "\n".join(f"## {table.title}\n\n{tables.markdown(table)}" for table in report))
+    write_text(folder / "summary.tex", "% Needs \\usepackage{booktabs}.\n" + "\n".join(map(tables.latex, report)))

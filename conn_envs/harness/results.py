@@ -35,7 +35,8 @@ class Row(Job):
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
-        row = cls(**(values | {"metrics": values.get("metrics") and Metrics.from_dict(values["metrics"])}))
+        values = dict(values, metrics=values.get("metrics") and Metrics.from_dict(values["metrics"]))
+        row = cls(**values)
         texts, counts = (
             (row.label, row.controller, row.layout, row.error, row.report),
             (row.row, row.seed, row.num_robots),
@@ -74,18 +75,9 @@ class Results:
             try:
                 header = json.loads(first)
             except (ValueError, RecursionError):
-                raise FormatError(
-                    f"{path}: not a conn-envs results file, or one cut off in its first line"
-                ) from None
+                raise FormatError(f"{path}: not a conn-envs results file, or one cut off in its first line") from None
             check_header(path, header, FORMAT, FORMAT_VERSION)
-            for key in {
-                "package_version",
-                "env",
-                "options",
-                "parameters",
-                "scenarios",
-                "planned",
-            } - header.keys():
+            for key in {"package_version", "env", "options", "parameters", "scenarios", "planned"} - header.keys():
                 raise FormatError(f"{path}: its header lacks {key}")
             rows = []
             for number, line in enumerate(file, start=2):
@@ -114,8 +106,7 @@ class Results:
             raise ValueError(f"there is no row {row} among these {len(self.rows)} results")
         if found.package_version != __version__:
             warnings.warn(
-                f"row {row} was made by conn-envs {found.package_version}, so {__version__} may differ",
-                stacklevel=2,
+                f"row {row} was made by conn-envs {found.package_version}, so {__version__} may differ", stacklevel=2
             )
         episode = found.run(self.header["scenarios"].get(found.layout), record_plans=True)
         return dataclasses.replace(episode, controller=found.label)

@@ -27,11 +27,7 @@ class _Driver:
         self._agents = self._env.possible_agents if isinstance(self._env, ParallelEnv) else None
 
     def _stacked(self, observations: Any) -> Array:
-        return (
-            observations
-            if self._agents is None
-            else np.stack([observations[agent] for agent in self._agents])
-        )
+        return observations if self._agents is None else np.stack([observations[agent] for agent in self._agents])
 
     def reset(self, seed: int | None) -> Array:
         return self._stacked(self._env.reset(seed=seed)[0])
@@ -40,15 +36,11 @@ class _Driver:
         if self._agents is None:
             observations, _, terminated, truncated, _ = self._env.step(actions)
             return observations, terminated or truncated
-        observations, _, terminated, truncated, _ = self._env.step(
-            dict(zip(self._agents, actions, strict=True))
-        )
+        observations, _, terminated, truncated, _ = self._env.step(dict(zip(self._agents, actions, strict=True)))
         return self._stacked(observations), any(terminated.values()) or any(truncated.values())
 
 
-def rollout(
-    env: Any, controller: Controller, seed: int | None = None, *, record_plans: bool = True
-) -> Episode:
+def rollout(env: Any, controller: Controller, seed: int | None = None, *, record_plans: bool = True) -> Episode:
     """Reset `env` with `seed`, run `controller` until the episode ends, and return the record."""
     check_controller(controller)
     simulation, driver = simulation_of(env), _Driver(env)
@@ -56,9 +48,7 @@ def rollout(
     observations = driver.reset(seed)
     scenario, dt, episode_number = simulation.scenario(), simulation.dt, simulation.episodes
     if count_steps(scenario.time_limit, dt) * scenario.num_robots > MAX_RECORDED_STATES:
-        raise ValueError(
-            f"time_limit: steps × robots is more than the limit of {MAX_RECORDED_STATES:,} for a rollout"
-        )
+        raise ValueError(f"time_limit: steps × robots is more than the limit of {MAX_RECORDED_STATES:,} for a rollout")
     controller.reset(scenario, dt)
     trace, plans, tally, team = Trace(), Trace(), Tally(), simulation.batch.team_signals[0]
     trace.append(**simulation.snapshot())
@@ -77,9 +67,7 @@ def rollout(
         if simulation.episodes != episode_number:
             raise ValueError("the environment reset itself during the rollout: remove its autoreset wrapper")
         trace.append(**simulation.snapshot())
-        tally.shield_interventions += bool(
-            getattr(controller, "shielded", False) or team[columns.SHIELD_CHANGED]
-        )
+        tally.shield_interventions += bool(getattr(controller, "shielded", False) or team[columns.SHIELD_CHANGED])
     tally.arrived = bool(team[columns.AT_GOAL] == 1.0 and team[columns.CONNECTED])
     tally.min_clearance = float(team[columns.MIN_CLEARANCE])
     tally.qp_fallbacks = int(getattr(controller, "qp_fallbacks", 0))

@@ -34,10 +34,7 @@ def percentage(outcomes: list[float]) -> Estimate:
     share, spread = float(np.mean(outcomes)), float(ndtri(0.975)) ** 2 / len(outcomes)
     centre, half = share + spread / 2.0, math.sqrt(spread * share * (1.0 - share) + spread**2 / 4.0)
     return Estimate(
-        100.0 * share,
-        math.nan,
-        100.0 * (centre - half) / (1.0 + spread),
-        100.0 * (centre + half) / (1.0 + spread),
+        100.0 * share, math.nan, 100.0 * (centre - half) / (1.0 + spread), 100.0 * (centre + half) / (1.0 + spread)
     )
 
 

@@ -20,28 +20,17 @@ SUITES = {
         "The paper's Table I: three gate widths, and no gating",
         {
             "controllers": [
-                f"mpc-clf-cbf,{p}"
-                for p in ("gate_width=0.01", "gate_width=0.001", "gate_width=0.1", "gate=false")
+                f"mpc-clf-cbf,{p}" for p in ("gate_width=0.01", "gate_width=0.001", "gate_width=0.1", "gate=false")
             ]
         },
     ),
     "recovery": Suite(
         "Both of the paper's recovery cases, with λ₂ curves",
-        {
-            "controllers": [*_PAPER, "convoy"],
-            "layout": ["regroup", "recovery"],
-            "num_robots": [4, 10],
-            "seeds": 20,
-        },
+        {"controllers": [*_PAPER, "convoy"], "layout": ["regroup", "recovery"], "num_robots": [4, 10], "seeds": 20},
     ),
     "hard": Suite(
         "Maps that defeat local planners, with 10 and 50 robots",
-        {
-            "controllers": _ALL,
-            "layout": ["gap", "trap", "slalom", "dense", "swap"],
-            "num_robots": [10, 50],
-            "dt": 0.1,
-        },
+        {"controllers": _ALL, "layout": ["gap", "trap", "slalom", "dense", "swap"], "num_robots": [10, 50], "dt": 0.1},
     ),
     "scale": Suite(
         "Clutter at 20 % with 25 to 200 robots",

@@ -47,7 +47,7 @@ def bench(
     """
     if suite is not None and suite not in SUITES:
         raise ValueError(unknown_name("suite", suite, SUITES))
-    chosen = {} if controllers is None else {"controllers": controllers}
+    chosen: dict[str, Any] = {} if controllers is None else {"controllers": controllers}
     plan = make_plan(**((SUITES[suite].arguments if suite else {}) | grid | chosen))
     workers = available_cores() if workers is None else whole_number("workers", workers, 4096)
     timeout = None if episode_timeout is None else positive_number("episode_timeout", episode_timeout)
@@ -85,9 +85,7 @@ def _resume(path: Path, plan: Plan) -> tuple[Results, list[tuple[int, Job]]]:
     return results, pending
 
 
-def _collect(
-    outcomes: Outcomes, pending: list[tuple[int, Job]], results: Results, path: Path, progress: bool
-) -> None:
+def _collect(outcomes: Outcomes, pending: list[tuple[int, Job]], results: Results, path: Path, progress: bool) -> None:
     console, total = Console(stderr=True), results.header["planned"]
     columns = (
         bars.BarColumn(),
@@ -114,6 +112,4 @@ def _collect(
             bar.advance(task)
             if progress and not console.is_terminal and len(results.rows) % max(total // 10, 1) == 0:
                 left = bar.tasks[0].time_remaining
-                console.print(
-                    f"{len(results.rows)}/{total} episodes" + (f", about {left:.0f} s left" if left else "")
-                )
+                console.print(f"{len(results.rows)}/{total} episodes" + (f", about {left:.0f} s left" if left else ""))

@@ -53,27 +53,13 @@ def latex(table: Table) -> str:
         rf"\begin{{tabular}}{{{'l' * len(table.columns)}}}",
     ]
     return "\n".join(
-        [
-            *opening,
-            r"\toprule",
-            head,
-            r"\midrule",
-            *body,
-            r"\bottomrule",
-            r"\end{tabular}",
-            r"\end{table*}",
-            "",
-        ]
+        [*opening, r"\toprule", head, r"\midrule", *body, r"\bottomrule", r"\end{tabular}", r"\end{table*}", ""]
     )
 
 
 def terminal(table: Table) -> rich.table.Table:
     drawn = rich.table.Table(
-        title=Text(table.title),
-        title_justify="left",
-        box=rich.box.SIMPLE_HEAD,
-        pad_edge=False,
-        collapse_padding=True,
+        title=Text(table.title), title_justify="left", box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True
     )
     for column in table.columns:
         drawn.add_column(Text(column), overflow="fold")

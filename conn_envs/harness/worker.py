@@ -102,10 +102,7 @@ def _outcome(request: dict[str, Any]) -> dict[str, Any]:
     outcome: dict[str, Any] = {"metrics": episode.metrics.to_dict(), "report": episode.report}
     if not episode.connected[0]:
         stride = -(-len(episode.lambda2) // _CURVE_POINTS)
-        outcome |= {
-            "lambda2_period": stride * episode.dt,
-            "lambda2": episode.lambda2[::stride].round(3).tolist(),
-        }
+        outcome |= {"lambda2_period": stride * episode.dt, "lambda2": episode.lambda2[::stride].round(3).tolist()}
     return outcome
 
 

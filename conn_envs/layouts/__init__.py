@@ -25,13 +25,7 @@ class Layout:
         return str(self.draw.__doc__).splitlines()[0]
 
 
-_LAB_RULES = {
-    "comm_radius": 2.5,
-    "min_distance": 0.2,
-    "max_speed": 1.0,
-    "max_accel": 1.5,
-    "goal_tolerance": 0.05,
-}
+_LAB_RULES = {"comm_radius": 2.5, "min_distance": 0.2, "max_speed": 1.0, "max_accel": 1.5, "goal_tolerance": 0.05}
 
 LAYOUTS = {
     "clutter": Layout(fields.clutter, obstacle_density=0.2),
@@ -69,9 +63,7 @@ def generate(
     layout, rules = find_layout(name), layout_rules(name, scale, overrides)
     density = (layout.obstacle_density or 0.0) if obstacle_density is None else obstacle_density
     # Rounded so that a seed gives the same map at every scale.
-    comm_radius, min_distance = (
-        float(f"{rules[key] / scale:.12g}") for key in ("comm_radius", "min_distance")
-    )
+    comm_radius, min_distance = (float(f"{rules[key] / scale:.12g}") for key in ("comm_radius", "min_distance"))
     try:
         draft = layout.draw(rng, Request(num_robots, density, comm_radius, min_distance))
     except ValueError as error:

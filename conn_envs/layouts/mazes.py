@@ -3,15 +3,7 @@
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs.layouts.parts import (
-    FIELD,
-    Draft,
-    Request,
-    cluster,
-    obstacle_field,
-    square_bounds,
-    time_allowed,
-)
+from conn_envs.layouts.parts import FIELD, Draft, Request, cluster, obstacle_field, square_bounds, time_allowed
 from conn_envs.world.cover import cover_wall, rotated
 
 _THICKNESS, _EXCESS = 8.5, 0.75  # discs of radius 5 m, about 5 m apart
@@ -51,9 +43,7 @@ def trap(rng: np.random.Generator, request: Request) -> Draft:
     mouth, back = rng.uniform(-65.0, -35.0), rng.uniform(15.0, 45.0)
     middle, half = rng.uniform(-15.0, 15.0), rng.uniform(60.0, 85.0)
     low, high = middle - half, middle + half
-    return _turned(
-        rng, request, starts, goals, _walls([(mouth, low), (back, low), (back, high), (mouth, high)])
-    )
+    return _turned(rng, request, starts, goals, _walls([(mouth, low), (back, low), (back, high), (mouth, high)]))
 
 
 def slalom(rng: np.random.Generator, request: Request) -> Draft:

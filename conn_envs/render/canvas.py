@@ -39,9 +39,7 @@ class Canvas:
     def clip_to(self, box: tuple[float, float, float, float] | None) -> None:
         self.surface.set_clip(box and pygame.Rect([round(self._zoom * value) for value in box]))
 
-    def line(
-        self, points: Sequence[Point] | Array, colour: Colour, width: float, closed: bool = False
-    ) -> None:
+    def line(self, points: Sequence[Point] | Array, colour: Colour, width: float, closed: bool = False) -> None:
         if len(points) > 1:
             pygame.draw.lines(self.surface, colour, closed, self._pixels(points), self._width(width))
 
@@ -68,6 +66,4 @@ class Canvas:
     def picture(self) -> Array:
         """(height, width, 3) uint8."""
         small = pygame.transform.smoothscale(self.surface, self.size)
-        return np.frombuffer(bytearray(pygame.image.tobytes(small, "RGB")), np.uint8).reshape(
-            *self.size[::-1], 3
-        )
+        return np.frombuffer(bytearray(pygame.image.tobytes(small, "RGB")), np.uint8).reshape(*self.size[::-1], 3)

@@ -32,12 +32,7 @@ class Player:
         if event.type != pygame.KEYDOWN:
             return
         second = max(round(1.0 / self._episode.dt), 1)
-        jumps = {
-            pygame.K_DOWN: -second,
-            pygame.K_UP: second,
-            pygame.K_HOME: -self._last,
-            pygame.K_END: self._last,
-        }
+        jumps = {pygame.K_DOWN: -second, pygame.K_UP: second, pygame.K_HOME: -self._last, pygame.K_END: self._last}
         if event.key in (pygame.K_LEFT, pygame.K_RIGHT):
             self.paused = True
             self._seek(self.step + (1 if event.key == pygame.K_RIGHT else -1))

@@ -19,9 +19,7 @@ _MOST_PANELS = 24
 
 
 def _save(figure: Figure, labels: list[str], path: Path) -> None:
-    handles = [
-        Line2D([], [], color=f"C{k % 10}", marker=_MARKERS[k % len(_MARKERS)]) for k in range(len(labels))
-    ]
+    handles = [Line2D([], [], color=f"C{k % 10}", marker=_MARKERS[k % len(_MARKERS)]) for k in range(len(labels))]
     legend = figure.legend(
         handles, ["x"] * len(labels), loc="outside lower center", ncols=min(len(labels), 3), frameon=False
     )
@@ -57,13 +55,7 @@ def _plot_summary(rows: list[Row], labels: list[str], path: Path) -> None:
                 errors = np.nan_to_num([mean - low, high - mean]).clip(0.0)
                 x += 0.3 * ((k + 0.5) / len(labels) - 0.5)
                 axes.errorbar(
-                    x,
-                    mean,
-                    errors,
-                    color=f"C{k % 10}",
-                    marker=_MARKERS[k % len(_MARKERS)],
-                    markersize=4,
-                    linewidth=1,
+                    x, mean, errors, color=f"C{k % 10}", marker=_MARKERS[k % len(_MARKERS)], markersize=4, linewidth=1
                 )
             axes.set_xticks(range(len(cases)), [str(case.num_robots) for case in cases])
             axes.set(xlabel="robots", ylabel=heading, xlim=(-0.4, len(cases) - 0.6))
@@ -82,10 +74,7 @@ def _plot_lambda2(rows: list[Row], labels: list[str], path: Path) -> None:
         axes = figure.add_subplot(lines, columns, index + 1)
         for label, group in by_label.items():
             times = np.linspace(0.0, max(row.lambda2_period * (len(row.lambda2) - 1) for row in group), 200)
-            curves = [
-                np.interp(times, row.lambda2_period * np.arange(len(row.lambda2)), row.lambda2)
-                for row in group
-            ]
+            curves = [np.interp(times, row.lambda2_period * np.arange(len(row.lambda2)), row.lambda2) for row in group]
             low, middle, high = np.percentile(curves, [25, 50, 75], axis=0)
             axes.fill_between(times, low, high, color=f"C{labels.index(label) % 10}", alpha=0.15, linewidth=0)
             axes.plot(times, middle, color=f"C{labels.index(label) % 10}")

@@ -45,8 +45,7 @@ class TopView:
         left, top = self._centre - self._zoom * sides / 2.0
         self._box = (left, top, *(self._zoom * sides))
         self._robot_radius = max(
-            self._zoom * scenario.min_distance / 2.0,
-            _SMALLEST_ROBOT * min((30 / scenario.num_robots) ** 0.3, 1.0),
+            self._zoom * scenario.min_distance / 2.0, _SMALLEST_ROBOT * min((30 / scenario.num_robots) ** 0.3, 1.0)
         )
         self._canvas = Canvas(width, self._plot_top + _PLOT)
         self._draw_map()
@@ -70,18 +69,14 @@ class TopView:
                 canvas.disc(centre, radius + extra, colour)
         canvas.clip_to(None)
         right, bottom = left + width, top + height
-        canvas.line(
-            [(left, top), (right, top), (right, bottom), (left, bottom)], style.FAINT, 1.0, closed=True
-        )
+        canvas.line([(left, top), (right, top), (right, bottom), (left, bottom)], style.FAINT, 1.0, closed=True)
         for robot, goal in enumerate(self._place(scenario.goals)):
             canvas.polygon(
                 goal + min(1.9 * self._robot_radius, self._robot_radius + 5.0) * _STAR,
                 style.paler(style.robot_colour(robot), 0.2),
             )
         metres = _round_below(100.0 / self._zoom)
-        canvas.line(
-            [(left + 12.0, bottom - 14.0), (left + 12.0 + metres * self._zoom, bottom - 14.0)], style.INK, 2.0
-        )
+        canvas.line([(left + 12.0, bottom - 14.0), (left + 12.0 + metres * self._zoom, bottom - 14.0)], style.INK, 2.0)
         canvas.text(f"{metres:g} m", (left + 18.0 + metres * self._zoom, bottom - 14.0))
 
     @staticmethod
@@ -128,9 +123,7 @@ class TopView:
 
     def _draw_header(self, moment: Moment) -> None:
         scenario, y = self.scenario, _HEADER / 2.0 + 1.0
-        arrived = (
-            np.linalg.norm(moment.positions[-1] - scenario.goals, axis=1) <= scenario.goal_tolerance
-        ).sum()
+        arrived = (np.linalg.norm(moment.positions[-1] - scenario.goals, axis=1) <= scenario.goal_tolerance).sum()
         collided, connected = moment.collided.any(axis=0).sum(), moment.connected[-1]
         self._canvas.text("".join(filter(str.isprintable, moment.title))[:24], (_PAD, y))
         self._canvas.text(f"t = {(len(moment.positions) - 1) * moment.dt:.1f} s", (240.0, y))
@@ -141,12 +134,7 @@ class TopView:
 
     def _draw_lambda2(self, moment: Moment) -> None:
         canvas = self._canvas
-        left, right, top, bottom = (
-            _PLOT_LEFT,
-            DESIGN_WIDTH - _PAD,
-            self._plot_top,
-            self._plot_top + _PLOT - 26.0,
-        )
+        left, right, top, bottom = (_PLOT_LEFT, DESIGN_WIDTH - _PAD, self._plot_top, self._plot_top + _PLOT - 26.0)
         duration = max(moment.duration or self.scenario.time_limit, (len(moment.lambda2) - 1) * moment.dt)
         highest = max(float(moment.lambda2.max()), 4.0 * EPSILON)
         steps = _thinned(moment.lambda2)
@@ -156,9 +144,7 @@ class TopView:
             return bottom - (bottom - top - 4.0) * np.sqrt(np.divide(value, highest))  # ε stays visible
 
         for k in np.flatnonzero(~np.logical_and.reduceat(moment.connected, steps)[:-1]):
-            canvas.polygon(
-                [(xs[k], top), (xs[k + 1], top), (xs[k + 1], bottom), (xs[k], bottom)], style.MARGIN
-            )
+            canvas.polygon([(xs[k], top), (xs[k + 1], top), (xs[k + 1], bottom), (xs[k], bottom)], style.MARGIN)
         canvas.line([(left, top), (left, bottom), (right, bottom)], style.FAINT, 1.0)
         level = float(height(EPSILON))
         dashes = np.arange(left, right - 5.0, 10.0)[:, None] + (0.0, 5.0)

@@ -35,9 +35,7 @@ def _frames(episodes: Sequence[Episode], times: Sequence[float], width: int) -> 
             for view, episode in zip(views, episodes, strict=True)
         ]
         tallest = max(map(len, panels))
-        yield np.hstack(
-            [np.pad(p, ((0, tallest - len(p)), (0, 0), (0, 0)), constant_values=255) for p in panels]
-        )
+        yield np.hstack([np.pad(p, ((0, tallest - len(p)), (0, 0), (0, 0)), constant_values=255) for p in panels])
 
 
 def _write_gif(path: Path, frames: Iterator[Array], samples: Iterator[Array], count: int) -> None:
@@ -52,9 +50,7 @@ def _write_mp4(path: Path, frames: Iterator[Array]) -> None:
     import imageio_ffmpeg
 
     first = next(frames)
-    writer = imageio_ffmpeg.write_frames(
-        str(path), first.shape[1::-1], fps=_FPS[".mp4"], quality=7, macro_block_size=2
-    )
+    writer = imageio_ffmpeg.write_frames(str(path), first.shape[1::-1], fps=_FPS[".mp4"], quality=7, macro_block_size=2)
     try:
         writer.send(None)
         writer.send(first)

@@ -1,7 +1,6 @@
 """Checks on a scenario's values, shared by files and Python arguments. Errors name field, entry and cause."""
 
 import math
-import numbers
 from typing import Any
 
 import numpy as np
@@ -16,11 +15,11 @@ class ScenarioError(ValueError):
 
 
 def number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise ScenarioError(f"{name}: expected a number, got {brief(value)}")
     if value != value or abs(value) == math.inf:
         raise ScenarioError(f"{name}: must be finite, got {'NaN' if value != value else value}")
-    if abs(value) > MAX_MAGNITUDE:
+    if not -MAX_MAGNITUDE <= value <= MAX_MAGNITUDE:
         raise ScenarioError(f"{name}: is beyond the limit of {MAX_MAGNITUDE:g}")
     return float(value)
 

@@ -22,9 +22,7 @@ class Graph(NamedTuple):
 
 def empty_graph(num_robots: int) -> Graph:
     pairs = num_robots * (num_robots - 1) // 2 + 1
-    return Graph(
-        np.empty((pairs, 2), np.uint32), np.empty(pairs), np.empty(pairs), np.empty(num_robots, np.uint32)
-    )
+    return Graph(np.empty((pairs, 2), np.uint32), np.empty(pairs), np.empty(pairs), np.empty(num_robots, np.uint32))
 
 
 @inline_kernel

@@ -8,9 +8,7 @@ from conn_envs.world.geometry import clamp
 
 
 @kernel
-def nearest_feasible(
-    rows: Array, count: int, x: float, y: float, tolerance: float
-) -> tuple[bool, float, float]:
+def nearest_feasible(rows: Array, count: int, x: float, y: float, tolerance: float) -> tuple[bool, float, float]:
     """Project (x, y) onto {w : n·w ≥ b} for the first `count` rows (nx, ny, b), with unit normals.
 
     Rows are added one at a time. If the best point so far breaks one, the new best lies on its line.

@@ -71,9 +71,7 @@ class Scenario:
             name: (number if name == "margin" else positive_number)(name, value)
             for name, value in (PAPER_RULES | rules).items()
         }
-        discs = table(
-            "obstacles", () if obstacles is None else obstacles, ("x", "y", "radius"), MAX_OBSTACLES
-        )
+        discs = table("obstacles", () if obstacles is None else obstacles, ("x", "y", "radius"), MAX_OBSTACLES)
         discs, owners = cover_shapes(discs, walls, boxes, values["min_distance"])
         arrays = {
             "starts": table("starts", starts, ("x", "y"), MAX_ROBOTS),
@@ -106,9 +104,7 @@ class Scenario:
                 raise ScenarioError(f"bounds[{axis}]: min {low:g} must be below max {high:g}")
         if self.obstacles[:, 2].min(initial=1.0) <= 0.0:
             index = int(np.argmax(self.obstacles[:, 2] <= 0.0))
-            raise ScenarioError(
-                f"obstacles[{index}]: radius must be positive, got {self.obstacles[index, 2]:g}"
-            )
+            raise ScenarioError(f"obstacles[{index}]: radius must be positive, got {self.obstacles[index, 2]:g}")
         if not 0.0 <= self.margin < self.comm_radius / 2.0:
             raise ScenarioError(f"margin: must be from 0 to half of comm_radius, got {self.margin:g}")
 
@@ -117,9 +113,7 @@ class Scenario:
             outside = (points < self.bounds[:, 0]) | (points > self.bounds[:, 1])
             if outside.any():
                 i = int(outside.any(axis=1).argmax())
-                raise ScenarioError(
-                    f"{name}[{i}]: {points[i].tolist()} is out of bounds {self.bounds.tolist()}"
-                )
+                raise ScenarioError(f"{name}[{i}]: {points[i].tolist()} is out of bounds {self.bounds.tolist()}")
             i, k = first_covered_point(points, self.obstacles, spacing)
             if i >= 0:
                 plain = len(self.obstacles) - len(owners)
@@ -152,9 +146,7 @@ class Scenario:
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain lists and numbers, which `Scenario(**fields)` takes back."""
-        return {
-            field.name: np.asarray(getattr(self, field.name)).tolist() for field in dataclasses.fields(self)
-        }
+        return {field.name: np.asarray(getattr(self, field.name)).tolist() for field in dataclasses.fields(self)}
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
@@ -163,9 +155,7 @@ class Scenario:
         return hash(self.limits)
 
     def __repr__(self) -> str:
-        return (
-            f"<Scenario: {self.num_robots} robots, {len(self.obstacles)} obstacles, {self.bounds.tolist()}>"
-        )
+        return f"<Scenario: {self.num_robots} robots, {len(self.obstacles)} obstacles, {self.bounds.tolist()}>"
 
     @classmethod
     def load(cls, path: PathLike) -> Self:

@@ -30,9 +30,7 @@ def _parse(path: PathLike) -> Any:
     try:
         text = content.decode(json.detect_encoding(content))
     except UnicodeDecodeError as error:
-        raise ScenarioError(
-            f"not UTF-8 or UTF-16 text (byte {error.start}); a scenario file is JSON"
-        ) from None
+        raise ScenarioError(f"not UTF-8 or UTF-16 text (byte {error.start}); a scenario file is JSON") from None
     if not text.strip():
         raise ScenarioError("the file is empty")
     try:
@@ -40,9 +38,7 @@ def _parse(path: PathLike) -> Any:
         # Whole numbers are read as floats, which have no limit on their digits.
         return json.loads(lines, object_pairs_hook=_lower_keys, parse_int=float)
     except json.JSONDecodeError as error:
-        raise ScenarioError(
-            f"JSON syntax error at line {error.lineno}, column {error.colno}: {error.msg}"
-        ) from None
+        raise ScenarioError(f"JSON syntax error at line {error.lineno}, column {error.colno}: {error.msg}") from None
     except RecursionError:
         raise ScenarioError("the JSON is nested too deeply to be a scenario") from None
 

@@ -20,9 +20,7 @@ LAMBDA2 = FIRST_RAY + RAYS
 _NEAR_GOAL = 8.0  # goal tolerances at which the fine goal offset reads one half
 _ANGLES = 2.0 * np.pi * np.arange(RAYS) / RAYS
 _RAY_X, _RAY_Y = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
-_RAY_STRETCH_X, _RAY_STRETCH_Y = (
-    1.0 / np.where(abs(r) < 1e-6, np.float32(1e-20), r) for r in (_RAY_X, _RAY_Y)
-)
+_RAY_STRETCH_X, _RAY_STRETCH_Y = (1.0 / np.where(abs(r) < 1e-6, np.float32(1e-20), r) for r in (_RAY_X, _RAY_Y))
 
 
 class Senses(NamedTuple):
@@ -101,9 +99,7 @@ def _cast_rays(x: float, y: float, obstacles: Array, limits: Limits, row: Array)
 
 
 @inline_kernel
-def describe_self(
-    positions: Array, velocities: Array, goals: Array, i: int, limits: Limits, row: Array
-) -> None:
+def describe_self(positions: Array, velocities: Array, goals: Array, i: int, limits: Limits, row: Array) -> None:
     """Write a robot's position, velocity and goal offsets into `row`."""
     distance = norm(goals[i, 0] - positions[i, 0], goals[i, 1] - positions[i, 1])
     far, near = 1.0 / (distance + limits.comm_radius), 1.0 / (distance + _NEAR_GOAL * limits.goal_tolerance)

@@ -54,7 +54,5 @@ def cover_shapes(discs: Array, walls: Any, boxes: Any, min_distance: float) -> t
                 raise ScenarioError(f"{name}[{index}]: {error}") from None
             owners += [f"{name}[{index}]"] * len(covers[-1])
             if len(discs) + len(owners) > MAX_OBSTACLES:
-                raise ScenarioError(
-                    f"{name}[{index}]: takes the map past the limit of {MAX_OBSTACLES:,} obstacles"
-                )
+                raise ScenarioError(f"{name}[{index}]: takes the map past the limit of {MAX_OBSTACLES:,} obstacles")
     return (np.concatenate(covers) if owners else discs), owners

@@ -104,13 +104,9 @@ def span_forest(positions: Array, stops: Array, link_radius: float, forest: Fore
         chosen, least = 0, math.inf
         for slot in range(left):
             j = forest.waiting[slot]
-            apart = (positions[j, 0] - positions[newest, 0]) ** 2 + (
-                positions[j, 1] - positions[newest, 1]
-            ) ** 2
+            apart = (positions[j, 0] - positions[newest, 0]) ** 2 + (positions[j, 1] - positions[newest, 1]) ** 2
             if apart <= link_radius * link_radius:
-                weight = max(
-                    apart, (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2
-                )
+                weight = max(apart, (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2)
                 if weight < forest.squared_weight[j]:
                     forest.squared_weight[j], forest.parent[j] = weight, newest
             if forest.squared_weight[j] < least:

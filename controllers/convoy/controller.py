@@ -53,9 +53,7 @@ class Convoy(TeamController[ConvoyParameters]):
         self.report = self._guide.report
         if not (self.report or marshal.goals_linked):
             outcome = (
-                "meets, then parts to reach them"
-                if marshal.may_release
-                else "stays connected, as near as it can get"
+                "meets, then parts to reach them" if marshal.may_release else "stays connected, as near as it can get"
             )
             self.report = f"the goals are out of radio contact with each other, so the team {outcome}"
 

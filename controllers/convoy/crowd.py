@@ -78,9 +78,7 @@ def _axis_distance(crowd: Crowd, carrots: Array, i: int) -> float:
 
 
 @kernel
-def make_wishes(
-    crowd: Crowd, velocities: Array, carrots: Array, targets: Array, limits: Limits, dt: float
-) -> None:
+def make_wishes(crowd: Crowd, velocities: Array, carrots: Array, targets: Array, limits: Limits, dt: float) -> None:
     """Each stop point heads straight for its carrot, as fast as the limits allow.
 
     On the last leg, robots keep in step with the one that has farthest to go. A wide formation then opens
@@ -126,9 +124,7 @@ def _add_row(crowd: Crowd, count: int, i: int, j: int, nx: float, ny: float, bou
 
 
 @inline_kernel
-def _gather_rows(
-    crowd: Crowd, positions: Array, goals: Array, discs: Discs, limits: Limits, manners: Manners
-) -> int:
+def _gather_rows(crowd: Crowd, positions: Array, goals: Array, discs: Discs, limits: Limits, manners: Manners) -> int:
     stops, keep, count = crowd.stops, safe_distance(limits), 0
     reach = 2.0 * limits.max_speed * manners.reaction
     if manners.link_length < np.inf:
@@ -139,13 +135,7 @@ def _gather_rows(
             length = norm(x, y)
             if j >= 0 and length > max(manners.link_length - reach, 0.0):
                 count = _add_row(
-                    crowd,
-                    count,
-                    i,
-                    j,
-                    x / length,
-                    y / length,
-                    (length - manners.link_length) / manners.reaction,
+                    crowd, count, i, j, x / length, y / length, (length - manners.link_length) / manners.reaction
                 )
     for i in range(len(stops)):
         for j in range(i):
@@ -153,9 +143,7 @@ def _gather_rows(
             sx, sy = stops[i, 0] - stops[j, 0], stops[i, 1] - stops[j, 1]
             if within(px, py, sx, sy, manners.spacing + min(reach, 3.0 * manners.spacing)):
                 nx, ny, _ = separation(px, py, sx, sy, 1.0)
-                spacing = clamp(
-                    norm(goals[i, 0] - goals[j, 0], goals[i, 1] - goals[j, 1]), keep, manners.spacing
-                )
+                spacing = clamp(norm(goals[i, 0] - goals[j, 0], goals[i, 1] - goals[j, 1]), keep, manners.spacing)
                 count = _add_row(crowd, count, i, j, nx, ny, (spacing - nx * sx - ny * sy) / manners.reaction)
     for i in range(len(stops)):
         first, end = strip(discs, positions[i, 0], stops[i, 0], keep + 0.5 * reach)
@@ -174,9 +162,7 @@ def _gather_rows(
 def _push(crowd: Crowd, i: int, x: float, y: float) -> None:
     for axis, impulse in ((0, x), (1, y)):
         crowd.wishes[i, axis] += impulse / crowd.masses[i]
-        crowd.rates[i, axis] = clamp(
-            crowd.wishes[i, axis], crowd.ranges[i, axis, 0], crowd.ranges[i, axis, 1]
-        )
+        crowd.rates[i, axis] = clamp(crowd.wishes[i, axis], crowd.ranges[i, axis, 0], crowd.ranges[i, axis, 1])
 
 
 @inline_kernel
@@ -189,19 +175,14 @@ def _relative_rate(crowd: Crowd, i: int, j: int) -> tuple[float, float, float]:
 
 
 @kernel
-def settle(
-    crowd: Crowd, positions: Array, goals: Array, discs: Discs, limits: Limits, manners: Manners
-) -> None:
+def settle(crowd: Crowd, positions: Array, goals: Array, discs: Discs, limits: Limits, manners: Manners) -> None:
     """Turn `wishes` into `rates`."""
     count = _gather_rows(crowd, positions, goals, discs, limits, manners)
     for i in range(len(positions)):
         _push(crowd, i, 0.0, 0.0)
     for r in range(count):  # robots that are about to meet step aside, which also breaks symmetric stand-offs
         i, j, nx, ny = crowd.ends[r, 0], crowd.ends[r, 1], crowd.rows[r, NX], crowd.rows[r, NY]
-        if (
-            j >= 0
-            and nx * (positions[i, 0] - positions[j, 0]) + ny * (positions[i, 1] - positions[j, 1]) > 0.0
-        ):
+        if j >= 0 and nx * (positions[i, 0] - positions[j, 0]) + ny * (positions[i, 1] - positions[j, 1]) > 0.0:
             wx, wy, mass = _relative_rate(crowd, i, j)
             closing = min(crowd.rows[r, BOUND], 0.0) - nx * wx - ny * wy
             if closing > 0.0:

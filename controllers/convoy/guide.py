@@ -32,9 +32,7 @@ class Guide:
         comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
         self.roadmap = Roadmap(scenario, comfort, parameters.squeeze_cost * n)
         self._berth = parameters.berth * self.roadmap.keep
-        self._near = max(
-            0.5 * scenario.max_speed * stopping_time(scenario.limits, dt), 2.0 * self.roadmap.keep
-        )
+        self._near = max(0.5 * scenario.max_speed * stopping_time(scenario.limits, dt), 2.0 * self.roadmap.keep)
         self.carrots, self.remaining, self._lost = np.empty((n, 2)), np.empty(n), np.zeros(n, bool)
         self.report = ""
         self.head_for(scenario.starts.copy(), scenario.goals.copy())
@@ -50,9 +48,7 @@ class Guide:
             if gaps.min(initial=math.inf) + scenario.goal_tolerance < scenario.min_distance:
                 stranded.add(i)
         if stranded:
-            names = ", ".join(f"robot_{i}" for i in sorted(stranded)[:5]) + (
-                ", ..." if len(stranded) > 5 else ""
-            )
+            names = ", ".join(f"robot_{i}" for i in sorted(stranded)[:5]) + (", ..." if len(stranded) > 5 else "")
             self.report = (
                 f"no route exists: {len(stranded)} of {scenario.num_robots} robots ({names}) cannot reach their goals "
                 f"while keeping {self.roadmap.keep:.3g} m from obstacles, so the team holds still"
@@ -69,9 +65,7 @@ class Guide:
         """Update `carrots`, and the path length `remaining`, as seen from `eyes`."""
         self._advance(eyes)
         if self._lost.any():
-            paths = {
-                robot: self._route.path(robot, eyes[robot]) for robot in np.flatnonzero(self._lost).tolist()
-            }
+            paths = {robot: self._route.path(robot, eyes[robot]) for robot in np.flatnonzero(self._lost).tolist()}
             if max(map(len, paths.values())) > self.waypoints.points.shape[1]:
                 self.head_for(eyes, self.targets)
             else:
@@ -95,6 +89,4 @@ class Guide:
         """(N, count, 2): each robot's position, its carrot, and evenly spaced waypoints from there on."""
         points, to_go, carrot = self.waypoints
         indices = np.linspace(carrot, (to_go > 0.0).sum(axis=1), count - 1, axis=1).round().astype(np.intp)
-        return np.concatenate(
-            [positions[:, None], np.take_along_axis(points, indices[:, :, None], axis=1)], axis=1
-        )
+        return np.concatenate([positions[:, None], np.take_along_axis(points, indices[:, :, None], axis=1)], axis=1)

@@ -35,9 +35,7 @@ class Marshal:
         self.goals_linked = longest <= scenario.comm_radius
         radius = safe_radius(scenario.limits)
         # Links must stretch past the longest that the goals need, or a tree of wrong links could never give way.
-        self.link_length = min(
-            max(_SLACK_LINK * radius, 1.01 * longest if self.goals_linked else 0.0), radius
-        )
+        self.link_length = min(max(_SLACK_LINK * radius, 1.01 * longest if self.goals_linked else 0.0), radius)
         self.released = False
         """Links have been given up for the goals' sake."""
         apart = not self._gauge.connected(scenario.starts.copy(), scenario.comm_radius)
@@ -53,21 +51,16 @@ class Marshal:
         n, forest = len(self._goals), empty_forest(len(self._goals))
         span_forest(self._goals, self._goals, math.inf, forest)
         tree = csr_array(
-            (np.ones(n - 1), (np.arange(1, n, dtype=np.int32), forest.parent[1:].astype(np.int32))),
-            shape=(n, n),
+            (np.ones(n - 1), (np.arange(1, n, dtype=np.int32), forest.parent[1:].astype(np.int32))), shape=(n, n)
         )
         order, self._parent = breadth_first_order(tree, most_central(self._goals), directed=False)
         self._depth = np.zeros(n)  # metres from the root, along the tree
         for robot in order[1:]:
             parent = self._parent[robot]
-            self._depth[robot] = self._depth[parent] + np.linalg.norm(
-                self._goals[robot] - self._goals[parent]
-            )
+            self._depth[robot] = self._depth[parent] + np.linalg.norm(self._goals[robot] - self._goals[parent])
         return math.sqrt(forest.squared_weight[1:].max(initial=0.0))
 
-    def _enter(
-        self, mode: Mode, time: float, eyes: Array | None = None, targets: Array | None = None
-    ) -> None:
+    def _enter(self, mode: Mode, time: float, eyes: Array | None = None, targets: Array | None = None) -> None:
         self.mode, self._entered, self._best, self._improved = mode, time, math.inf, time
         if eyes is not None:
             self._guide.head_for(eyes, self._goals if targets is None else targets)

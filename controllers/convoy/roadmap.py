@@ -62,9 +62,7 @@ class Roadmap:
         count = len(self.nodes)
         self._tree = KDTree(self.nodes)
         _, near = self._tree.query(self.nodes, _NEIGHBOURS + 1, distance_upper_bound=2.4 * self.spacing)
-        pairs = np.concatenate(
-            [pieces, np.column_stack([np.arange(count).repeat(_NEIGHBOURS), near[:, 1:].ravel()])]
-        )
+        pairs = np.concatenate([pieces, np.column_stack([np.arange(count).repeat(_NEIGHBOURS), near[:, 1:].ravel()])])
         low, high = np.minimum(*pairs.T), np.maximum(*pairs.T)
         keys = np.sort((low * count + high)[(high < count) & (low < high)])
         edges = np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], max(count, 1)))
@@ -94,9 +92,7 @@ class Roadmap:
 
     def tree_toward(self, sources: list[int]) -> Array:
         """For each node, the next on its cheapest way to any of `sources`; negative where there is none."""
-        return dijkstra(
-            self._graph, directed=False, indices=sources, min_only=True, return_predecessors=True
-        )[1]
+        return dijkstra(self._graph, directed=False, indices=sources, min_only=True, return_predecessors=True)[1]
 
 
 def descend(tree: Array, node: int) -> list[int]:

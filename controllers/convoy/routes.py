@@ -27,9 +27,7 @@ class TeamRoute:
         self._exits = np.array([roadmap.attach(point) for point in goals])
         labels = np.append(roadmap.part, -1)  # so that node −1 is in no part
         parts = np.where(labels[entries] == labels[self._exits], labels[entries], -1)
-        self.cut_off = [
-            i for i in np.flatnonzero(parts < 0).tolist() if not self._direct(i, positions[i], np.inf)
-        ]
+        self.cut_off = [i for i in np.flatnonzero(parts < 0).tolist() if not self._direct(i, positions[i], np.inf)]
         """Robots that cannot reach their goals."""
         self._nodes: list[int] = []
         for part in np.unique(parts[parts >= 0]):
@@ -42,15 +40,11 @@ class TeamRoute:
     def _direct(self, robot: int, position: Array, reach: float) -> bool:
         goal, roadmap = self._goals[robot], self._roadmap
         near = np.linalg.norm(goal - position) <= reach
-        return bool(near) and in_sight(
-            position[0], position[1], goal[0], goal[1], roadmap.discs, roadmap.keep
-        )
+        return bool(near) and in_sight(position[0], position[1], goal[0], goal[1], roadmap.discs, roadmap.keep)
 
     def path(self, robot: int, position: Array) -> Array:
         """Closely spaced waypoints from `position` to the robot's goal."""
-        nodes = (
-            [] if self._direct(robot, position, self._direct_within) else self._nodes_between(robot, position)
-        )
+        nodes = [] if self._direct(robot, position, self._direct_within) else self._nodes_between(robot, position)
         corners = np.concatenate([[position], self._roadmap.nodes[nodes], [self._goals[robot]]])
         length = np.linalg.norm(np.diff(corners, axis=0), axis=1).sum()
         spacing = max(min(self._roadmap.keep, self._roadmap.spacing), length / _MOST_WAYPOINTS)
@@ -68,8 +62,4 @@ class TeamRoute:
         if joining[-1] not in self._place or leaving[-1] not in self._place:
             return []
         first, last = self._place[joining[-1]], self._place[leaving[-1]]
-        return (
-            joining
-            + [self._nodes[k] for k in range(first, last, 1 if first < last else -1)][1:]
-            + leaving[::-1]
-        )
+        return joining + [self._nodes[k] for k in range(first, last, 1 if first < last else -1)][1:] + leaving[::-1]

@@ -60,10 +60,7 @@ def in_sight(ax: float, ay: float, bx: float, by: float, discs: Discs, berth: fl
         ox, oy, radius = discs.rows[k, 0], discs.rows[k, 1], discs.rows[k, 2]
         if within(ax - ox, ay - oy, bx - ox, by - oy, radius + berth):
             x, y = nearest_on_segment(ax - ox, ay - oy, bx - ox, by - oy)
-            if (
-                norm(x, y)
-                < min(radius + berth, norm(ax - ox, ay - oy), norm(bx - ox, by - oy)) - _GRAZE * berth
-            ):
+            if norm(x, y) < min(radius + berth, norm(ax - ox, ay - oy), norm(bx - ox, by - oy)) - _GRAZE * berth:
                 return False
     return True
 

@@ -20,9 +20,7 @@ class Waypoints(NamedTuple):
     @classmethod
     def of(cls, paths: list[Array]) -> "Waypoints":
         most = 2 * max(map(len, paths)) + _LOOK_BACK  # room for a longer path, should a robot get lost
-        waypoints = cls(
-            np.empty((len(paths), most, 2)), np.empty((len(paths), most)), np.empty(len(paths), np.int64)
-        )
+        waypoints = cls(np.empty((len(paths), most, 2)), np.empty((len(paths), most)), np.empty(len(paths), np.int64))
         for robot, path in enumerate(paths):
             waypoints.assign(robot, path)
         return waypoints
@@ -30,9 +28,7 @@ class Waypoints(NamedTuple):
     def assign(self, robot: int, path: Array) -> None:
         self.points[robot, : len(path)], self.points[robot, len(path) :] = path, path[-1]
         self.to_go[robot], self.carrot[robot] = 0.0, 0
-        self.to_go[robot, : len(path) - 1] = np.linalg.norm(np.diff(path, axis=0), axis=1)[::-1].cumsum()[
-            ::-1
-        ]
+        self.to_go[robot, : len(path) - 1] = np.linalg.norm(np.diff(path, axis=0), axis=1)[::-1].cumsum()[::-1]
 
 
 @kernel
@@ -63,9 +59,7 @@ def advance_carrots(
         elif index == waypoints.carrot[i]:
             while waypoints.to_go[i, index] > 0.0:
                 close = norm(points[index, 0] - x, points[index, 1] - y) < near
-                if not in_sight(
-                    x, y, points[index + 1, 0], points[index + 1, 1], discs, keep if close else berth
-                ):
+                if not in_sight(x, y, points[index + 1, 0], points[index + 1, 1], discs, keep if close else berth):
                     break
                 index += 1
         waypoints.carrot[i] = index

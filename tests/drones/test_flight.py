@@ -21,8 +21,7 @@ def test_eight_drones_cross_the_lab(name, options):
 @needs("gym_pybullet_drones")
 def test_both_back_ends_fly_alike():
     ours, theirs = (
-        run("convoy", 500, env_id=CRAZYFLIE, num_robots=3, backend=b)
-        for b in ("pybullet", "gym-pybullet-drones")
+        run("convoy", 500, env_id=CRAZYFLIE, num_robots=3, backend=b) for b in ("pybullet", "gym-pybullet-drones")
     )
     assert theirs.metrics.team_success and theirs.metrics.altitude_error < 0.05
     np.testing.assert_allclose(ours.positions[:20], theirs.positions[:20], atol=0.02)
@@ -37,9 +36,7 @@ def test_convoy_flies_a_field_layout_at_room_scale():
 @needs("pybullet")
 @pytest.mark.parametrize("dt", [0.02, 0.1])
 def test_the_margin_lets_the_shield_hold(dt):
-    metrics = conn_envs.rollout(
-        gym.make(CRAZYFLIE, shield=True, dt=dt, time_limit=25), Reckless(0), 0
-    ).metrics
+    metrics = conn_envs.rollout(gym.make(CRAZYFLIE, shield=True, dt=dt, time_limit=25), Reckless(0), 0).metrics
     assert metrics.collisions == 0 and metrics.connected_pct == 100
 
 
@@ -80,9 +77,7 @@ def test_a_missing_package_gives_an_install_hint_and_the_rest_works(missing, bac
     assert done.stdout == "fine\n" and hint in done.stderr.splitlines()[-1]
 
 
-@pytest.mark.parametrize(
-    "env_id", ["conn_envs/Navigation-v0", pytest.param(CRAZYFLIE, marks=needs("pybullet"))]
-)
+@pytest.mark.parametrize("env_id", ["conn_envs/Navigation-v0", pytest.param(CRAZYFLIE, marks=needs("pybullet"))])
 def test_the_crazyswarm_files_read_back_as_the_flight(tmp_path, env_id):
     episode = run("mpc-clf-cbf", 500, env_id=env_id, layout="lab", dt=0.02)
     paths = conn_envs.export_crazyswarm(episode, tmp_path)

@@ -19,9 +19,7 @@ def test_gymnasium(env_id):
 
 def test_gymnasium_with_every_effect(env_id):
     effects = {"position_noise": 0.01, "velocity_noise": 0.01, "action_delay": 0.2, "wind": 0.1}
-    check_env(
-        gym.make(env_id, shield=True, observe_lambda2=False, **effects).unwrapped, skip_render_check=True
-    )
+    check_env(gym.make(env_id, shield=True, observe_lambda2=False, **effects).unwrapped, skip_render_check=True)
 
 
 def test_pettingzoo(env_id):

@@ -137,9 +137,7 @@ def test_a_bad_action_names_the_robot_and_changes_nothing(env_id):
 def test_a_time_out_is_truncated_at_the_exact_step(options, steps):
     env = gym.make(NAVIGATION, num_robots=2, **options)
     env.reset(seed=0)
-    assert [env.step(np.zeros((2, 2)))[2:4] for _ in range(steps)] == [(False, False)] * (steps - 1) + [
-        (False, True)
-    ]
+    assert [env.step(np.zeros((2, 2)))[2:4] for _ in range(steps)] == [(False, False)] * (steps - 1) + [(False, True)]
 
 
 def test_max_cycles_can_raise_the_limit():

@@ -31,13 +31,11 @@ def test_rays_and_neighbours_match_brute_force():
     angles, shares = np.arange(16) * np.pi / 8, np.linspace(0, 1, 2001)
     for i, row in enumerate(observation):
         points = p[i] + 2.5 * shares[:, None, None] * np.column_stack([np.cos(angles), np.sin(angles)])
-        hit = (
-            np.linalg.norm(points[:, :, None] - scenario.obstacles[:, :2], axis=3) < scenario.obstacles[:, 2]
-        ).any(axis=2)
-        hit |= (abs(points) > scenario.bounds[:, 1]).any(axis=2)
-        np.testing.assert_allclose(
-            row[28:44], np.where(hit.any(axis=0), 1 - shares[hit.argmax(axis=0)], 0), atol=2e-3
+        hit = (np.linalg.norm(points[:, :, None] - scenario.obstacles[:, :2], axis=3) < scenario.obstacles[:, 2]).any(
+            axis=2
         )
+        hit |= (abs(points) > scenario.bounds[:, 1] + 1e-9).any(axis=2)
+        np.testing.assert_allclose(row[28:44], np.where(hit.any(axis=0), 1 - shares[hit.argmax(axis=0)], 0), atol=2e-3)
         nearest = np.argsort(np.linalg.norm(p - p[i], axis=1))[1:5]
         np.testing.assert_allclose(row[8:28].reshape(4, 5)[:, :2], (p[nearest] - p[i]) / 2.5, atol=1e-6)
         assert row[44] == pytest.approx(info["lambda2"] / (info["lambda2"] + 0.1))
@@ -126,9 +124,9 @@ def test_wind_pushes_with_its_strength_and_does_not_change_the_map(env_id):
     episode = conn_envs.rollout(env, idle, 0)
     assert np.linalg.norm(episode.velocities[-1].mean(axis=0)) == pytest.approx(0.1, rel=0.2)
     assert episode.velocities[-1].std(axis=0).min() > 0.005
-    assert episode.scenario == run(
-        "pd", env_id=env_id, layout="lab", num_robots=30, time_limit=0.1
-    ).scenario.replace(time_limit=5)
+    assert episode.scenario == run("pd", env_id=env_id, layout="lab", num_robots=30, time_limit=0.1).scenario.replace(
+        time_limit=5
+    )
 
 
 def test_lambda2_can_be_hidden():

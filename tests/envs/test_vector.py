@@ -6,13 +6,7 @@ from gymnasium.vector import AutoresetMode
 
 from support import ENV_IDS, NAVIGATION
 
-EVERYTHING = {
-    "shield": True,
-    "position_noise": 0.01,
-    "velocity_noise": 0.01,
-    "wind": 0.1,
-    "action_delay": 0.1,
-}
+EVERYTHING = {"shield": True, "position_noise": 0.01, "velocity_noise": 0.01, "wind": 0.1, "action_delay": 0.1}
 
 
 @pytest.mark.parametrize("env_id", ENV_IDS)
@@ -47,9 +41,7 @@ def test_a_bad_action_names_the_world_and_robot():
 
 
 def test_each_world_renders():
-    env = gym.make_vec(
-        NAVIGATION, 2, render_mode="rgb_array", max_episode_steps=1, autoreset_mode="same_step"
-    )
+    env = gym.make_vec(NAVIGATION, 2, render_mode="rgb_array", max_episode_steps=1, autoreset_mode="same_step")
     env.reset(seed=0)
     assert env.step(env.action_space.sample())[3].all()
     first, second = env.render()

@@ -18,9 +18,7 @@ def results():
 
 
 def test_the_stored_results_of_format_1_open_whole(results):
-    assert [(row.label, row.seed) for row in results.rows] == [
-        (c, s) for c in ("pd", "convoy") for s in (0, 1)
-    ]
+    assert [(row.label, row.seed) for row in results.rows] == [(c, s) for c in ("pd", "convoy") for s in (0, 1)]
     assert all(row.metrics.time_to_reconnect > 0 and row.lambda2 for row in results.rows)
     assert results.header["options"] == {"dt": 0.1} and results.header["parameters"]["pd"]["goal_gain"] == 0.7
 
@@ -35,13 +33,10 @@ def test_intervals_match_scipy():
 def test_differences_are_paired_by_seed_and_failures_count_as_no_success(results):
     pd, convoy = results.rows[:2], results.rows[2:]
     gaps = [b.metrics.makespan - a.metrics.makespan for a, b in zip(pd, convoy, strict=True)]
-    assert paired_difference(convoy[::-1], pd, "makespan")[:2] == pytest.approx(
-        (np.mean(gaps), np.std(gaps, ddof=1))
-    )
+    assert paired_difference(convoy[::-1], pd, "makespan")[:2] == pytest.approx((np.mean(gaps), np.std(gaps, ddof=1)))
     broken = [convoy[0], dataclasses.replace(convoy[1], metrics=None, error="boom")]
     assert (
-        summarise(broken, "success_pct").mean == 50
-        and summarise(broken, "makespan").mean == convoy[0].metrics.makespan
+        summarise(broken, "success_pct").mean == 50 and summarise(broken, "makespan").mean == convoy[0].metrics.makespan
     )
 
 

@@ -101,11 +101,7 @@ def test_the_stored_episode_of_format_1_opens_whole():
     episode = Episode.load(DATA / "episode_v1.npz")
     assert episode.scenario == Scenario.load(DATA / "scenario_v1.json")
     assert (episode.controller, episode.seed, episode.dt) == ("mpc-clf-cbf", 7, 0.1)
-    assert (
-        episode.positions.shape == (11, 2, 2)
-        and episode.altitudes.shape == (11, 2)
-        and len(episode.plans) == 10
-    )
+    assert episode.positions.shape == (11, 2, 2) and episode.altitudes.shape == (11, 2) and len(episode.plans) == 10
     assert episode.metrics.connected_pct == 100 and episode.metrics.makespan == 1
 
 

@@ -35,23 +35,15 @@ def test_results_match_rollouts_whatever_the_workers():
     one, three = (bench(["mpc-cbf,veer=0.2", UNRULY], workers=workers, **grid) for workers in (1, 3))
     assert len(one.rows) == 12 and not one.failures and outcomes(one) == outcomes(three)
     row = one.rows[5]
-    assert (
-        row.metrics
-        == run("mpc-cbf", 5, {"veer": 0.2}, obstacle_density=0.1, num_robots=2, time_limit=2).metrics
-    )
+    assert row.metrics == run("mpc-cbf", 5, {"veer": 0.2}, obstacle_density=0.1, num_robots=2, time_limit=2).metrics
     assert one.rerun(5).metrics == row.metrics and one.header["parameters"][row.label]["solver"] == "daqp"
 
 
 def test_a_failing_controller_costs_only_its_episodes(tmp_path):
     results = bench(
-        {fault: f"{UNRULY},fault={fault}" for fault in ("raise", "nan", "kill")},
-        seeds=4,
-        out=tmp_path,
-        **SMALL,
+        {fault: f"{UNRULY},fault={fault}" for fault in ("raise", "nan", "kill")}, seeds=4, out=tmp_path, **SMALL
     )
-    doomed = {
-        seed for seed in range(4) if run("pd", seed, num_robots=2, time_limit=0.1).scenario.starts[0, 1] > 0
-    }
+    doomed = {seed for seed in range(4) if run("pd", seed, num_robots=2, time_limit=0.1).scenario.starts[0, 1] > 0}
     assert 0 < len(doomed) < 4 and len(results.rows) == 12
     assert {(row.label, row.seed) for row in results.failures} == {
         (f, s) for f in ("raise", "nan", "kill") for s in doomed
@@ -62,9 +54,7 @@ def test_a_failing_controller_costs_only_its_episodes(tmp_path):
 
 def test_a_hanging_controller_times_out():
     seed = next(s for s in range(9) if run("pd", s, num_robots=2, time_limit=0.1).scenario.starts[0, 1] > 0)
-    assert (
-        "longer than" in bench(f"{UNRULY},fault=hang", seeds=[seed], episode_timeout=1, **SMALL).rows[0].error
-    )
+    assert "longer than" in bench(f"{UNRULY},fault=hang", seeds=[seed], episode_timeout=1, **SMALL).rows[0].error
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
@@ -76,9 +66,7 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(tmp_path, how):
     def heed_interrupts():  # a shell has background jobs ignore them
         signal.signal(signal.SIGINT, signal.default_int_handler)
 
-    with subprocess.Popen(
-        [*COMMAND, "bench", *flags], stderr=subprocess.DEVNULL, preexec_fn=heed_interrupts
-    ) as sweep:
+    with subprocess.Popen([*COMMAND, "bench", *flags], stderr=subprocess.DEVNULL, preexec_fn=heed_interrupts) as sweep:
         wait_until(lambda: lines_in(out / "results.jsonl") > 3)
         with pytest.raises(ValueError, match="another sweep"):
             bench("pd", out=out, **SMALL)
@@ -115,18 +103,10 @@ def test_resuming_extends_and_repairs_but_does_not_mix(tmp_path):
 
 
 def test_scenario_files_and_the_shipped_examples_join_a_sweep():
-    names = [
-        f"{ROOT}/examples/my_controller.py:ShieldedPd,gain=1.5",
-        f"{ROOT}/examples/learned_policy.py:load",
-    ]
+    names = [f"{ROOT}/examples/my_controller.py:ShieldedPd,gain=1.5", f"{ROOT}/examples/learned_policy.py:load"]
     results = bench(names, scenario=ROOT / "assets/scenarios/clutter_8.json", seeds=1, dt=0.1, progress=False)
     own, learned = (row.metrics for row in results.rows)
-    assert (
-        own.collisions == 0
-        and own.connected_pct == 100
-        and own.shield_interventions > 0
-        and learned.makespan < 40
-    )
+    assert own.collisions == 0 and own.connected_pct == 100 and own.shield_interventions > 0 and learned.makespan < 40
 
 
 @pytest.mark.parametrize(
@@ -175,25 +155,10 @@ def test_on_dask_with_a_worker_killed_mid_sweep(tmp_path):
     dask, name = (sys.executable, "-m", "dask"), f"{UNRULY},pause=0.2"
     running = [start(*dask, "scheduler", "--port", str(port), *local)]
     try:
-        running += [
-            start(*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local) for _ in range(2)
-        ]
+        running += [start(*dask, "worker", address, "--nthreads", "1", "--no-nanny", *local) for _ in range(2)]
         with distributed.Client(address, timeout=120) as client:
             client.wait_for_workers(2, timeout=120)
-        flags = [
-            "-c",
-            name,
-            "-n",
-            "2",
-            "--dt",
-            "0.1",
-            "-o",
-            "time_limit=2",
-            "--seeds",
-            "16",
-            "--out",
-            tmp_path,
-        ]
+        flags = ["-c", name, "-n", "2", "--dt", "0.1", "-o", "time_limit=2", "--seeds", "16", "--out", tmp_path]
         running.append(start(*COMMAND, "bench", *flags, "--scheduler", address))
         wait_until(lambda: lines_in(tmp_path / "results.jsonl") > 2)
         running[1].kill()

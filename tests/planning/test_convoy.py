@@ -69,22 +69,16 @@ def test_it_reconnects_and_stays_connected(layout, seed):
 def test_a_centroid_inside_an_obstacle():
     ring = 20 * np.column_stack([np.cos(np.arange(6)), np.sin(np.arange(6))])
     assert_flawless(
-        run("convoy", scenario=Scenario(ring - (100, 0), ring + (100, 0), [[-100, 0, 14], [100, 0, 14]]))
+        run("convoy", scenario=Scenario(np.add(ring, (-100, 0)), np.add(ring, (100, 0)), [[-100, 0, 14], [100, 0, 14]]))
     )
 
 
 @pytest.mark.parametrize(("opening", "passable"), [(4.2, True), (3.9, False)])
 def test_it_finds_any_gap_and_says_when_there_is_none(opening, passable, recwarn):
     discs = [[0, 3.3 + side * (150 + opening / 2), 150] for side in (1, -1)]
-    episode = run(
-        "convoy", scenario=Scenario([[-180, 0], [-180, 9]], [[180, 9], [180, 0]], discs, time_limit=99)
-    )
+    episode = run("convoy", scenario=Scenario([[-180, 0], [-180, 9]], [[180, 9], [180, 0]], discs, time_limit=99))
     assert episode.metrics.team_success == passable
-    assert (
-        ("no route exists" in episode.report)
-        == (not passable)
-        == any("no route" in str(w.message) for w in recwarn)
-    )
+    assert ("no route exists" in episode.report) == (not passable) == any("no route" in str(w.message) for w in recwarn)
     assert passable or not episode.velocities.any()
 
 

@@ -35,9 +35,7 @@ def test_scaling_a_scenario_scales_the_flight(name):
 
 @pytest.mark.parametrize("name", PAPER_CONTROLLERS)
 def test_the_bare_method_rounds_an_obstacle_straight_ahead(name):
-    metrics = run(
-        name, parameters={"shield": False}, scenario=Scenario([[-60, 0]], [[60, 0]], [[0, 0, 15]])
-    ).metrics
+    metrics = run(name, parameters={"shield": False}, scenario=Scenario([[-60, 0]], [[60, 0]], [[0, 0, 15]])).metrics
     assert metrics.team_success and metrics.shield_interventions == 0
 
 
@@ -52,11 +50,7 @@ def test_recovery_rows_regroup_a_team_and_the_barrier_alone_does_not(seed):
 @pytest.mark.parametrize("name", PAPER_CONTROLLERS)
 def test_the_barrier_holds_a_team_together_against_its_goals(name):
     scenario = Scenario([[-5, 0], [5, 0]], [[-30, 0], [30, 0]], time_limit=20)
-    assert (
-        run(name, scenario=scenario).metrics.connected_pct
-        > 90
-        > run("pd", scenario=scenario).metrics.connected_pct
-    )
+    assert run(name, scenario=scenario).metrics.connected_pct > 90 > run("pd", scenario=scenario).metrics.connected_pct
 
 
 @pytest.mark.parametrize("layout", ["gap", "trap", "slalom", "dense"])

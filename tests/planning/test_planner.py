@@ -27,13 +27,9 @@ def planner_at(steps, **parameters):
 def test_the_plan_is_a_smooth_spline_from_the_state_and_within_limits(parameters, steps):
     planner, state = planner_at(steps, **parameters)
     plan = planner.plan
-    np.testing.assert_allclose(
-        [plan(state.time), plan(state.time, 1)], [state.positions, state.velocities], atol=1e-8
-    )
+    np.testing.assert_allclose([plan(state.time), plan(state.time, 1)], [state.positions, state.velocities], atol=1e-8)
     for order in range(3):
-        np.testing.assert_allclose(
-            plan(plan.x[1:-1] - 1e-9, order), plan(plan.x[1:-1] + 1e-9, order), atol=1e-5
-        )
+        np.testing.assert_allclose(plan(plan.x[1:-1] - 1e-9, order), plan(plan.x[1:-1] + 1e-9, order), atol=1e-5)
     for order in range(7):
         slope = derivative(lambda h, order=order: plan(state.time + 0.4 + h, order))
         np.testing.assert_allclose(plan(state.time + 0.4, order + 1), slope, atol=1e-4)
@@ -54,9 +50,7 @@ def test_the_plan_minimises_the_stated_cost():
         p = np.append(0, np.cumsum(v[1:] + v[:-1])) * t[1] / 2
         return np.trapezoid((p - 6) ** 2 + 0.5 * v**2 + 0.3 * a**2, t)
 
-    np.testing.assert_allclose(
-        planner.plan(np.arange(5.0), 2)[:, 0, 0], minimize(cost, np.zeros(5)).x, atol=2e-3
-    )
+    np.testing.assert_allclose(planner.plan(np.arange(5.0), 2)[:, 0, 0], minimize(cost, np.zeros(5)).x, atol=2e-3)
 
 
 def test_between_plans_the_robot_follows_the_last():
@@ -120,32 +114,19 @@ SQUARE = [[10, 0], [0, 10], [-10, 0], [0, -10]]
 @pytest.mark.parametrize("name", CONTROLLERS)
 @pytest.mark.parametrize(
     "positions",
-    [
-        SQUARE,
-        [[0, 0], [10, 0], [20, 0], [30, 0]],
-        [[0, 0]] * 4,
-        [[0, 60]] * 4,
-        [[0, 0], [40, 0], [80, 0], [999, 0]],
-    ],
+    [SQUARE, [[0, 0], [10, 0], [20, 0], [30, 0]], [[0, 0]] * 4, [[0, 60]] * 4, [[0, 0], [40, 0], [80, 0], [999, 0]]],
     ids=["repeated", "collinear", "coincident", "in an obstacle", "at the limits"],
 )
 def test_degenerate_states_give_finite_bounded_inputs(name, positions):
     controller = conn_envs.make_controller(name)
     controller.reset(Scenario(SQUARE, -np.array(SQUARE), [[0, 60, 5]]), 0.1)
     for step, speed in enumerate((0, 15, 40, 0)):
-        assert (
-            abs(controller.act(TeamState(0.1 * step, np.array(positions), np.full((4, 2), speed)))).max()
-            <= 20
-        )
+        assert abs(controller.act(TeamState(0.1 * step, np.array(positions), np.full((4, 2), speed)))).max() <= 20
 
 
 @pytest.mark.parametrize(
     ("parameters", "message"),
-    [
-        ({"safty_gain": 1}, "'safety_gain'"),
-        ({"solver": "cplex"}, "daqp"),
-        ({"constraint_horizon": 99}, "exceed"),
-    ],
+    [({"safty_gain": 1}, "'safety_gain'"), ({"solver": "cplex"}, "daqp"), ({"constraint_horizon": 99}, "exceed")],
 )
 def test_bad_parameters_are_named(parameters, message):
     with pytest.raises(ValueError, match=message):

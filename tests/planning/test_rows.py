@@ -17,19 +17,13 @@ pytestmark = pytest.mark.parametrize("seed", range(5))
 
 def condition(h):
     """ḧ + 2kḣ + k²h at time zero."""
-    return (
-        derivative(lambda t: derivative(lambda s: h(t + s), 1e-4), 1e-4)
-        + 2 * GAIN * derivative(h)
-        + GAIN**2 * h(0)
-    )
+    return derivative(lambda t: derivative(lambda s: h(t + s), 1e-4), 1e-4) + 2 * GAIN * derivative(h) + GAIN**2 * h(0)
 
 
 def test_safety(seed):
     p, v, u = np.random.default_rng(seed).normal(size=(3, 2)) * 5
     *a, b = safety_row(*p, *v, 2.0, GAIN)
-    assert a @ u - b == pytest.approx(
-        condition(lambda t: ((p + v * t + u * t**2 / 2) ** 2).sum() - 4), rel=1e-5
-    )
+    assert a @ u - b == pytest.approx(condition(lambda t: ((p + v * t + u * t**2 / 2) ** 2).sum() - 4), rel=1e-5)
 
 
 def test_recovery(seed):
@@ -59,7 +53,5 @@ def test_connectivity(seed):
 
 def test_gate(seed):
     width = 0.01 / (1 + seed)
-    assert [gate(x, 0.1, width, 0.001) for x in (0.0, 0.1, 1.0)] == pytest.approx(
-        [0.001, 0.5, 0.999], abs=1e-6
-    )
+    assert [gate(x, 0.1, width, 0.001) for x in (0.0, 0.1, 1.0)] == pytest.approx([0.001, 0.5, 0.999], abs=1e-6)
     assert derivative(lambda h: gate(0.1 + h, 0.1, width, 0.001), 1e-7) == pytest.approx(0.499 / width)

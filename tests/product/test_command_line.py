@@ -21,25 +21,11 @@ BRIEF = ["--dt", "0.1", "-o", "time_limit=1"]
 def test_json_is_alone_on_standard_output_and_parameters_arrive(tmp_path):
     path = ROOT / "assets/scenarios/clutter_8.json"
     done = process(
-        [
-            *COMMAND,
-            "run",
-            "--scenario",
-            path,
-            "-c",
-            "clf-cbf",
-            "-p",
-            "veer=0.2",
-            "--json",
-            "--save",
-            tmp_path / "e.npz",
-        ]
+        [*COMMAND, "run", "--scenario", path, "-c", "clf-cbf", "-p", "veer=0.2", "--json", "--save", tmp_path / "e.npz"]
     )
     expected = run("clf-cbf", 0, {"veer": 0.2}, scenario=path, dt=0.01).metrics
     assert (
-        conn_envs.Metrics(**json.loads(done.stdout))
-        == expected
-        == conn_envs.Episode.load(tmp_path / "e.npz").metrics
+        conn_envs.Metrics(**json.loads(done.stdout)) == expected == conn_envs.Episode.load(tmp_path / "e.npz").metrics
     )
 
 
@@ -79,15 +65,10 @@ def test_list(capsys):
 
 
 def test_bench_then_rerun_and_watch_a_row(tmp_path, capsys):
-    assert (
-        main(["bench", "--suite", "gate", "--seeds", "4-5", "-n", "2,3", "--out", str(tmp_path), *BRIEF]) == 0
-    )
+    assert main(["bench", "--suite", "gate", "--seeds", "4-5", "-n", "2,3", "--out", str(tmp_path), *BRIEF]) == 0
     assert "gate=false" in capsys.readouterr().out and (tmp_path / "summary.tex").exists()
     assert main(["replay", str(tmp_path), "--row", "15", "--json"]) == 0
-    assert (
-        conn_envs.Metrics(**json.loads(capsys.readouterr().out))
-        == conn_envs.Results.load(tmp_path).rows[15].metrics
-    )
+    assert conn_envs.Metrics(**json.loads(capsys.readouterr().out)) == conn_envs.Results.load(tmp_path).rows[15].metrics
     assert main(["replay", str(tmp_path), "--row", "15"]) == 0
     assert "space: pause" in capsys.readouterr().err
 
@@ -107,11 +88,10 @@ def test_a_users_own_controllers_module(tmp_path):
     (tmp_path / "controllers.py").write_text(MINE)
     done = process([*COMMAND, "run", "-c", "controllers:Mine", "--json", *BRIEF], cwd=tmp_path)
     assert json.loads(done.stdout)["path_length"] == 0
-    process(
-        [*COMMAND, "bench", "-c", "controllers:Mine", "-c", "mpc-cbf", "--seeds", "1", *BRIEF], cwd=tmp_path
-    )
+    process([*COMMAND, "bench", "-c", "controllers:Mine", "-c", "mpc-cbf", "--seeds", "1", *BRIEF], cwd=tmp_path)
     assert not conn_envs.Results.load(tmp_path / "out/bench").failures
-    script = "import gymnasium as gym, conn_envs; gym.make('conn_envs/Navigation-v0').reset(); print('fine'); conn_envs.make_controller('pd')"
+    script = "import gymnasium as gym, conn_envs; gym.make('conn_envs/Navigation-v0').reset(); print('fine')\n"
+    script += "conn_envs.make_controller('pd')"
     done = python(script, cwd=tmp_path, check=False)
     assert done.stdout == "fine\n" and "controllers.py shadows" in done.stderr
 
@@ -121,22 +101,23 @@ def test_a_controller_from_another_packages_entry_point(tmp_path):
     (info := tmp_path / "theirs-1.0.dist-info").mkdir()
     (info / "METADATA").write_text("Metadata-Version: 2.1\nName: theirs\nVersion: 1.0\n")
     (info / "entry_points.txt").write_text("[conn_envs.controllers]\nidle = theirs:Mine\n")
-    done = process(
-        [*COMMAND, "run", "-c", "idle", "--json", *BRIEF], environment={"PYTHONPATH": str(tmp_path)}
-    )
+    done = process([*COMMAND, "run", "-c", "idle", "--json", *BRIEF], environment={"PYTHONPATH": str(tmp_path)})
     assert json.loads(done.stdout)["control_effort"] == 0
 
 
 def test_help_and_import_load_nothing_heavy():
     done = python(
-        "import sys, conn_envs; from conn_envs.cli import main\nfor words in ([], ['run'], ['bench']): main([*words, '--help'])\n"
-        "print('loaded:', [m for m in ('numba', 'daqp', 'osqp', 'pygame', 'pybullet', 'matplotlib') if m in sys.modules])"
+        "import sys, conn_envs; from conn_envs.cli import main\n"
+        "for words in ([], ['run'], ['bench']): main([*words, '--help'])\n"
+        "heavy = ('numba', 'daqp', 'osqp', 'pygame', 'pybullet', 'matplotlib')\n"
+        "print('loaded:', [name for name in heavy if name in sys.modules])"
     )
     assert done.stdout.endswith("loaded: []\n") and "Usage: conn-envs bench" in done.stdout
 
 
 def test_compiling_is_announced_once_and_works_with_no_cache_folder(tmp_path):
-    script = "import conn_envs; from conn_envs._jit import announce_compilation as a\nwith a(): conn_envs.Scenario([[0, 0]], [[1, 1]])"
+    script = "import conn_envs; from conn_envs._jit import announce_compilation\n"
+    script += "with announce_compilation(): conn_envs.Scenario([[0, 0]], [[1, 1]])"
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert [python(script, environment=cache).stderr.count("Compiling") for _ in range(2)] == [1, 0]
     nowhere = "from numba.core import caching; caching.CacheImpl._locator_classes = []\n"

@@ -48,9 +48,7 @@ def test_the_camera_is_fixed_and_drawing_changes_nothing():
         last = drawn.render()
     disc = np.s_[170:280, 395:500]
     assert (first[disc] == last[disc]).all() and (first != last).any()
-    assert pixels_of(first[disc], style.OBSTACLE).sum() == pytest.approx(
-        np.pi * (20 * 696 / 400) ** 2, rel=0.08
-    )
+    assert pixels_of(first[disc], style.OBSTACLE).sum() == pytest.approx(np.pi * (20 * 696 / 400) ** 2, rel=0.08)
     assert len(np.unique(first[disc].reshape(-1, 3), axis=0)) > 30  # anti-aliased
 
 
@@ -115,7 +113,8 @@ def test_the_player_pauses_steps_and_seeks(episode):
 def test_the_camera_view_needs_no_display_and_the_window_says_that_it_does():
     done = python(
         "import gymnasium as gym, conn_envs\n"
-        f"env = gym.make({CRAZYFLIE!r}, render_mode='rgb_array', view='camera'); env.reset(seed=0); first = env.render()\n"
+        f"env = gym.make({CRAZYFLIE!r}, render_mode='rgb_array', view='camera')\n"
+        "env.reset(seed=0); first = env.render()\n"
         "for _ in range(9): env.step([[1, 0]] * 8)\n"
         "print(first.shape, first.std() > 10, (first != env.render()).any())\n"
         f"gym.make({CRAZYFLIE!r}, render_mode='human', view='camera').reset()",

@@ -21,9 +21,7 @@ def example(name, *arguments, **options):
 @needs("stable_baselines3")
 def test_ppo_on_the_batched_environment(tmp_path):
     example("train_ppo.py", "--steps", "6000", "--worlds", "2", "--out", tmp_path)
-    controller = conn_envs.make_controller(
-        f"{ROOT}/examples/learned_policy.py:load", weights=tmp_path / "policy.npz"
-    )
+    controller = conn_envs.make_controller(f"{ROOT}/examples/learned_policy.py:load", weights=tmp_path / "policy.npz")
     assert conn_envs.rollout(gym.make(NAVIGATION, time_limit=1), controller, 0).metrics.path_length > 0
 
 
@@ -41,11 +39,7 @@ def test_supersuit_copies_differ_are_seeded_by_reset_and_keep_the_final_observat
     unseeded, seeded = env.reset()[0], env.reset(seed=3)[0]
     assert (unseeded[0] != unseeded[2]).any() and (seeded == env.reset(seed=3)[0]).all()
     observations, _, _, truncated, infos = env.step(np.zeros((4, 2), np.float32))
-    assert (
-        truncated.all()
-        and (infos[0]["terminal_observation"] == seeded[0]).all()
-        and (observations != seeded).any()
-    )
+    assert truncated.all() and (infos[0]["terminal_observation"] == seeded[0]).all() and (observations != seeded).any()
 
 
 @needs("torchrl")
@@ -58,9 +52,7 @@ def test_torchrl_keeps_every_info_key_across_an_ending():
     from torchrl.envs import PettingZooWrapper
 
     inner = navigation_v0.parallel_env(num_robots=2, max_cycles=3, shield=True)
-    batch = PettingZooWrapper(inner, categorical_actions=False, return_state=True).rollout(
-        7, break_when_any_done=False
-    )
+    batch = PettingZooWrapper(inner, categorical_actions=False, return_state=True).rollout(7, break_when_any_done=False)
     assert set(batch["next", "robot", "info"].keys()) == set(inner.reset()[1]["robot_0"])
     assert batch["next", "truncated"].sum() == 2
 
@@ -83,11 +75,7 @@ def test_a_minari_dataset_replays_in_its_own_environment(tmp_path, monkeypatch):
     dataset = minari.load_dataset("conn_envs/clutter-v0")
     episode, env = dataset[1], dataset.recover_environment()
     replayed = [env.reset(seed=1)[0], *(env.step(action)[0] for action in episode.actions)]
-    assert (
-        (episode.observations == replayed).all()
-        and episode.terminations[-1]
-        and episode.infos["connected"].all()
-    )
+    assert (episode.observations == replayed).all() and episode.terminations[-1] and episode.infos["connected"].all()
 
     env = gym.make(NAVIGATION, scenario=conn_envs.Scenario([[0, 0]], [[9, 0]]))
     with pytest.warns(UserWarning):  # Minari asks for an author

@@ -57,12 +57,7 @@ def test_scale_gives_the_same_map():
 
 @pytest.mark.parametrize(
     "options",
-    [
-        {"obstacle_density": 0.9},
-        {"min_distance": 30},
-        {"comm_radius": 1},
-        {"layout": "regroup", "num_robots": 1},
-    ],
+    [{"obstacle_density": 0.9}, {"min_distance": 30}, {"comm_radius": 1}, {"layout": "regroup", "num_robots": 1}],
 )
 def test_an_impossible_layout_fails(options):
     with pytest.raises(ValueError, match="impossible"):

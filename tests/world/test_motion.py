@@ -55,9 +55,7 @@ class Constant:
 @pytest.mark.parametrize(("offset", "collisions"), [(1.99, 2), (2.01, 0)])
 def test_fast_robots_cannot_pass_unnoticed(offset, collisions):
     scenario = Scenario([[-30, 0], [30, offset]], [[100, 0], [-100, 0]], time_limit=5)
-    episode = conn_envs.rollout(
-        gym.make(NAVIGATION, scenario=scenario, dt=1.0), Constant([[20, 0], [-20, 0]])
-    )
+    episode = conn_envs.rollout(gym.make(NAVIGATION, scenario=scenario, dt=1.0), Constant([[20, 0], [-20, 0]]))
     assert np.linalg.norm(episode.positions[:, 0] - episode.positions[:, 1], axis=1).min() > 10
     assert episode.metrics.collisions == collisions
     assert episode.metrics.min_clearance == pytest.approx(offset)
@@ -72,12 +70,7 @@ def test_a_lone_robot_never_collides_with_itself():
 def test_clearance_matches_fine_simulation_where_robots_hit_the_edge(seed):
     rng = np.random.default_rng(seed)
     scenario = Scenario(
-        [[-3, -3], [3, -3], [3, 3]],
-        np.zeros((3, 2)),
-        [[-3, 3, 0.5]],
-        [[-5, 5]] * 2,
-        time_limit=1,
-        max_speed=99,
+        [[-3, -3], [3, -3], [3, 3]], np.zeros((3, 2)), [[-3, 3, 0.5]], [[-5, 5]] * 2, time_limit=1, max_speed=99
     )
     u = rng.uniform(-20, 20, (3, 2))
     episode = conn_envs.rollout(gym.make(NAVIGATION, scenario=scenario, dt=1.0), Constant(u))

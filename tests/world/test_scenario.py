@@ -88,9 +88,7 @@ def test_wrong_files(tmp_path, content, message):
 
 
 @pytest.mark.parametrize(
-    "path",
-    [*sorted((ROOT / "assets/scenarios").glob("*.json")), DATA / "scenario_v1.json"],
-    ids=lambda p: p.name,
+    "path", [*sorted((ROOT / "assets/scenarios").glob("*.json")), DATA / "scenario_v1.json"], ids=lambda p: p.name
 )
 def test_samples_survive_a_round_trip(tmp_path, path):
     scenario = Scenario.load(path)
@@ -127,9 +125,7 @@ def test_boxes_are_covered_and_barely_exceeded(width, height, angle):
 def test_walls_are_covered(thickness, seed):
     rng = np.random.default_rng(seed)
     corners = rng.uniform(-60, 60, (4, 2))
-    discs = Scenario(
-        [[190, 190]], [[190, 190]], walls=[{"points": corners, "thickness": thickness}]
-    ).obstacles
+    discs = Scenario([[190, 190]], [[190, 190]], walls=[{"points": corners, "thickness": thickness}]).obstacles
     side, along, angle = rng.integers(3, size=2000), rng.random((2000, 1)).round(2), rng.uniform(0, 7, 2000)
     points = corners[side] * along + corners[side + 1] * (1 - along)
     points += thickness / 2 * np.column_stack([np.cos(angle), np.sin(angle)])
@@ -140,7 +136,7 @@ def test_a_thousand_robots_and_ten_thousand_obstacles(tmp_path):
     cells = np.array(np.divmod(np.arange(10_000.0), 100)).T
     starts = 10 * cells[:1000] - (200, 0)
     Scenario(
-        starts, starts + (1400, 0), np.column_stack([10 * cells, np.ones(10_000)]), [[-300, 1400]] * 2
+        starts, np.add(starts, (1400, 0)), np.column_stack([10 * cells, np.ones(10_000)]), [[-300, 1400]] * 2
     ).save(tmp_path / "big")
     env = gym.make(NAVIGATION, scenario=tmp_path / "big", shield=True)
     env.reset(seed=0)

@@ -1,0 +1,61 @@
+"""Draw the pictures that the README and the docs show."""
+
+import dataclasses
+
+from common import CRAZYFLIE, NAVIGATION, RESULTS, ROOT
+
+import gymnasium as gym
+import numpy as np
+from matplotlib.figure import Figure
+from PIL import Image
+
+import conn_envs
+
+MEDIA = ROOT / "assets" / "media"
+
+
+def episode(
+    name: str, seed: int, title: str | None = None, parameters: dict | None = None, **options
+) -> conn_envs.Episode:
+    flown = conn_envs.rollout(
+        gym.make(NAVIGATION, dt=0.02, **options), conn_envs.make_controller(name, **(parameters or {})), seed
+    )
+    return dataclasses.replace(flown, controller=title or name)
+
+
+def cropped(scenario: conn_envs.Scenario) -> conn_envs.Scenario:
+    """Without the empty bands above and below, so that the picture is wide."""
+    return scenario.replace(bounds=[[-200, 200], [-105, 105]])
+
+
+def main() -> None:
+    conn_envs.save_video(
+        episode("mpc-clf-cbf", 0, scenario=cropped(episode("pd", 0).scenario)), MEDIA / "clutter.gif", speed=3.5
+    )
+    trap = cropped(conn_envs.Scenario.load(ROOT / "assets/scenarios/trap_10.json")).replace(time_limit=32)
+    conn_envs.save_video(
+        [episode(name, 0, scenario=trap) for name in ("mpc-clf-cbf", "convoy")], MEDIA / "trap.gif", speed=4, width=500
+    )
+    hard = [episode("convoy", 0, layout, layout=layout, num_robots=20) for layout in ("gap", "trap", "slalom", "dense")]
+    conn_envs.save_video(hard, MEDIA / "layouts.png", width=400)
+
+    env = gym.make(CRAZYFLIE, render_mode="rgb_array", view="camera")
+    policy = conn_envs.ControllerPolicy(conn_envs.make_controller("mpc-clf-cbf"), env)
+    env.reset(seed=0)
+    for _ in range(20):
+        env.step(policy())
+    Image.fromarray(env.render()).save(MEDIA / "crazyflie.png")
+
+    steps, _, *series = np.loadtxt(RESULTS / "ppo/curve.csv", delimiter=",", skiprows=1).T
+    figure = Figure((10, 2.6), layout="constrained")
+    for axes, values, title in zip(
+        figure.subplots(1, 3), series, ("return", "robots at goal (%)", "episodes with a collision (%)"), strict=True
+    ):
+        axes.plot(steps / 1e6, values)
+        axes.set(title=title, xlabel="million robot-steps", ylim=(0, 103) if "%" in title else None)
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.savefig(RESULTS / "ppo/curve.png", dpi=110)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,67 @@
+"""Every sample in the README and the manual runs, a page at a time, in an empty folder."""
+
+import importlib.util
+import re
+import shlex
+
+import pytest
+
+from conn_envs import make_controller
+from conn_envs.cli import main
+from conn_envs.envs.options import RewardWeights, TaskOptions
+from conn_envs.harness.metrics import Metrics
+
+from support import ROOT
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+EXTRAS = {"crazyflie.md": "pybullet", "training.md": "minari"}
+SHORT_SWEEP = ["--seeds", "2", "--num-robots", "4", "--option", "time_limit=0.1"]
+
+
+def run_command(words):
+    if words[0] == "conn-envs":
+        assert main(words[1:] + (SHORT_SWEEP if words[1] == "bench" else [])) == 0, words
+    elif words[0] == "python":  # too long for here: test_trainers.py runs the recipes
+        assert (ROOT / words[1]).is_file()
+    else:  # CI is what runs these
+        assert words[0] in ("make", "pip", ".")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_samples_run(page, tmp_path, monkeypatch):
+    if page.name in EXTRAS and importlib.util.find_spec(EXTRAS[page.name]) is None:
+        pytest.skip(f"{EXTRAS[page.name]} is not installed")
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    for folder in ("assets", "examples"):
+        (tmp_path / folder).symlink_to(ROOT / folder)
+    names = {}
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE):
+        assert language in ("python", "sh", "json", "text")
+        if language == "python":
+            exec(code, names)
+        elif language == "json":
+            (tmp_path / "my_map.json").write_text(code)
+        elif language == "sh":
+            for line in code.splitlines():
+                run_command(shlex.split(line, comments=True))
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere_and_tables_are_filled(page):
+    text = page.read_text("utf-8")
+    for target in re.findall(r"\]\((?!http)([^)#]+)", text):
+        assert (page.parent / target).exists(), target
+    assert not re.search(r"<!-- [\w-]+ -->\n<!-- /", text)
+
+
+def test_the_manual_names_every_option_metric_and_parameter():
+    parameters = [type(make_controller(name).parameters).model_fields for name in ("mpc-clf-cbf", "clf-cbf")]
+    for page, names in (
+        ("environments.md", [*TaskOptions.model_fields, *RewardWeights.model_fields]),
+        ("harness.md", Metrics.__dataclass_fields__),
+        ("controllers.md", [name for fields in parameters for name in fields]),
+        ("convoy.md", type(make_controller("convoy").parameters).model_fields),
+    ):
+        text = (ROOT / "docs" / page).read_text("utf-8")
+        assert [name for name in names if f"`{name}`" not in text] == []
