@@ -12,7 +12,7 @@ from controllers.sqp import TeamSqp
 
 class ClfCbfParameters(RecoveryParameters, GoToGoalParameters, BarrierParameters):
     safety_gain: Positive = 3.2
-    connectivity_gain: Positive = 2.2
+    connectivity_gain: Positive = 1.4
     connectivity_weight: Positive = 3.4e8
     recovery_gain: Positive = 2.3
     recovery_weight: Positive = 0.0013

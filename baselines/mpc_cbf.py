@@ -7,6 +7,7 @@ from controllers.parameters import MpcParameters
 
 class MpcCbfParameters(MpcParameters):
     safety_gain: Positive = 3.1
+    connectivity_gain: Positive = 1.7
     connectivity_weight: Positive = 2.2e6
     velocity_weight: NonNegative = 0.58
     acceleration_weight: Positive = 0.28

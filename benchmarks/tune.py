@@ -3,7 +3,7 @@
     python benchmarks/tune.py mpc-clf-cbf
 
 A small evolution strategy on the logarithms of the parameters. Every generation draws new seeds, all from
-10,000 up; results are reported on seeds below 1,000.
+2,000 up; results are reported on seeds below 1,000.
 """
 
 import argparse
@@ -11,6 +11,7 @@ import argparse
 import numpy as np
 
 import conn_envs
+from conn_envs.harness.jobs import parse_controller
 
 # name: (start, spread of its logarithm, least, most)
 SPACE = {
@@ -40,6 +41,18 @@ def loss(row) -> float:
     return (100.0 - metrics.success_pct) + apart * (100.0 - metrics.connected_pct) + 0.3 * metrics.makespan
 
 
+def refine(name: str, parameters: dict[str, float]) -> float:
+    """Choose connectivity_gain again on many seeds: a stiff barrier deadlocks too rarely for a generation to see."""
+    gains = [round(factor * parameters["connectivity_gain"], 1) for factor in (0.65, 1.0)]
+    entrants = {str(gain): f"{name},connectivity_gain={gain}" for gain in gains}
+    rows = conn_envs.bench(
+        entrants, parameters=parameters, num_robots=4, seeds=range(2_000, 2_500), dt=0.1, progress=False
+    ).rows
+    losses = {gain: round(np.mean([loss(row) for row in rows if row.label == str(gain)]), 2) for gain in gains}
+    print(f"losses by connectivity_gain: {losses}")
+    return min(losses, key=losses.get)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("controller", choices=["mpc-clf-cbf", "clf-cbf", "mpc-cbf"])
@@ -64,6 +77,7 @@ def main() -> None:
                 losses[int(row.label)] += loss(row) / count
         centre = candidates[np.argsort(losses)[:PARENTS]].mean(axis=0)
         print(f"generation {generation}: losses {np.sort(losses).round(1)}\n  {spelled(centre)}", flush=True)
+    print(f"connectivity_gain={refine(name, parse_controller(spelled(centre))[1])}")
 
 
 if __name__ == "__main__":

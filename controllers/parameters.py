@@ -22,7 +22,7 @@ class BarrierParameters(Options):
     """k₁ = k₂ of the safety HOCBF, in 1/s."""
     safety_factor: Annotated[float, Field(ge=1)] = 1.1
     """The safety HOCBF keeps this many times min_distance, plus the scenario's margin."""
-    connectivity_gain: Positive = 1.7
+    connectivity_gain: Positive = 1.1
     """k₁ = k₂ of the connectivity HOCBF, in 1/s."""
     connectivity_weight: Positive = 1e8
     """γ, on the connectivity slack."""

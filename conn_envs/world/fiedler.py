@@ -4,6 +4,7 @@ A LAPACK call costs several times a whole step for ten robots, and is cubic for 
 exact after N − 1 iterations and, on large teams, has converged long before.
 """
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -25,11 +26,16 @@ class Lanczos(NamedTuple):
     ritz: Array  # (N,) the lowest eigenvector of T
 
 
-def empty_lanczos(num_robots: int) -> Lanczos:
-    basis = np.empty((num_robots + 1, num_robots))
+@functools.lru_cache(maxsize=16)
+def _start_vector(num_robots: int) -> Array:
     start = np.sin(np.arange(1.0, num_robots + 1) ** 2)  # irregular, so no symmetry of a team hides λ₂
     start -= start.mean()
-    basis[0] = start / (np.linalg.norm(start) or 1.0)
+    return start / (np.linalg.norm(start) or 1.0)
+
+
+def empty_lanczos(num_robots: int) -> Lanczos:
+    basis = np.empty((num_robots + 1, num_robots))
+    basis[0] = _start_vector(num_robots)
     return Lanczos(basis, *(np.zeros(num_robots) for _ in range(4)))
 
 

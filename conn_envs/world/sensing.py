@@ -20,18 +20,18 @@ LAMBDA2 = FIRST_RAY + RAYS
 _NEAR_GOAL = 8.0  # goal tolerances at which the fine goal offset reads one half
 _ANGLES = 2.0 * np.pi * np.arange(RAYS) / RAYS
 _RAY_X, _RAY_Y = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
-_RAY_STRETCH_X, _RAY_STRETCH_Y = (1.0 / np.where(abs(r) < 1e-6, np.float32(1e-20), r) for r in (_RAY_X, _RAY_Y))
+# A neighbour is one integer, its squared distance above its index, so that ranking needs only min and max.
+_INDEX_BITS, _DISTANCE_STEPS, _NOBODY = 16, 2.0**44, 2**62
 
 
 class Senses(NamedTuple):
-    nearest: Array  # (N, NEIGHBOURS) robot indices, nearest first
-    squared_distances: Array  # (N, NEIGHBOURS), inf in unused slots
-    clearance: Array  # (N,) to the nearest linked robot or obstacle, at most comm_radius
+    nearest: Array  # (N, NEIGHBOURS) such integers, ascending
+    clearance: Array  # (N,) to the nearest robot or obstacle, at most comm_radius
+    rays: Array  # (RAYS,) one robot's
 
 
 def empty_senses(num_robots: int) -> Senses:
-    shape = (num_robots, NEIGHBOURS)
-    return Senses(np.zeros(shape, np.uint32), np.empty(shape), np.empty(num_robots))
+    return Senses(np.empty((num_robots, NEIGHBOURS), np.int64), np.empty(num_robots), np.empty(RAYS, np.float32))
 
 
 def observation_bounds(observe_lambda2: bool) -> tuple[Array, Array]:
@@ -52,35 +52,40 @@ def bounded_lambda2(lambda2: float) -> float:
 
 
 @inline_kernel
-def _rank_neighbours(graph: Graph, links: int, senses: Senses) -> None:
-    for i in range(len(senses.nearest)):
+def _rank_neighbours(graph: Graph, links: int, comm_radius: float, nearest: Array) -> None:
+    for i in range(len(nearest)):
         for slot in range(NEIGHBOURS):
-            senses.squared_distances[i, slot] = math.inf
+            nearest[i, slot] = _NOBODY
+    steps = _DISTANCE_STEPS / comm_radius**2
     for link in range(links):
+        distance = int(graph.squared_lengths[link] * steps) << _INDEX_BITS
         for side in range(2):
-            robot, other = graph.ends[link, side], graph.ends[link, 1 - side]
-            squared = graph.squared_lengths[link]
-            for slot in range(NEIGHBOURS):  # a branch-free insertion
-                held, held_robot = senses.squared_distances[robot, slot], senses.nearest[robot, slot]
-                closer = squared < held
-                senses.squared_distances[robot, slot] = min(squared, held)
-                senses.nearest[robot, slot] = other if closer else held_robot
-                squared, other = max(squared, held), (held_robot if closer else other)
+            robot, entry = graph.ends[link, side], distance + graph.ends[link, 1 - side]
+            for slot in range(NEIGHBOURS):
+                nearest[robot, slot], entry = min(entry, nearest[robot, slot]), max(entry, nearest[robot, slot])
 
 
 @inline_kernel
-def _cast_rays(x: float, y: float, obstacles: Array, limits: Limits, row: Array) -> float:
-    """Write each ray's 1 − range/comm_radius into `row`. Return the distance to the nearest obstacle."""
+def _cast_rays(x: float, y: float, obstacles: Array, limits: Limits, rays: Array) -> float:
+    """Write each ray's 1 − range/comm_radius into `rays`. Return the distance to the nearest obstacle.
+
+    The loops run to len(rays), not RAYS: the compiler unrolls a constant count where it should vectorise.
+    """
     zero, one = np.float32(0.0), np.float32(1.0)
     unit = 1.0 / limits.comm_radius
-    left, right = np.float32((limits.x_min - x) * unit), np.float32((limits.x_max - x) * unit)
-    below, above = np.float32((limits.y_min - y) * unit), np.float32((limits.y_max - y) * unit)
     for ray in range(RAYS):
-        across = max(left * _RAY_STRETCH_X[ray], right * _RAY_STRETCH_X[ray])
-        upward = max(below * _RAY_STRETCH_Y[ray], above * _RAY_STRETCH_Y[ray])
-        across = across if abs(_RAY_X[ray]) > 1e-6 else one  # a ray along an edge never meets it
-        upward = upward if abs(_RAY_Y[ray]) > 1e-6 else one
-        row[FIRST_RAY + ray] = one - max(min(min(across, upward), one), zero)
+        rays[ray] = zero
+    for gap, nx, ny in (
+        (x - limits.x_min, -1, 0),
+        (limits.x_max - x, 1, 0),
+        (y - limits.y_min, 0, -1),
+        (limits.y_max - y, 0, 1),
+    ):
+        if gap < limits.comm_radius:
+            for ray in range(len(rays)):
+                facing = np.float32(nx) * _RAY_X[ray] + np.float32(ny) * _RAY_Y[ray]
+                hit = min(one - np.float32(gap * unit) / facing, one) if facing > np.float32(1e-6) else zero
+                rays[ray] = max(rays[ray], hit)
     nearest = limits.comm_radius
     for k in range(len(obstacles)):
         dx, dy, radius = obstacles[k, 0] - x, obstacles[k, 1] - y, obstacles[k, 2]
@@ -89,12 +94,12 @@ def _cast_rays(x: float, y: float, obstacles: Array, limits: Limits, row: Array)
             nearest = min(nearest, math.sqrt(squared) - radius)
             cx, cy = np.float32(dx * unit), np.float32(dy * unit)
             power = np.float32((squared - radius * radius) * unit * unit)
-            for ray in range(RAYS):
+            least = zero if power > zero else one  # inside an obstacle every ray is blocked
+            for ray in range(len(rays)):
                 along = cx * _RAY_X[ray] + cy * _RAY_Y[ray]
                 chord = along * along - power
-                hit = one - along + np.sqrt(max(chord, zero))
-                hit = hit if (chord >= zero) & (along > zero) else zero
-                row[FIRST_RAY + ray] = max(row[FIRST_RAY + ray], min(hit, one) if power > zero else one)
+                hit = min(one - along + np.sqrt(abs(chord)), one)
+                rays[ray] = max(rays[ray], max(hit if (chord >= zero) & (along > zero) else zero, least))
     return nearest
 
 
@@ -132,21 +137,22 @@ def observe(
     observations: Array,
 ) -> None:
     """Fill `observations` and `senses.clearance`. Links and rays are physical, so they use the true state."""
-    _rank_neighbours(graph, links, senses)
+    _rank_neighbours(graph, links, limits.comm_radius, senses.nearest)
     per_length, per_speed = 1.0 / limits.comm_radius, 0.5 / limits.max_speed
     for i in range(len(positions)):
         row = observations[i]
         describe_self(positions, velocities, goals, i, limits, row)
         for slot in range(NEIGHBOURS):
-            j, first = senses.nearest[i, slot], FIRST_NEIGHBOUR + slot * NEIGHBOUR_SIZE
-            linked = senses.squared_distances[i, slot] < math.inf
+            linked, first = senses.nearest[i, slot] != _NOBODY, FIRST_NEIGHBOUR + slot * NEIGHBOUR_SIZE
+            j = senses.nearest[i, slot] & (2**_INDEX_BITS - 1) if linked else i
             for axis in range(2):
-                offset = _unit((positions[j, axis] - positions[i, axis]) * per_length)
-                closing = _unit((velocities[j, axis] - velocities[i, axis]) * per_speed)
-                row[first + axis] = offset if linked else 0.0
-                row[first + 2 + axis] = closing if linked else 0.0
+                row[first + axis] = _unit((positions[j, axis] - positions[i, axis]) * per_length)
+                row[first + 2 + axis] = _unit((velocities[j, axis] - velocities[i, axis]) * per_speed)
             row[first + 4] = linked
-        to_obstacle = _cast_rays(true_positions[i, 0], true_positions[i, 1], obstacles, limits, row)
-        senses.clearance[i] = min(to_obstacle, math.sqrt(senses.squared_distances[i, 0]))
+        to_obstacle = _cast_rays(true_positions[i, 0], true_positions[i, 1], obstacles, limits, senses.rays)
+        for ray in range(RAYS):
+            row[FIRST_RAY + ray] = senses.rays[ray]
+        to_robot = limits.comm_radius * math.sqrt((senses.nearest[i, 0] >> _INDEX_BITS) / _DISTANCE_STEPS)
+        senses.clearance[i] = min(to_obstacle, to_robot)
         if len(row) > LAMBDA2:
             row[LAMBDA2] = bounded_lambda2(lambda2)
