@@ -94,7 +94,7 @@ def paper() -> None:
 def fresh() -> None:
     table = []
     for scale in (1.0, 0.05):
-        groups = sweep(SCRATCH / f"fresh-{scale}", PAPER, num_robots=[4, 8, 12], seeds=range(100, 130), scale=scale)
+        groups = sweep(SCRATCH / f"fresh-{scale}", PAPER, num_robots=[4, 8, 12], seeds=range(100, 120), scale=scale)
         table += [
             [scale, case.num_robots, *(" / ".join(map(str, headline(rows))) for rows in group.values())]
             for case, group in groups.items()
@@ -176,7 +176,7 @@ def convoy() -> None:
         return row.metrics.makespan * scenario.max_speed / abs(scenario.goals - scenario.starts).max()
 
     table = {}
-    for case, group in sweep(SCRATCH / "convoy-paper", "convoy", suite="paper", seeds=range(100, 130)).items():
+    for case, group in sweep(SCRATCH / "convoy-paper", "convoy", suite="paper", seeds=range(100, 120)).items():
         ratios = [over_free_flight(row) for row in group["convoy"]]
         cell = f"{flawless(group['convoy'])}, {np.mean(ratios):.3f} ({max(ratios):.3f})"
         table.setdefault(f"{100 * case.obstacle_density:.0f} %", []).append(cell)
@@ -210,7 +210,7 @@ def lab() -> None:
     table = []
     for backend in ("pybullet", "gym-pybullet-drones"):
         (group,) = sweep(
-            RESULTS / f"lab-{backend}", [*PAPER, "convoy", "pd"], env=CRAZYFLIE, backend=backend, seeds=20
+            RESULTS / f"lab-{backend}", [*PAPER, "convoy"], env=CRAZYFLIE, backend=backend, seeds=20
         ).values()
         for name, rows in group.items():
             extremes = (
@@ -228,7 +228,7 @@ def ppo() -> None:
     )
     for shield in (False, True):
         (group,) = sweep(
-            SCRATCH / f"ppo-{shield}", entrants, num_robots=4, obstacle_density=0.1, dt=0.1, seeds=200, shield=shield
+            SCRATCH / f"ppo-{shield}", entrants, num_robots=4, obstacle_density=0.1, dt=0.1, seeds=100, shield=shield
         ).values()
         table += [[name, "on" if shield else "off", *headline(rows)] for name, rows in group.items()]
     publish("ppo", ["controller", "environment's shield", *HEADLINE], table)

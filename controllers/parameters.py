@@ -28,6 +28,8 @@ class BarrierParameters(Options):
     """γ, on the connectivity slack."""
     epsilon: Positive = EPSILON
     """ε, the threshold on λ₂."""
+    fit_epsilon: bool = True
+    """Lower ε to two thirds of the goals' own λ₂ where that is less, as it is for large teams."""
     veer: Annotated[float, Field(ge=0, le=0.5)] = 0.05
     """Radians by which each robot aims to the right of its goal, so that symmetric stand-offs resolve."""
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.world.cover import rotated
-from conn_envs.world.fiedler import empty_lanczos
+from conn_envs.world.fiedler import ConnectivityGauge, empty_lanczos
 from conn_envs.world.graph import empty_graph
 from conn_envs.world.limits import Limits
 from conn_envs.world.scenario import Scenario
@@ -28,6 +28,12 @@ class TeamSqp:
         self._recovery = parameters if isinstance(parameters, RecoveryParameters) else None
         limits = units.rescale(scenario.limits)
         self._limits: Limits = limits._replace(comm_radius=limits.comm_radius - limits.margin)
+        self._relief = 1.0
+        if parameters.fit_epsilon:  # or the barrier would hold the team off goals that are connected
+            at_goals = ConnectivityGauge(scenario.num_robots).lambda2(
+                scenario.goals / units.length, self._limits.comm_radius
+            )
+            self._relief = min(at_goals / (1.5 * parameters.epsilon), 1.0) or 1.0
         self._veer = rotated(np.eye(2), -parameters.veer)
         self._obstacles = scenario.obstacles / units.length
         n, samples, unknowns = scenario.num_robots, len(horizon.times), len(horizon.cost)
@@ -40,10 +46,14 @@ class TeamSqp:
     def _gains(self, lambda2: float) -> Gains:
         barrier, recovery, limits = self._parameters, self._recovery, self._limits
         radius = barrier.safety_factor * limits.min_distance + limits.margin
-        safety = (barrier.safety_gain, radius, barrier.connectivity_gain, barrier.epsilon)
+        safety = (barrier.safety_gain, radius, barrier.connectivity_gain, self._relief * barrier.epsilon)
         if recovery is None:
             return Gains(*safety, barrier.connectivity_weight)
-        keeping = gate(lambda2, barrier.epsilon, recovery.gate_width, recovery.gate_floor) if recovery.gate else 1.0
+        keeping = (
+            gate(lambda2 / self._relief, barrier.epsilon, recovery.gate_width, recovery.gate_floor)
+            if recovery.gate
+            else 1.0
+        )
         recovering = 1.0 - keeping if recovery.gate else 1.0
         return Gains(
             *safety,

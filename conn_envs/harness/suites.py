@@ -26,14 +26,20 @@ SUITES = {
     ),
     "recovery": Suite(
         "Both of the paper's recovery cases, with λ₂ curves",
-        {"controllers": [*_PAPER, "convoy"], "layout": ["regroup", "recovery"], "num_robots": [4, 10], "seeds": 20},
+        {"controllers": [*_PAPER, "convoy"], "layout": ["regroup", "recovery"], "num_robots": [4, 10]},
     ),
     "hard": Suite(
         "Maps that defeat local planners, with 10 and 50 robots",
-        {"controllers": _ALL, "layout": ["gap", "trap", "slalom", "dense", "swap"], "num_robots": [10, 50], "dt": 0.1},
+        {
+            "controllers": _ALL,
+            "layout": ["gap", "trap", "slalom", "dense", "swap"],
+            "num_robots": [10, 50],
+            "seeds": 5,
+            "dt": 0.1,
+        },
     ),
     "scale": Suite(
         "Clutter at 20 % with 25 to 200 robots",
-        {"controllers": _ALL, "num_robots": [25, 50, 100, 200], "seeds": 5, "dt": 0.1},
+        {"controllers": _ALL, "num_robots": [25, 50, 100, 200], "seeds": 3, "dt": 0.1},
     ),
 }

@@ -20,7 +20,7 @@ _DRAWN_POINTS = 24
 
 class ConvoyParameters(RouteParameters):
     spacing: Annotated[float, Field(ge=1)] = 1.3
-    """Robots keep this many times min_distance apart where they can."""
+    """Robots keep this many times min_distance apart where they can, and half the excess from obstacles."""
     sidestep: NonNegative = 0.5
     """Sideways speed over closing speed, for robots that are about to meet."""
     reaction: Positive = 0.3
@@ -48,7 +48,8 @@ class Convoy(TeamController[ConvoyParameters]):
         self._marshal = marshal = Marshal(scenario, self._guide, patience)
         marshal.may_release &= parameters.split_for_goals
         reaction = max(parameters.reaction * tau, 2.0 * dt)
-        self._manners = Manners(parameters.spacing * keep, marshal.link_length, reaction, parameters.sidestep)
+        spacing = parameters.spacing * keep
+        self._manners = Manners(spacing, 0.5 * (spacing + keep), marshal.link_length, reaction, parameters.sidestep)
         self._shield = Shield(scenario, dt)
         self.report = self._guide.report
         if not (self.report or marshal.goals_linked):
@@ -64,6 +65,8 @@ class Convoy(TeamController[ConvoyParameters]):
         self._positions = positions
         find_stop_points(positions, velocities, limits, dt, crowd.stops)
         marshal.update(time, positions, crowd.stops)
+        if marshal.has_stalled and self._manners.cushion:  # a gap may be too tight for it
+            self._manners = self._manners._replace(cushion=0.0)
         if marshal.released and self._manners.link_length < math.inf:
             self._manners = self._manners._replace(link_length=math.inf)
             self._shield = Shield(self._scenario, dt, links=False)

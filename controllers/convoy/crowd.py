@@ -35,6 +35,7 @@ _HEAD_ON = 0.1  # sideways over closing speed below which both robots keep to th
 
 class Manners(NamedTuple):
     spacing: float  # m between robots
+    cushion: float  # m from obstacles
     link_length: float  # m at which a link starts to tow; inf for no links
     reaction: float  # s in which a gap may close
     sidestep: float
@@ -152,7 +153,8 @@ def _gather_rows(crowd: Crowd, positions: Array, goals: Array, discs: Discs, lim
             px, py, sx, sy = positions[i, 0] - ox, positions[i, 1] - oy, stops[i, 0] - ox, stops[i, 1] - oy
             if within(px, py, sx, sy, radius + keep + 0.5 * reach):
                 nx, ny, _ = separation(px, py, sx, sy, 1.0)
-                bound = (radius + keep - nx * sx - ny * sy) / (0.5 * manners.reaction)
+                cushion = max(min(norm(goals[i, 0] - ox, goals[i, 1] - oy) - radius, manners.cushion), keep)
+                bound = (radius + cushion - nx * sx - ny * sy) / (0.5 * manners.reaction)
                 if bound > -2.0 * limits.max_speed:
                     count = _add_row(crowd, count, i, -1, nx, ny, bound)
     return count

@@ -17,7 +17,7 @@ from controllers.convoy.waypoints import Waypoints, advance_carrots
 
 
 class RouteParameters(Options):
-    comfort: Annotated[float, Field(gt=0)] = 1.5
+    comfort: Annotated[float, Field(gt=0)] = 0.8
     """The route pays for clearance below min_distance × (1 + comfort √N)."""
     squeeze_cost: NonNegative = 0.15
     """For each robot, the share of extra time that the tightest gap is taken to cost."""

@@ -36,8 +36,8 @@ class Marshal:
         radius = safe_radius(scenario.limits)
         # Links must stretch past the longest that the goals need, or a tree of wrong links could never give way.
         self.link_length = min(max(_SLACK_LINK * radius, 1.01 * longest if self.goals_linked else 0.0), radius)
-        self.released = False
-        """Links have been given up for the goals' sake."""
+        self.has_stalled = self.released = False
+        """`released`: links have been given up for the goals' sake."""
         apart = not self._gauge.connected(scenario.starts.copy(), scenario.comm_radius)
         away = np.linalg.norm(scenario.goals - scenario.starts, axis=1).max() > scenario.goal_tolerance
         self.may_release = bool(apart and away and not self.goals_linked)
@@ -69,7 +69,9 @@ class Marshal:
     def _stalled(self, time: float, to_go: float) -> bool:
         if to_go < max(self._best - self._guide.roadmap.keep, 0.8 * self._best):
             self._best, self._improved = to_go, time
-        return time - self._improved > self._patience
+        stalled = time - self._improved > self._patience
+        self.has_stalled |= stalled
+        return stalled
 
     def update(self, time: float, positions: Array, eyes: Array) -> None:
         """Move the guide's carrots on, and change mode if it is time to."""
@@ -78,12 +80,13 @@ class Marshal:
         together = self._gauge.connected(positions, scenario.comm_radius)
         if together:
             self._last_together, self._may_gather = time, True
+        stalled_before = self.has_stalled  # the first stall may be the cushion's fault, so it is not final
         stalled = self._stalled(
             time, guide.remaining[self._leader] if self.mode is Mode.LEAD else guide.remaining.sum()
         )
         if self.mode is Mode.GATHER:
             if together or stalled:
-                self._may_gather = together
+                self._may_gather = together or not stalled_before
                 self._enter(Mode.TRAVEL, time, eyes)
         elif time - self._last_together > 0.3 * self._patience and self._may_gather and not self.released:
             self._enter(Mode.GATHER, time, eyes, np.tile(eyes[most_central(eyes)], (len(eyes), 1)))
