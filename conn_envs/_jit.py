@@ -1,12 +1,12 @@
 """Decorators for compiled kernels, and where their machine code is cached."""
 
+import contextlib
 import functools
 import hashlib
 import os
 import re
 import sys
 from collections.abc import Callable
-from contextlib import AbstractContextManager
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -30,6 +30,19 @@ def _fingerprint(module: str) -> str:
     return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
 
 
+def _save_in_turn(cache: Any) -> None:
+    """Numba does not lock its cache, so two workers could file different code under one name."""
+    if save := getattr(cache, "save_overload", None):
+
+        def save_locked(*compiled: Any) -> None:
+            from filelock import FileLock
+
+            with contextlib.suppress(OSError), FileLock(os.path.join(cache.cache_path, "lock"), timeout=30):
+                save(*compiled)
+
+        cache.save_overload = save_locked
+
+
 def _compile(function: Function, **options: Any) -> Function:
     options.update(nogil=True, error_model="numpy")
     configured = numba.config.CACHE_DIR
@@ -37,7 +50,9 @@ def _compile(function: Function, **options: Any) -> Function:
     root = configured or user_cache_dir("conn-envs")
     numba.config.CACHE_DIR = os.path.join(root, _fingerprint(function.__module__))
     try:
-        return cast(Function, numba.njit(cache=True, **options)(function))
+        compiled = numba.njit(cache=True, **options)(function)
+        _save_in_turn(getattr(compiled, "_cache", None))
+        return cast(Function, compiled)
     except RuntimeError:  # nowhere to write: compile in every process
         return cast(Function, numba.njit(**options)(function))
     finally:
@@ -59,20 +74,27 @@ def allocating_kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
-class _Announcer(event.Listener):
-    announced = False
+class _Watcher(event.Listener):
+    def __init__(self, on_change: Callable[[bool], None]) -> None:
+        self._on_change, self._depth = on_change, 0
 
     def on_start(self, _: Any) -> None:
-        if not self.announced:
-            self.announced = True
-            print(
-                "Compiling kernels. This takes up to a minute, once: they are then cached.", file=sys.stderr, flush=True
-            )
+        self._depth += 1
+        if self._depth == 1:
+            self._on_change(True)
 
     def on_end(self, _: Any) -> None:
-        pass
+        self._depth -= 1
+        if self._depth == 0:
+            self._on_change(False)
 
 
-def announce_compilation() -> AbstractContextManager[Any]:
-    """Within this context, say so on standard error if a kernel has to be compiled."""
-    return event.install_listener("numba:compile", _Announcer())
+def watch_compilation(on_change: Callable[[bool], None]) -> contextlib.AbstractContextManager[Any]:
+    """Within this context, call `on_change(True)` when compiling begins and `on_change(False)` when it ends."""
+    return event.install_listener("numba:compile", _Watcher(on_change))
+
+
+def announce_compilation() -> contextlib.AbstractContextManager[Any]:
+    """Within this context, say so once on standard error if a kernel has to be compiled."""
+    notices = ["Compiling kernels. This takes about a minute, once: they are then cached.\n"]
+    return watch_compilation(lambda _: print(notices.pop() if notices else "", end="", file=sys.stderr, flush=True))

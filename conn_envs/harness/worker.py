@@ -1,6 +1,7 @@
 """A child process that runs jobs, so that whatever a controller does costs one episode at most.
 
-Requests and outcomes are lines of JSON on its standard input and output.
+Requests and outcomes are lines of JSON on its standard input and output. Before an outcome it sends lines
+that start and stop the episode's clock, so that loading and compiling do not count toward a timeout.
 """
 
 import contextlib
@@ -17,10 +18,11 @@ from typing import Any
 
 import numpy as np
 
-from conn_envs._jit import announce_compilation
+from conn_envs._jit import announce_compilation, watch_compilation
 from conn_envs._version import __version__
 from conn_envs.harness.jobs import Job
 
+_START_CLOCK, _STOP_CLOCK = "start\n", "stop\n"
 _CURVE_POINTS = 150
 _ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
 
@@ -36,6 +38,8 @@ class Worker:
         with self._lock:
             if self._stopped:
                 raise RuntimeError("the worker has been stopped")
+            if self._process and self._process.poll() is not None:  # died while idle, which is no job's fault
+                self._discard(self._process)
             if self._process is None:
                 # -P keeps the working folder, which may hold a user's controllers.py, off the front of the path.
                 command = [sys.executable, "-P", "-m", __name__, json.dumps([sys.path, self._announce])]
@@ -50,23 +54,30 @@ class Worker:
             return self._process
 
     def run(self, request: dict[str, Any]) -> dict[str, Any]:
-        process, timeout, answer = self._running(), request["timeout"], ""
+        process, timeout, answer = self._running(), request["timeout"], _STOP_CLOCK
         assert process.stdin and process.stdout
-        timer = threading.Timer(timeout or 0.0, process.kill)
-        if timeout:
-            timer.start()
+        late = threading.Event()
+
+        def expire() -> None:
+            late.set()
+            process.kill()
+
         with contextlib.suppress(OSError, ValueError):  # it has died, or been stopped
             process.stdin.write(json.dumps(request) + "\n")
             process.stdin.flush()
-            answer = process.stdout.readline()
-        late = timer.finished.is_set()
-        timer.cancel()
-        if answer.endswith("\n") and not late:
+            while answer in (_START_CLOCK, _STOP_CLOCK):
+                timer = threading.Timer(timeout or 0.0, expire)
+                timer.daemon = True
+                if timeout and answer == _START_CLOCK:
+                    timer.start()
+                answer = process.stdout.readline()
+                timer.cancel()
+        if answer.endswith("}\n") and not late.is_set():
             return dict(json.loads(answer))
         code = self._discard(process)
         cause = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
         return {
-            "error": f"took longer than {timeout:g} s" if late else f"the worker process {cause}",
+            "error": f"took longer than {timeout:g} s" if late.is_set() else f"the worker process {cause}",
             "package_version": __version__,
         }
 
@@ -120,14 +131,18 @@ def _serve() -> None:
             requests.put(line)
         os._exit(0)  # the parent has gone, perhaps killed: do not finish the episode
 
+    def send(line: str) -> None:
+        outbox.write(line)
+        outbox.flush()
+
     threading.Thread(target=listen, daemon=True).start()
-    with announce_compilation() if announce else contextlib.nullcontext():
-        while True:
-            print(
-                json.dumps(_outcome(json.loads(requests.get())) | {"package_version": __version__}),
-                file=outbox,
-                flush=True,
-            )
+    with (
+        announce_compilation() if announce else contextlib.nullcontext(),
+        watch_compilation(lambda compiling: send(_STOP_CLOCK if compiling else _START_CLOCK)),
+    ):
+        while request := json.loads(requests.get()):
+            send(_START_CLOCK)
+            send(json.dumps(_outcome(request) | {"package_version": __version__}) + "\n")
 
 
 if __name__ == "__main__":

@@ -15,6 +15,7 @@ from conn_envs.world.checks import positive_number
 
 _FPS = {".gif": 20, ".mp4": 30, ".png": 1}
 _LONGEST_SECONDS = 12.0
+_MOST_FRAMES = 20_000
 _HOLD_MS = 1_500
 
 
@@ -58,6 +59,8 @@ def _write_mp4(path: Path, frames: Iterator[Array]) -> None:
             writer.send(frame)
     finally:
         writer.close()
+    if path.stat().st_size == 0:
+        raise OSError("ffmpeg wrote no video")
 
 
 def save_video(
@@ -76,7 +79,10 @@ def save_video(
     width += width % 2
     duration = max(len(episode.accelerations) * episode.dt for episode in shown)
     speed = max(duration / _LONGEST_SECONDS, 1.0) if speed is None else positive_number("speed", speed)
-    times = np.linspace(0.0, duration, math.ceil(duration / speed * _FPS[suffix]) + 1).tolist()
+    count = math.ceil(duration / speed * _FPS[suffix]) + 1
+    if count > _MOST_FRAMES:
+        raise ValueError(f"speed {speed:g} would take more than the limit of {_MOST_FRAMES:,} frames")
+    times = np.linspace(0.0, duration, count).tolist()
     with replacing(path) as scratch:
         if suffix == ".png":
             Image.fromarray(next(_frames(shown, [duration], width))).save(scratch, "PNG")
