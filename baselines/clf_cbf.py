@@ -17,6 +17,7 @@ class ClfCbfParameters(RecoveryParameters, GoToGoalParameters, BarrierParameters
     recovery_gain: Positive = 2.3
     recovery_weight: Positive = 0.0013
     rejoin_weight: Positive = 100.0
+    rejoin_gain: Positive = 3.5
     recovery_decay: Fraction = 0.27
     goal_gain: Positive = 0.91
     velocity_gain: Positive = 3.2

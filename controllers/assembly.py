@@ -29,6 +29,7 @@ class Gains(NamedTuple):
     recovery_decay: float = 0.0
     recovery_weight: float = 0.0  # gated
     rejoin_weight: float = 0.0  # gated
+    rejoin_gain: float = 0.0
     rejoin_range: float = 0.0
 
 
@@ -142,7 +143,13 @@ def _gather_rows(
         apart = forecast.part[i] != forecast.part[j]
         radius = limits.comm_radius * (gains.rejoin_range if apart else 1.0)
         row = recovery_row(
-            x - positions[j, 0], y - positions[j, 1], wx, wy, radius, gains.recovery_decay, gains.recovery_gain
+            x - positions[j, 0],
+            y - positions[j, 1],
+            wx,
+            wy,
+            radius,
+            gains.recovery_decay,
+            gains.rejoin_gain if apart else gains.recovery_gain,
         )
         if _matters(row, limits.max_accel):
             _put(table, count, row, k, _FIRST_RECOVERY + slot, gains.rejoin_weight if apart else gains.recovery_weight)

@@ -36,11 +36,13 @@ class BarrierParameters(Options):
 
 class RecoveryParameters(Options):
     recovery_gain: Positive = 1.0
-    """k₁ = k₂ of the recovery HOCLF, in 1/s."""
+    """k₁ = k₂ of the recovery HOCLF within a connected part, in 1/s."""
     recovery_weight: Positive = 0.007
     """μᵢⱼ for two robots in the same connected part. Too much of it keeps a wide team off its goals."""
     rejoin_weight: Positive = 24.0
     """μᵢⱼ for two robots in different parts."""
+    rejoin_gain: Positive = 2.5
+    """Their k₁ = k₂, in 1/s, which sets how fast parts meet."""
     rejoin_range: Annotated[float, Field(gt=0, le=1)] = 0.7
     """Those two aim for this share of comm_radius, as a pull that fades at the full range never gets there."""
     recovery_decay: Fraction = 0.21

@@ -62,6 +62,7 @@ class TeamSqp:
             recovery.recovery_decay,
             recovering * recovery.recovery_weight,
             recovering * recovery.rejoin_weight,
+            recovery.rejoin_gain,
             recovery.rejoin_range,
         )
 
