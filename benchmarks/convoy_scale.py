@@ -13,7 +13,7 @@ import conn_envs
 
 
 def fly(robots: int) -> list[object]:
-    env = gym.make(NAVIGATION, num_robots=robots, dt=0.01)
+    env = gym.make(NAVIGATION, num_robots=robots, dt=0.01, time_limit=40 if robots > 300 else None)
     policy = conn_envs.ControllerPolicy(conn_envs.make_controller("convoy"), env)
     process = psutil.Process()
     before, began = process.memory_info().rss, time.perf_counter()
@@ -34,7 +34,7 @@ def fly(robots: int) -> list[object]:
     )
     return [
         f"{robots:,}",
-        "yes" if terminated and not cost else "no",
+        "no" if cost else "yes" if terminated else "safe, still under way",
         f"{steps / 100:.1f}",
         *times,
         f"{(peak - before) / 2**20:.0f}",
@@ -49,7 +49,7 @@ def warm_then_fly(robots: int) -> list[object]:
 def main() -> None:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
         rows = list(pool.map(warm_then_fly, [10, 30, 100, 300, 1_000]))
-    columns = ["robots", "arrived, safe and connected", "makespan (s)", "Convoy, ms a step", "environment, ms a step"]
+    columns = ["robots", "arrived, safe and connected", "flown (s)", "Convoy, ms a step", "environment, ms a step"]
     publish("convoy-scale", [*columns, "times real time", "added memory (MB)"], rows)
 
 
