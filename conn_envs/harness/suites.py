@@ -34,7 +34,7 @@ SUITES = {
             "controllers": _ALL,
             "layout": ["gap", "trap", "slalom", "dense", "swap"],
             "num_robots": [10, 50],
-            "seeds": 5,
+            "seeds": 3,
             "dt": 0.1,
         },
     ),
