@@ -51,6 +51,8 @@ class BezierMpc(TeamController[Parameters]):
         self.replanned = self._weights is None or not 0 < step < len(self._mean_accelerations)
         if self.replanned or self._weights is None:
             offsets = self._guide.offsets(positions) if self._guide else self._scenario.goals - positions
+            if self._guide:  # parts may have a wall between them, and the route brings them together anyway
+                self._sqp.rejoining = bool((self._guide.carrots == self._guide.targets).all())
             targets = shortened(offsets / self._units.length, self.parameters.goal_reach)
             self._weights = self._sqp.plan(positions, velocities, targets, self.parameters.sqp_iterations)
             self._planned_at, self._origins, step = time, positions, 0

@@ -17,6 +17,8 @@ from controllers.problems import empty_problems, keep_unsolved, problem_of
 from controllers.solvers import SOLVERS
 from controllers.units import Units
 
+_GENTLE = 0.02  # offsets the higher rejoin_gain, whose fourth power scales the pull
+
 
 class TeamSqp:
     """Has recovery rows and the gate if `parameters` are also `RecoveryParameters`."""
@@ -24,6 +26,8 @@ class TeamSqp:
     def __init__(self, parameters: BarrierParameters, scenario: Scenario, units: Units, horizon: Horizon) -> None:
         self.fallbacks = 0
         """Plans for which a robot's QP with hard safety rows had no solution."""
+        self.rejoining = True
+        """False pulls parts that are apart only as gently as robots of one part."""
         self._parameters, self._units, self._horizon = parameters, units, horizon
         self._recovery = parameters if isinstance(parameters, RecoveryParameters) else None
         limits = units.rescale(scenario.limits)
@@ -61,7 +65,7 @@ class TeamSqp:
             recovery.recovery_gain,
             recovery.recovery_decay,
             recovering * recovery.recovery_weight,
-            recovering * recovery.rejoin_weight,
+            recovering * (recovery.rejoin_weight if self.rejoining else _GENTLE * recovery.recovery_weight),
             recovery.rejoin_gain,
             recovery.rejoin_range,
         )

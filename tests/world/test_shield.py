@@ -27,8 +27,9 @@ def test_no_policy_collides_or_loses_a_link(seed, dt, layout, tactic):
 
 
 def test_the_judge_catches_an_unshielded_team():
-    env = gym.make(NAVIGATION, time_limit=4, max_speed=4)
+    env = gym.make(NAVIGATION, time_limit=4)
     assert judge(conn_envs.rollout(env, Reckless(0, "ram"), 0))[0] < 1
+    env = gym.make(NAVIGATION, time_limit=4, max_speed=4)  # too slow to reach the edge
     assert judge(conn_envs.rollout(env, Reckless(0, "flee"), 0))[1] > 0
 
 
