@@ -13,7 +13,7 @@ import conn_envs
 
 
 def fly(robots: int) -> list[object]:
-    env = gym.make(NAVIGATION, num_robots=robots, dt=0.01, time_limit=15 if robots > 300 else None)
+    env = gym.make(NAVIGATION, num_robots=robots, dt=0.01, time_limit=5 if robots > 100 else None)
     policy = conn_envs.ControllerPolicy(conn_envs.make_controller("convoy"), env)
     process = psutil.Process()
     before, began = process.memory_info().rss, time.perf_counter()
