@@ -68,6 +68,8 @@ def rollout(env: Any, controller: Controller, seed: int | None = None, *, record
             raise ValueError("the environment reset itself during the rollout: remove its autoreset wrapper")
         trace.append(**simulation.snapshot())
         tally.shield_interventions += bool(getattr(controller, "shielded", False) or team[columns.SHIELD_CHANGED])
+    if callable(finish := getattr(controller, "finish", None)):
+        finish(simulation.team_state(observations))
     tally.arrived = bool(team[columns.AT_GOAL] == 1.0 and team[columns.CONNECTED])
     tally.min_clearance = float(team[columns.MIN_CLEARANCE])
     tally.qp_fallbacks = int(getattr(controller, "qp_fallbacks", 0))
