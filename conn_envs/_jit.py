@@ -1,62 +1,50 @@
-"""Decorators for compiled kernels, and where their machine code is cached."""
+"""Decorators for compiled kernels. Numba's private names only buy speed: each is used where it exists."""
 
 import contextlib
 import functools
-import hashlib
-import os
-import re
 import sys
-from collections.abc import Callable
-from pathlib import Path
+from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
-from numba.core import event
-from platformdirs import user_cache_dir
+
+from conn_envs._kernel_cache import CacheGuard, cache_folders
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_OWN_IMPORT = re.compile(rb"^from ((?:conn_envs|controllers)\.[\w.]+) import", re.MULTILINE)
-
 
 @functools.cache
-def _fingerprint(module: str) -> str:
-    """Hash a module with all of ours that it imports.
-
-    Numba checks only a kernel's own file, so it would keep stale copies of kernels from other files.
-    """
-    source = Path(str(sys.modules[module].__file__)).read_bytes()
-    imported = "".join(_fingerprint(name.decode()) for name in _OWN_IMPORT.findall(source))
-    return hashlib.sha256(source + imported.encode()).hexdigest()[:16]
-
-
-def _save_in_turn(cache: Any) -> None:
-    """Numba does not lock its cache, so two workers could file different code under one name."""
-    if save := getattr(cache, "save_overload", None):
-
-        def save_locked(*compiled: Any) -> None:
-            from filelock import FileLock
-
-            with contextlib.suppress(OSError), FileLock(os.path.join(cache.cache_path, "lock"), timeout=30):
-                save(*compiled)
-
-        cache.save_overload = save_locked
-
-
-def _compile(function: Function, **options: Any) -> Function:
-    options.update(nogil=True, error_model="numpy")
-    configured = numba.config.CACHE_DIR
-    # The user's cache folder is writable where the install folder may not be.
-    root = configured or user_cache_dir("conn-envs")
-    numba.config.CACHE_DIR = os.path.join(root, _fingerprint(function.__module__))
+def _is_known(option: str) -> bool:
+    """Numba would reject an unknown option only at a kernel's first call."""
     try:
-        compiled = numba.njit(cache=True, **options)(function)
-        _save_in_turn(getattr(compiled, "_cache", None))
-        return cast(Function, compiled)
-    except RuntimeError:  # nowhere to write: compile in every process
-        return cast(Function, numba.njit(**options)(function))
-    finally:
-        numba.config.CACHE_DIR = configured
+        return hasattr(numba.njit(**{option: True})(lambda: None).targetdescr.options, option)
+    except Exception:
+        return False
+
+
+def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
+    """A kernel with a guarded cache, or None if there is no folder for it or no way to guard it."""
+    config = getattr(numba, "config", None)
+    if config is None or (configured := getattr(config, "CACHE_DIR", None)) is None:
+        return None
+    name = function.__name__ + ("-checked" if getattr(config, "BOUNDSCHECK", None) else "")  # not in Numba's key
+    for folder in cache_folders(function.__module__, name, configured):
+        config.CACHE_DIR = str(folder)
+        try:
+            compiled = numba.njit(cache=True, **options)(function)
+            # Where it cannot write, Numba moves on to folders that lack our key.
+            if CacheGuard(compiled._cache).folder.is_relative_to(folder):
+                return compiled
+        except (RuntimeError, OSError, AttributeError):
+            continue
+        finally:
+            config.CACHE_DIR = configured
+    return None
+
+
+def _compile(function: Function, **hints: bool) -> Function:
+    options = {"nogil": True, "error_model": "numpy"} | {name: on for name, on in hints.items() if _is_known(name)}
+    return cast(Function, _cached(function, options) or numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
@@ -74,24 +62,32 @@ def allocating_kernel(function: Function) -> Function:
     return _compile(function, _nrt=True)
 
 
-class _Watcher(event.Listener):
-    def __init__(self, on_change: Callable[[bool], None]) -> None:
-        self._on_change, self._depth = on_change, 0
+def _install_watcher(on_change: Callable[[bool], None]) -> contextlib.AbstractContextManager[Any]:
+    from numba.core.event import Listener, install_listener
 
-    def on_start(self, _: Any) -> None:
-        self._depth += 1
-        if self._depth == 1:
-            self._on_change(True)
+    class Watcher(Listener):
+        depth = 0
 
-    def on_end(self, _: Any) -> None:
-        self._depth -= 1
-        if self._depth == 0:
-            self._on_change(False)
+        def on_start(self, _: Any) -> None:
+            self.depth += 1
+            if self.depth == 1:
+                on_change(True)
+
+        def on_end(self, _: Any) -> None:
+            self.depth -= 1
+            if self.depth == 0:
+                on_change(False)
+
+    return install_listener("numba:compile", Watcher())
 
 
-def watch_compilation(on_change: Callable[[bool], None]) -> contextlib.AbstractContextManager[Any]:
+@contextlib.contextmanager
+def watch_compilation(on_change: Callable[[bool], None]) -> Iterator[None]:
     """Within this context, call `on_change(True)` when compiling begins and `on_change(False)` when it ends."""
-    return event.install_listener("numba:compile", _Watcher(on_change))
+    with contextlib.ExitStack() as stack:
+        with contextlib.suppress(ImportError, ValueError):  # a Numba with no such event
+            stack.enter_context(_install_watcher(on_change))
+        yield
 
 
 def announce_compilation() -> contextlib.AbstractContextManager[Any]:
