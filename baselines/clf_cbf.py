@@ -3,11 +3,9 @@
 from baselines.go_to_goal import GoToGoalParameters, desired_velocities
 from conn_envs._options import Fraction, Positive
 from conn_envs._types import Array
-from conn_envs.world.shield import Shield
-from controllers.base import TeamController
+from controllers.barrier_controller import BarrierController
 from controllers.horizon import reactive_horizon
 from controllers.parameters import BarrierParameters, RecoveryParameters
-from controllers.sqp import TeamSqp
 
 
 class ClfCbfParameters(RecoveryParameters, GoToGoalParameters, BarrierParameters):
@@ -23,7 +21,7 @@ class ClfCbfParameters(RecoveryParameters, GoToGoalParameters, BarrierParameters
     velocity_gain: Positive = 3.2
 
 
-class ClfCbf(TeamController[ClfCbfParameters]):
+class ClfCbf(BarrierController[ClfCbfParameters]):
     """The reactive baseline: at every step, the acceleration nearest a PD's that meets the same rows."""
 
     name = "clf-cbf"
@@ -34,14 +32,10 @@ class ClfCbf(TeamController[ClfCbfParameters]):
         horizon = reactive_horizon(
             self.parameters.velocity_gain, units.rescale(self._scenario.limits), self._dt / units.time
         )
-        self._sqp = TeamSqp(self.parameters, self._scenario, units, horizon)
+        self._prepare(horizon)
         self._to_acceleration = horizon.samples[0, 2] * units.acceleration
-        self._shield = Shield(self._scenario, self._dt, links=False) if self.parameters.shield else None
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
-        desired = desired_velocities(self._scenario.goals - positions, self.parameters, self._scenario, self._units)
-        return self._sqp.plan(positions, velocities, desired / self._units.speed, 1) @ self._to_acceleration
-
-    @property
-    def qp_fallbacks(self) -> int:
-        return self._sqp.fallbacks if self._started else 0
+        self._destination.update(positions)
+        desired = desired_velocities(self._destination.points - positions, self.parameters, self._scenario, self._units)
+        return self._plan(positions, velocities, desired / self._units.speed, 1) @ self._to_acceleration

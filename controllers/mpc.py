@@ -8,12 +8,10 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import BPoly
 
 from conn_envs._types import Array
-from conn_envs.world.shield import Shield
-from controllers.base import TeamController
+from controllers.barrier_controller import BarrierController
 from controllers.convoy.guide import Guide
 from controllers.horizon import spline_horizon
 from controllers.parameters import MpcParameters
-from controllers.sqp import TeamSqp
 from controllers.steering import shortened
 
 Parameters = TypeVar("Parameters", bound=MpcParameters)
@@ -29,16 +27,17 @@ class Plan(BPoly):
         return super().__call__(x, min(nu, len(self.c)), extrapolate)
 
 
-class BezierMpc(TeamController[Parameters]):
+class BezierMpc(BarrierController[Parameters]):
     replanned = False
     _weights: Array | None = None
 
     def _begin(self) -> None:
         parameters, units, dt = self.parameters, self._units, self._dt
         horizon, self._basis = _cached_horizon(parameters, units.rescale(self._scenario.limits))
-        self._sqp = TeamSqp(parameters, self._scenario, units, horizon)
+        self._prepare(horizon)
         self._guide = Guide(self._scenario, dt) if parameters.follow_route else None
-        self._shield = Shield(self._scenario, dt, links=False) if parameters.shield else None
+        if self._guide and self._guide.blocked:
+            self._foreseen = self._guide.report
         steps = max(round(parameters.replan_period * units.time / dt), 1)
         speeds = self._basis(np.arange(steps + 1) * dt / units.time, 1) * units.speed
         self._mean_accelerations = np.diff(speeds, axis=0) / dt
@@ -50,21 +49,22 @@ class BezierMpc(TeamController[Parameters]):
         # A repeated time may come with another state, so it is planned afresh too.
         self.replanned = self._weights is None or not 0 < step < len(self._mean_accelerations)
         if self.replanned or self._weights is None:
-            offsets = self._guide.offsets(positions) if self._guide else self._scenario.goals - positions
-            if self._guide:  # parts may have a wall between them, and the route brings them together anyway
-                self._sqp.rejoining = bool((self._guide.carrots == self._guide.targets).all())
-            targets = shortened(offsets / self._units.length, self.parameters.goal_reach)
-            self._weights = self._sqp.plan(positions, velocities, targets, self.parameters.sqp_iterations)
+            targets = shortened(self._offsets(positions) / self._units.length, self.parameters.goal_reach)
+            self._weights = self._plan(positions, velocities, targets, self.parameters.sqp_iterations)
             self._planned_at, self._origins, step = time, positions, 0
         return self._weights @ self._mean_accelerations[step]
 
-    @property
-    def qp_fallbacks(self) -> int:
-        return self._sqp.fallbacks if self._started else 0
-
-    @property
-    def report(self) -> str:
-        return self._guide.report if self._started and self._guide else ""
+    def _offsets(self, positions: Array) -> Array:
+        """From each robot to where it is heading, in m."""
+        moved, guide = self._destination.update(positions), self._guide
+        if guide is None:
+            return self._destination.points - positions
+        if moved:
+            guide.head_for(positions, self._destination.points)
+        offsets = guide.offsets(positions)
+        # Until then a wall may lie between parts, and the route brings them together anyway.
+        self._sqp.rejoining = guide.targets_in_sight
+        return offsets
 
     @property
     def plan(self) -> Plan:
@@ -73,12 +73,12 @@ class BezierMpc(TeamController[Parameters]):
         `plan(t)` is (N, 2) positions in m, `plan(t, nu)` their derivative of any order, `plan.c` the control
         points and `plan.x` the times of the joints.
         """
-        if self._weights is None:
+        if self._weights is None or not self._started:
             raise RuntimeError("there is no plan before the first act")
         points = self._origins + self._units.length * np.einsum("kpw,naw->kpna", self._basis.c, self._weights)
         return Plan(points, self._planned_at + self._units.time * self._basis.x)
 
     def planned_paths(self) -> Array | None:
-        if self._weights is None:
+        if self._weights is None or not self._started:
             return None
         return self._origins[:, None] + (self._weights @ self._drawn.T).transpose(0, 2, 1)

@@ -10,7 +10,7 @@ from typing import Annotated, Literal, Self
 from pydantic import Field, model_validator
 
 from conn_envs._options import Fraction, NonNegative, Options, Positive
-from conn_envs.world.limits import EPSILON
+from conn_envs.world.limits import EPSILON, Limits
 
 
 class BarrierParameters(Options):
@@ -29,9 +29,14 @@ class BarrierParameters(Options):
     epsilon: Positive = EPSILON
     """ε, the threshold on λ₂."""
     fit_epsilon: bool = True
-    """Lower ε to two thirds of the goals' own λ₂ where that is less, as it is for large teams."""
+    """On the last stretch, lower ε as far as connected goals need, as those of large teams do."""
+    fit_goals: bool = True
+    """Once connected, come to rest at the nearest formation that keeps ε, if the goals themselves do not."""
     veer: Annotated[float, Field(ge=0, le=0.5)] = 0.05
     """Radians by which each robot aims to the right of its goal, so that symmetric stand-offs resolve."""
+
+    def safety_radius(self, limits: Limits) -> float:
+        return self.safety_factor * limits.min_distance + limits.margin
 
 
 class RecoveryParameters(Options):
@@ -89,4 +94,9 @@ class MpcParameters(BarrierParameters):
 
 
 class MpcClfCbfParameters(RecoveryParameters, MpcParameters):
-    pass
+    @model_validator(mode="after")
+    def _stiffen_on_a_route(self) -> Self:
+        """On one route the team cannot split round an obstacle and deadlock."""
+        if self.follow_route and "connectivity_gain" not in self.model_fields_set:
+            self.__dict__["connectivity_gain"] = 1.7
+        return self

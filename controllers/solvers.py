@@ -1,7 +1,9 @@
 """QP solvers behind one signature: (f, A, lower, upper) to the minimiser, or None if there is none."""
 
+import contextlib
 import functools
-from collections.abc import Callable
+import signal
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import daqp
@@ -15,6 +17,20 @@ _identity = functools.cache(np.eye)
 def solve_daqp(f: Array, matrix: Array, lower: Array, upper: Array) -> Array | None:
     solution, _, status, _ = daqp.solve(_identity(len(f)), f, matrix, upper, lower, primal_tol=1e-7)
     return solution if status == 1 else None
+
+
+@contextlib.contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """OSQP puts in a Ctrl-C handler of its own while it solves, and tells Python nothing."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, ())
+    try:
+        signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
 def solve_osqp(f: Array, matrix: Array, lower: Array, upper: Array) -> Array | None:
@@ -34,7 +50,10 @@ def solve_osqp(f: Array, matrix: Array, lower: Array, upper: Array) -> Array | N
         max_iter=20_000,
         adaptive_rho_interval=50,  # left to itself it can follow the wall clock, and runs would differ
     )
-    result = solver.solve(raise_error=False)
+    with _interrupts_held():
+        result = solver.solve(raise_error=False)
+    if result.info.status_val == osqp.SolverStatus.OSQP_SIGINT:  # it reached OSQP by way of another thread
+        signal.raise_signal(signal.SIGINT)
     return result.x if result.info.status == "solved" else None
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.world.cover import rotated
-from conn_envs.world.fiedler import ConnectivityGauge, empty_lanczos
+from conn_envs.world.fiedler import empty_lanczos
 from conn_envs.world.graph import empty_graph
 from conn_envs.world.limits import Limits
 from conn_envs.world.scenario import Scenario
@@ -32,12 +32,6 @@ class TeamSqp:
         self._recovery = parameters if isinstance(parameters, RecoveryParameters) else None
         limits = units.rescale(scenario.limits)
         self._limits: Limits = limits._replace(comm_radius=limits.comm_radius - limits.margin)
-        self._relief = 1.0
-        if parameters.fit_epsilon:  # or the barrier would hold the team off goals that are connected
-            at_goals = ConnectivityGauge(scenario.num_robots).lambda2(
-                scenario.goals / units.length, self._limits.comm_radius
-            )
-            self._relief = min(at_goals / (1.5 * parameters.epsilon), 1.0) or 1.0
         self._veer = rotated(np.eye(2), -parameters.veer)
         self._obstacles = scenario.obstacles / units.length
         n, samples, unknowns = scenario.num_robots, len(horizon.times), len(horizon.cost)
@@ -47,14 +41,13 @@ class TeamSqp:
         self._problems = empty_problems(n, rows + 2 * len(horizon.limit_rows), 2 * unknowns + slacks)
         self._forecast, self._graph, self._lanczos = (empty_forecast(samples, n), empty_graph(n), empty_lanczos(n))
 
-    def _gains(self, lambda2: float) -> Gains:
+    def _gains(self, lambda2: float, epsilon: float) -> Gains:
         barrier, recovery, limits = self._parameters, self._recovery, self._limits
-        radius = barrier.safety_factor * limits.min_distance + limits.margin
-        safety = (barrier.safety_gain, radius, barrier.connectivity_gain, self._relief * barrier.epsilon)
+        safety = (barrier.safety_gain, barrier.safety_radius(limits), barrier.connectivity_gain, epsilon)
         if recovery is None:
             return Gains(*safety, barrier.connectivity_weight)
         keeping = (
-            gate(lambda2 / self._relief, barrier.epsilon, recovery.gate_width, recovery.gate_floor)
+            gate(lambda2, epsilon, recovery.gate_width * (epsilon / barrier.epsilon), recovery.gate_floor)
             if recovery.gate
             else 1.0
         )
@@ -70,7 +63,7 @@ class TeamSqp:
             recovery.rejoin_range,
         )
 
-    def plan(self, positions: Array, velocities: Array, targets: Array, iterations: int) -> Array:
+    def plan(self, positions: Array, velocities: Array, targets: Array, epsilon: float, iterations: int) -> Array:
         """From an SI state, each robot's w = [v₀, z] of `controllers.horizon`, shaped (N, 2, 1 + unknowns)."""
         forecast, horizon, limits = self._forecast, self._horizon, self._limits
         np.divide(positions, self._units.length, out=forecast.positions[0])
@@ -78,7 +71,8 @@ class TeamSqp:
         np.maximum(
             np.minimum(velocities / self._units.speed, limits.max_speed), -limits.max_speed, out=forecast.velocities
         )
-        gains = self._gains(update_forecast(forecast, horizon.times, limits.comm_radius, self._graph, self._lanczos))
+        lambda2 = update_forecast(forecast, horizon.times, limits.comm_radius, self._graph, self._lanczos)
+        gains = self._gains(lambda2, epsilon)
         targets = targets @ self._veer
         n, unknowns, failed = len(positions), len(horizon.cost), set()
         plans = np.zeros((n, 2, unknowns))

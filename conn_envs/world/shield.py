@@ -1,4 +1,4 @@
-"""The shield: the least change to any action that keeps a team safe and connected.
+"""The shield: it moves any action to the nearest one in half-planes that keep a team safe and connected.
 
 docs/shield.md has the invariant, the proof and its limits. Rows are half-planes n·Δs ≥ b on the shift Δs
 of one robot's stop point.
@@ -103,6 +103,14 @@ def _link_rows(i: int, limits: Limits, reach: float, work: ShieldWork, count: in
 
 
 @inline_kernel
+def _can_brake(velocity: float, limits: Limits, dt: float) -> bool:
+    """Whether the limits allow the zero shift, on which the guarantee rests. Above max_speed they soon do not."""
+    low, high = acceleration_range(velocity, limits, dt)
+    rounding = 1e-9 * limits.max_accel
+    return low - rounding <= acceleration_for(0.0, velocity, limits, dt) <= high + rounding
+
+
+@inline_kernel
 def _safest_shift(
     rows: Array, count: int, x: float, y: float, brake_x: float, brake_y: float, tolerance: float
 ) -> tuple[float, float]:
@@ -154,7 +162,8 @@ def apply_shield(
             outside |= overstretched
         beyond_x = max(limits.x_min - stops[i, 0], stops[i, 0] - limits.x_max)
         beyond_y = max(limits.y_min - stops[i, 1], stops[i, 1] - limits.y_max)
-        breached[i] = outside or max(beyond_x, beyond_y) > 1e-4 * limits.min_distance
+        too_fast = not (_can_brake(vx, limits, dt) and _can_brake(vy, limits, dt))
+        breached[i] = outside or too_fast or max(beyond_x, beyond_y) > 1e-4 * limits.min_distance
 
         x, y = shift_for(accelerations[i, 0], vx, limits, dt), shift_for(accelerations[i, 1], vy, limits, dt)
         brake_x, brake_y = clamp(0.0, left, right), clamp(0.0, down, up)
@@ -175,6 +184,12 @@ class ShieldResult(NamedTuple):
     """(N,) bool: this robot is outside the invariant, so it has no guarantee and is being steered back."""
 
 
+def check_scenario(scenario: Scenario) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"expected a Scenario, got {type(scenario).__name__}")
+    return scenario
+
+
 class Shield:
     """The shield on its own: `Shield(scenario, dt)(state, accelerations)`.
 
@@ -182,18 +197,29 @@ class Shield:
     """
 
     def __init__(self, scenario: Scenario, dt: float, *, links: bool = True) -> None:
-        self._limits, self._obstacles = scenario.limits, scenario.obstacles.copy()
+        self._limits, self._obstacles = check_scenario(scenario).limits, scenario.obstacles.copy()
         self._dt, self._links = positive_number("dt", dt), bool(links)
         self._work = empty_shield_work(scenario.num_robots, len(scenario.obstacles))
 
     def __call__(self, state: TeamState, accelerations: ArrayLike) -> ShieldResult:
         positions, velocities = read_state(state, len(self._work.stops))
         safe = team_array("accelerations", accelerations, positions.shape)
-        changed, breached = self.correct(positions, velocities, safe) > 0.0
+        changed, breached = self._apply(positions, velocities, safe) > 0.0
         return ShieldResult(safe, changed, breached)
 
     def correct(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
-        """Correct checked float64 arrays in place. Return `changed` and `breached` as two rows of 0 and 1."""
+        """Correct `accelerations` in place. Return `changed` and `breached` as two rows of 0 and 1."""
+        shape = self._work.stops.shape
+        if not (isinstance(accelerations, np.ndarray) and accelerations.dtype.kind == "f"):
+            raise ValueError("accelerations are corrected in place, so they must be an array of floats")
+        safe = team_array("accelerations", accelerations, shape)
+        flags = self._apply(
+            team_array("positions", positions, shape), team_array("velocities", velocities, shape), safe
+        )
+        accelerations[:] = safe
+        return flags
+
+    def _apply(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
         flags = np.empty((2, len(positions)))
         world = (self._obstacles, self._limits, self._dt, self._links)
         apply_shield(positions, velocities, accelerations, *world, self._work, flags[0], flags[1])

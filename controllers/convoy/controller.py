@@ -14,6 +14,7 @@ from controllers.base import TeamController
 from controllers.convoy.crowd import Manners, empty_crowd, make_wishes, settle, to_accelerations
 from controllers.convoy.guide import Guide, RouteParameters
 from controllers.convoy.marshal import Marshal
+from controllers.shortfall import crowded_goals
 
 _DRAWN_POINTS = 24
 
@@ -36,7 +37,6 @@ class Convoy(TeamController[ConvoyParameters]):
 
     name = "convoy"
     parameters_type = ConvoyParameters
-    report = ""
     _positions: Array | None = None
 
     def _begin(self) -> None:
@@ -51,12 +51,12 @@ class Convoy(TeamController[ConvoyParameters]):
         spacing = parameters.spacing * keep
         self._manners = Manners(spacing, 0.5 * (spacing + keep), marshal.link_length, reaction, parameters.sidestep)
         self._shield = Shield(scenario, dt)
-        self.report = self._guide.report
-        if not (self.report or marshal.goals_linked):
+        self._foreseen = self._guide.report or crowded_goals(scenario)
+        if not (self._foreseen or marshal.goals_linked):
             outcome = (
                 "meets, then parts to reach them" if marshal.may_release else "stays connected, as near as it can get"
             )
-            self.report = f"the goals are out of radio contact with each other, so the team {outcome}"
+            self._foreseen = f"the goals are out of radio contact with each other, so the team {outcome}"
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
         crowd, guide, marshal, limits, dt = self._crowd, self._guide, self._marshal, self._limits, self._dt
@@ -76,4 +76,6 @@ class Convoy(TeamController[ConvoyParameters]):
         return to_accelerations(crowd.rates, velocities, limits, dt)
 
     def planned_paths(self) -> Array | None:
-        return None if self._positions is None else self._guide.paths_ahead(self._positions, _DRAWN_POINTS)
+        if self._positions is None or not self._started:
+            return None
+        return self._guide.paths_ahead(self._positions, _DRAWN_POINTS)

@@ -11,6 +11,7 @@ import numpy as np
 
 from conn_envs._jit import allocating_kernel, inline_kernel, kernel
 from conn_envs._types import Array
+from conn_envs.world.dynamics import acceleration_range
 from conn_envs.world.geometry import clamp, norm
 from conn_envs.world.limits import Limits
 from conn_envs.world.stop_points import (
@@ -19,6 +20,7 @@ from conn_envs.world.stop_points import (
     empty_forest,
     safe_distance,
     separation,
+    shift_for,
     shift_range,
     span_forest,
     stopping_time,
@@ -102,8 +104,9 @@ def make_wishes(crowd: Crowd, velocities: Array, carrots: Array, targets: Array,
             if last_leg:  # brake late and hard: a stop point parked on the goal is only crept up to
                 offset += v * max(0.7 * tau - 0.5 * abs(v) / limits.max_accel - 0.5 * dt, 0.0)
             crowd.wishes[i, axis] = offset
-            if offset != 0.0:
-                pace = min(pace, max((most if offset > 0.0 else least) / dt / offset, 0.0))
+            if offset != 0.0:  # by the limits alone: an axis that the edge holds must not halt the other
+                hardest = acceleration_range(v, limits, dt)[1 if offset > 0.0 else 0]
+                pace = min(pace, max(shift_for(hardest, v, limits, dt) / dt / offset, 0.0))
         for axis in range(2):
             urge = pace * crowd.wishes[i, axis] - velocities[i, axis]
             crowd.urges[i, axis] += blend * (urge - crowd.urges[i, axis])

@@ -14,6 +14,7 @@ from conn_envs.world.stop_points import stopping_time
 from controllers.convoy.roadmap import Roadmap
 from controllers.convoy.routes import TeamRoute
 from controllers.convoy.waypoints import Waypoints, advance_carrots
+from controllers.shortfall import named
 
 
 class RouteParameters(Options):
@@ -48,7 +49,7 @@ class Guide:
             if gaps.min(initial=math.inf) + scenario.goal_tolerance < scenario.min_distance:
                 stranded.add(i)
         if stranded:
-            names = ", ".join(f"robot_{i}" for i in sorted(stranded)[:5]) + (", ..." if len(stranded) > 5 else "")
+            names = named(sorted(stranded))
             self.report = (
                 f"no route exists: {len(stranded)} of {scenario.num_robots} robots ({names}) cannot reach their goals "
                 f"while keeping {self.roadmap.keep:.3g} m from obstacles, so the team holds still"
@@ -76,6 +77,10 @@ class Guide:
     def _advance(self, eyes: Array) -> None:
         sight = (self.roadmap.discs, self.roadmap.keep, self._berth, self._near)
         advance_carrots(eyes, self.waypoints, *sight, self.carrots, self.remaining, self._lost)
+
+    @property
+    def targets_in_sight(self) -> bool:
+        return bool((self.carrots == self.targets).all())
 
     def offsets(self, positions: Array) -> Array:
         """Stand-ins for the offsets to the goals: toward each carrot, and as long as the path that remains."""

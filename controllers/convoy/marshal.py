@@ -117,7 +117,7 @@ class Marshal:
         self._leader = int(self._rng.choice(len(remaining), p=remaining**2 / (remaining**2).sum()))
         if not taut or self._stalls % 2:
             self._enter(Mode.LEAD, time, eyes)
-        elif (self._guide.carrots == self._goals).all():  # no obstacle is to blame, only the formation
+        elif self._guide.targets_in_sight:  # no obstacle is to blame, only the formation
             self._deploy(time, eyes, 0.0)
         else:
             snagged = int(remaining.argmax())

@@ -1,0 +1,34 @@
+"""What the paper's three controllers share: a QP for each robot, a destination, and the collision shield."""
+
+from typing import TypeVar
+
+from conn_envs._types import Array
+from conn_envs.world.shield import Shield
+from controllers.base import TeamController
+from controllers.destination import Destination
+from controllers.horizon import Horizon
+from controllers.parameters import BarrierParameters
+from controllers.shortfall import crowded_goals
+from controllers.sqp import TeamSqp
+
+Parameters = TypeVar("Parameters", bound=BarrierParameters)
+
+
+class BarrierController(TeamController[Parameters]):
+    def _prepare(self, horizon: Horizon) -> None:
+        parameters, scenario = self.parameters, self._scenario
+        self._sqp = TeamSqp(parameters, scenario, self._units, horizon)
+        self._destination = Destination(parameters, scenario, self._units)
+        self._shield = Shield(scenario, self._dt, links=False) if parameters.shield else None
+        self._keep, self._foreseen = parameters.safety_radius(scenario.limits), crowded_goals(scenario)
+
+    def _known_cause(self) -> str:
+        barred = "the goals' own λ₂ is below ε, so a connected team stays off them" * self._destination.barred
+        return self._foreseen or barred
+
+    def _plan(self, positions: Array, velocities: Array, targets: Array, iterations: int) -> Array:
+        return self._sqp.plan(positions, velocities, targets, self._destination.epsilon(positions), iterations)
+
+    @property
+    def qp_fallbacks(self) -> int:
+        return self._sqp.fallbacks if self._started else 0

@@ -1,0 +1,64 @@
+"""Stand-ins for goals that no connected team can occupy.
+
+Pulled at such goals for ever, a team stretches until several eigenvalues meet at ε. The barrier guards only one of
+them at a time, so the team swings between them. At stand-ins that leave the barrier slack, it comes to rest.
+"""
+
+import math
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.spatial import KDTree
+
+from conn_envs._types import Array
+from conn_envs.world.fiedler import ConnectivityGauge
+from conn_envs.world.limits import Limits
+from conn_envs.world.stop_points import empty_forest, span_forest
+
+_STIFFNESS = 200.0  # of links and clearances, against 1 for the pull of a goal
+_SHORTENING = 0.96
+
+
+def _springs(offsets: Array, lengths: Array | float, side: float) -> tuple[float, Array]:
+    """Energy and its gradient, of springs that resist being longer (`side` +1) or shorter (−1) than `lengths`."""
+    distances = np.hypot(*offsets.T)
+    strains = side * np.maximum(side * (distances - lengths), 0.0)
+    return 0.5 * _STIFFNESS * float(strains @ strains), offsets * (_STIFFNESS * strains / distances.clip(1e-9))[:, None]
+
+
+def strain_energy(
+    flat: Array, goals: Array, links: Array, length: float, obstacles: Array, spacing: float
+) -> tuple[float, Array]:
+    """½ Σ |p − goal|², plus penalties on links above `length` and on clearances below `spacing`; and its gradient."""
+    points = flat.reshape(-1, 2)
+    gradient = points - goals
+    energy = 0.5 * float(np.square(gradient).sum())
+    crowded = KDTree(points).query_pairs(spacing, output_type="ndarray")
+    for (first, second), limit, side in ((links.T, length, 1.0), (crowded.T, spacing, -1.0)):
+        stored, forces = _springs(points[first] - points[second], limit, side)
+        energy += stored
+        np.add.at(gradient, first, forces)
+        np.add.at(gradient, second, -forces)
+    offsets = points[:, None] - obstacles[:, :2]
+    stored, forces = _springs(offsets.reshape(-1, 2), np.tile(obstacles[:, 2] + spacing, len(points)), -1.0)
+    return energy + stored, (gradient + forces.reshape(offsets.shape).sum(axis=1)).ravel()
+
+
+def connected_formation(goals: Array, obstacles: Array, limits: Limits, spacing: float, lambda2: float) -> Array:
+    """Points near `goals` and `spacing` clear of everything, with at least `lambda2` if there is room for that.
+
+    The links of the goals' spanning tree are shortened a little at a time, so that points slide round obstacles.
+    """
+    n, centre = len(goals), goals.mean(axis=0)
+    goals, obstacles = goals - centre, obstacles - (*centre, 0.0)
+    box = np.array([[limits.x_min, limits.x_max], [limits.y_min, limits.y_max]]) - centre[:, None]
+    forest, gauge = empty_forest(n), ConnectivityGauge(n)
+    span_forest(goals, goals, math.inf, forest)
+    links = np.column_stack([np.arange(1, n), forest.parent[1:]])
+    points, length = goals, math.sqrt(forest.squared_weight[1:].max())
+    while length > spacing and gauge.lambda2(points, limits.comm_radius) < lambda2:
+        length *= _SHORTENING if length < 1.5 * limits.comm_radius else 0.7
+        task = (goals, links, length, obstacles, spacing)
+        found = minimize(strain_energy, points.ravel(), task, "L-BFGS-B", True, bounds=np.tile(box, (n, 1)), tol=1e-6)
+        points = found.x.reshape(n, 2)
+    return points + centre
