@@ -20,7 +20,8 @@ class BarrierController(TeamController[Parameters]):
         self._sqp = TeamSqp(parameters, scenario, self._units, horizon)
         self._destination = Destination(parameters, scenario, self._units)
         self._shield = Shield(scenario, self._dt, links=False) if parameters.shield else None
-        self._keep, self._foreseen = parameters.safety_radius(scenario.limits), crowded_goals(scenario)
+        self._keep = parameters.safety_radius(scenario.limits)
+        self._foreseen = crowded_goals(scenario, self._keep)
 
     def _known_cause(self) -> str:
         barred = "the goals' own λ₂ is below ε, so a connected team stays off them" * self._destination.barred

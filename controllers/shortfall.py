@@ -24,13 +24,13 @@ def _clearances(points: Array, obstacles: Array) -> tuple[Array, Array]:
     return KDTree(points).query(points, [2])[0][:, 0], np.array(to_obstacles)
 
 
-def crowded_goals(scenario: Scenario) -> str:
-    """A sentence on goals that are too close together for all to be reached without a collision, or ""."""
+def crowded_goals(scenario: Scenario, keep: float) -> str:
+    """A sentence on goals that robots cannot all reach while they stay `keep` apart, or ""."""
     nearest = KDTree(scenario.goals).query(scenario.goals, [2])[0][:, 0]
-    robots = np.flatnonzero(nearest + 2.0 * scenario.goal_tolerance < scenario.min_distance)
+    robots = np.flatnonzero(nearest + 2.0 * scenario.goal_tolerance < keep)
     if not len(robots):
         return ""
-    return f"the goals of {named(robots)} are within min_distance {scenario.min_distance:g} m of each other"
+    return f"the goals of {named(robots)} are closer together than the {keep:.3g} m kept between robots"
 
 
 def explain_shortfall(scenario: Scenario, positions: Array, velocities: Array, keep: float, known: str) -> str:
@@ -54,7 +54,7 @@ def explain_shortfall(scenario: Scenario, positions: Array, velocities: Array, k
         "stopped at an obstacle": to_obstacle < 1.5 * keep,
         "stopped by other robots": to_robot < 1.5 * keep,
         "close, but not settled within goal_tolerance": distances < 2.0 * keep,
-        "held back by links to the team": short,
+        "at rest in the open, held by links or by wind": short,
     }
     sentences = []
     for cause, applies in causes.items():

@@ -9,7 +9,8 @@ from pydantic import Field
 from conn_envs._options import NonNegative, Positive
 from conn_envs._types import Array
 from conn_envs.world.shield import Shield
-from conn_envs.world.stop_points import find_stop_points, stopping_time
+from conn_envs.world.state import TeamState
+from conn_envs.world.stop_points import find_stop_points, safe_radius, stopping_time
 from controllers.base import TeamController
 from controllers.convoy.crowd import Manners, empty_crowd, make_wishes, settle, to_accelerations
 from controllers.convoy.guide import Guide, RouteParameters
@@ -51,7 +52,7 @@ class Convoy(TeamController[ConvoyParameters]):
         spacing = parameters.spacing * keep
         self._manners = Manners(spacing, 0.5 * (spacing + keep), marshal.link_length, reaction, parameters.sidestep)
         self._shield = Shield(scenario, dt)
-        self._foreseen = self._guide.report or crowded_goals(scenario)
+        self._foreseen = self._guide.report or crowded_goals(scenario, keep)
         if not (self._foreseen or marshal.goals_linked):
             outcome = (
                 "meets, then parts to reach them" if marshal.may_release else "stays connected, as near as it can get"
@@ -74,6 +75,17 @@ class Convoy(TeamController[ConvoyParameters]):
         marshal.assign_priorities(crowd.wishes, crowd.masses)
         settle(crowd, positions, self._goals, guide.roadmap.discs, limits, self._manners)
         return to_accelerations(crowd.rates, velocities, limits, dt)
+
+    def _known_cause(self) -> str:
+        marshal, radius = self._marshal, safe_radius(self._limits)
+        if not self._foreseen and marshal.longest_goal_link > radius:
+            return f"the goals need a link of {marshal.longest_goal_link:.4g} m, and links are kept to {radius:.4g} m"
+        return self._foreseen
+
+    def finish(self, state: TeamState) -> None:
+        super().finish(state)
+        if self.report and not self._known_cause() and self._marshal.remedies_tried:
+            self.report += f"; the team stalled, and {self._marshal.remedies_tried} remedies did not get it there"
 
     def planned_paths(self) -> Array | None:
         if self._positions is None or not self._started:

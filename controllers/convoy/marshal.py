@@ -31,7 +31,7 @@ class Marshal:
         self._scenario, self._guide, self._patience = scenario, guide, patience
         self._goals, self._gauge = scenario.goals.copy(), ConnectivityGauge(scenario.num_robots)
         self._rng = np.random.default_rng(0)
-        longest = self._span_goals()
+        self.longest_goal_link = longest = self._span_goals()
         self.goals_linked = longest <= scenario.comm_radius
         radius = safe_radius(scenario.limits)
         # Links must stretch past the longest that the goals need, or a tree of wrong links could never give way.
@@ -43,7 +43,7 @@ class Marshal:
         self.may_release = bool(apart and away and not self.goals_linked)
         self._last_together = -math.inf
         self._may_gather, self._stalls, self._best_at_stall = True, 0, math.inf
-        self._leader, self._level = 0, 0.0
+        self._leader, self._level, self.remedies_tried = 0, 0.0, 0
         self._enter(Mode.TRAVEL, 0.0)
 
     def _span_goals(self) -> float:
@@ -111,6 +111,7 @@ class Marshal:
         taut = not self.released and not self._gauge.connected(eyes, 0.97 * self.link_length)
         if remaining.max() < 0.5 * self._guide.roadmap.keep and not taut:
             return None  # nothing is in the way; noise or wind is all that is left
+        self.remedies_tried += 1
         gained = remaining.sum() < 0.9 * self._best_at_stall
         self._stalls = 1 if gained else self._stalls + 1
         self._best_at_stall = min(self._best_at_stall, remaining.sum())

@@ -50,7 +50,8 @@ def test_recovery_rows_regroup_a_team_and_the_barrier_alone_does_not(seed):
 @pytest.mark.parametrize("name", PAPER_CONTROLLERS)
 def test_the_barrier_holds_a_team_together_against_its_goals(name):
     scenario = Scenario([[-5, 0], [5, 0]], [[-30, 0], [30, 0]], time_limit=20)
-    assert run(name, scenario=scenario).metrics.connected_pct > 90 > run("pd", scenario=scenario).metrics.connected_pct
+    held = run(name, parameters={"fit_goals": False, "shield": False}, scenario=scenario)
+    assert held.metrics.connected_pct > 90 > run("pd", scenario=scenario).metrics.connected_pct
 
 
 @pytest.mark.parametrize("layout", ["gap", "trap", "slalom", "dense"])

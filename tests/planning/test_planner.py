@@ -1,5 +1,7 @@
 """The plan, its QP and its solvers."""
 
+import signal
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -131,3 +133,33 @@ def test_degenerate_states_give_finite_bounded_inputs(name, positions):
 def test_bad_parameters_are_named(parameters, message):
     with pytest.raises(ValueError, match=message):
         conn_envs.make_controller("mpc-clf-cbf", **parameters)
+
+
+@pytest.mark.parametrize("by_another_thread", [False, True])
+def test_osqp_hands_ctrl_c_back_to_python(monkeypatch, by_another_thread):
+    import osqp
+
+    solve = osqp.OSQP.solve
+
+    def interrupted(solver, **options):
+        if by_another_thread:
+            result = solve(solver, **options)
+            result.info.status_val = osqp.SolverStatus.OSQP_SIGINT
+            return result
+        ours = signal.signal(signal.SIGINT, lambda *_: None)  # as OSQP's own handler does
+        signal.raise_signal(signal.SIGINT)
+        signal.signal(signal.SIGINT, ours)
+        return solve(solver, **options)
+
+    monkeypatch.setattr(osqp.OSQP, "solve", interrupted)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            solvers.solve_osqp(np.ones(2), np.eye(2), -np.ones(2), np.ones(2))
+    finally:
+        signal.signal(signal.SIGINT, before)
+
+
+def test_a_route_stiffens_the_barrier_unless_the_user_set_it():
+    gains = ({}, {"follow_route": True}, {"follow_route": True, "connectivity_gain": 1.1})
+    assert [MpcClfCbf(**given).parameters.connectivity_gain for given in gains] == [1.1, 1.7, 1.1]

@@ -87,3 +87,49 @@ def test_the_shield_acts_after_the_delay():
     env = gym.make(NAVIGATION, shield=True, action_delay=0.3, time_limit=30)
     clearance, splits = judge(conn_envs.rollout(env, Reckless(1), 1))
     assert clearance >= 1 and splits == 0
+
+
+@pytest.mark.parametrize("axis", [0, 1])
+@pytest.mark.parametrize(("speed", "breached"), [(15, False), (-15.9, False), (16.1, True), (-40, True)])
+def test_a_robot_too_fast_to_brake_is_flagged(axis, speed, breached):
+    state = TeamState(0.0, np.zeros((1, 2)), speed * np.eye(2)[[axis]])
+    assert Shield(Scenario([[0, 0]], [[0, 0]]), 0.1)(state, [[0, 0]]).breached.tolist() == [breached]
+
+
+def test_correct_checks_its_arrays_and_works_in_place():
+    scenario = Scenario([[0, 0], [0, 2.01]], np.zeros((2, 2)))
+    shield, still, wish = Shield(scenario, 0.1), np.zeros((2, 2)), np.array([[0, 20], [0, 0]], np.float32)
+    assert shield.correct(scenario.starts, still, wish).tolist() == [[1, 0], [0, 0]] and 0 < wish[0, 1] < 1
+    for arrays, message in (
+        ((np.zeros((200, 2)),) * 3, "shape"),
+        ((still, still[:1], wish), "velocities"),
+        ((still + np.nan, still, wish), "robot_0"),
+        ((still, still, [[0, 0], [0, 0]]), "in place"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            shield.correct(*arrays)
+    with pytest.raises(ValueError, match="Scenario"):
+        Shield("map.json", 0.1)
+
+
+@pytest.mark.parametrize(
+    ("starts", "wish", "gap"),
+    [
+        ([[0, 30], [9, 30]], [[0, 20], [0, 0]], lambda p: 50 - 5 - 2 - p[0, 1]),
+        ([[0, 0], [9, 0]], [[20, 0], [-20, 0]], lambda p: p[1, 0] - p[0, 0] - 2),
+        ([[0, 0], [9, 0]], [[-20, 0], [20, 0]], lambda p: 40 - p[1, 0] + p[0, 0]),
+        ([[0, 0], [9, 0]], [[-20, 0], [0, 0]], lambda p: 40 - p[1, 0] + p[0, 0]),
+        ([[180, 0], [180, 9]], [[20, 0], [0, 0]], lambda p: 200 - p[0, 0]),
+        ([[0, -180], [9, -180]], [[0, -20], [0, 0]], lambda p: 200 + p[0, 1]),
+    ],
+    ids=["obstacle", "pair", "link", "one end of a link", "right edge", "bottom edge"],
+)
+def test_each_kind_of_row_lets_a_robot_come_close_and_no_further(starts, wish, gap):
+    shield = Shield(Scenario(starts, starts, [[0, 50, 5]]), 0.1)
+    p, v, gaps = np.array(starts, float), np.zeros((2, 2)), []
+    for _ in range(100):
+        u, _, breached = shield(TeamState(0.0, p, v), wish)
+        p, v = p + 0.1 * v + 0.005 * u, v + 0.1 * u
+        gaps.append(gap(p))
+        assert not breached.any() and abs(v).max() <= 15 + 1e-9 and abs(u).max() <= 20
+    assert 0 <= min(gaps) < 0.05
