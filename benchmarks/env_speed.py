@@ -1,6 +1,7 @@
 """Agent-steps a second against MPE2 and VMAS, and how a batch scales. Needs `pip install mpe2 vmas psutil`.
 
-All have 10 agents, full observations, random actions and one thread, and pay for their resets.
+All have 10 agents, full observations and one thread, and pay for their resets. Actions are random, except for the
+teams that cross the clutter.
 """
 
 import multiprocessing
@@ -15,6 +16,7 @@ import psutil
 from conn_envs import navigation_v0
 
 AGENTS, EPISODE = 10, 600
+CROSSING = 280  # steps, in which nearly every team gets across
 
 
 def parallel_run(env, steps: int):
@@ -30,12 +32,30 @@ def parallel_run(env, steps: int):
     return run
 
 
-def batched_run(worlds: int, threads: int = 1, throttle: float = 1.0, **options):
+def crossing_run(worlds: int, **options):
+    """Teams that a PD flies through the clutter. Its actions are recorded first, so that they are not timed."""
+    env = gym.make_vec(NAVIGATION, worlds, num_threads=1, autoreset_mode="same_step", **options)
+    observations, actions, connected = env.reset(seed=0)[0], [], []
+    for _ in range(CROSSING):
+        actions.append(3.0 * (1.3 * observations[..., 4:6] - observations[..., 2:4]))
+        observations, *_, info = env.step(actions[-1])
+        connected.append(info["connected"].mean())
+    print(f"crossing teams are connected on {100 * np.mean(connected):.0f} % of steps")
+
+    def run() -> None:
+        env.reset(seed=0)
+        for action in actions:
+            env.step(action)
+
+    return run
+
+
+def batched_run(worlds: int, threads: int = 1, **options):
     """Whole episodes, so that every world resets once in each run."""
     env = gym.make_vec(NAVIGATION, worlds, num_threads=threads, autoreset_mode="same_step", **options)
     env.reset(seed=0)
     rng = np.random.default_rng(0)
-    pool = throttle * rng.uniform(-1, 1, (worlds + 5_000, AGENTS, 2)).astype(np.float32)
+    pool = rng.uniform(-1, 1, (worlds + 5_000, AGENTS, 2)).astype(np.float32)
 
     def run() -> None:
         for first in rng.integers(5_000, size=EPISODE):
@@ -102,9 +122,9 @@ def main() -> None:
                 vmas_run(worlds, EPISODE, collisions=False),
                 EPISODE * worlds,
             ),
-            "conn-envs": (batched_run(worlds), EPISODE * worlds),
-            "conn-envs, teams that stay connected": (batched_run(worlds, throttle=0.0), EPISODE * worlds),
-            "conn-envs, shield on": (batched_run(worlds, shield=True), EPISODE * worlds),
+            "conn-envs, crossing the clutter": (crossing_run(worlds), CROSSING * worlds),
+            "conn-envs, crossing, shield on": (crossing_run(worlds, shield=True), CROSSING * worlds),
+            "conn-envs, random actions": (batched_run(worlds), EPISODE * worlds),
         },
     )
     # A new process for each size, so that memory is not reused.

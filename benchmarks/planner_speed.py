@@ -1,12 +1,14 @@
 """The cost of MPC–CLF–CBF's replan for one robot, against the time inside DAQP and against OSQP."""
 
 import time
+from unittest import mock
 
 from common import NAVIGATION, publish
 
 import daqp
 import gymnasium as gym
 import numpy as np
+import osqp
 
 import conn_envs
 
@@ -39,14 +41,15 @@ def replan_times(episodes: list[conn_envs.Episode], solver: str, inside: Stopwat
     return np.array(times)
 
 
-def measure(robots: int, seeds: int) -> tuple[list[conn_envs.Episode], np.ndarray, np.ndarray]:
+def flights(robots: int, seeds: int) -> list[conn_envs.Episode]:
     env = gym.make(NAVIGATION, num_robots=robots, time_limit=30)
-    episodes = [conn_envs.rollout(env, conn_envs.make_controller("mpc-clf-cbf"), seed) for seed in range(seeds)]
-    whole = replan_times(episodes, "daqp")
-    daqp.solve = watch = Stopwatch(daqp.solve)  # in a pass of its own, so that the stopwatch is not in `whole`
-    inside = replan_times(episodes, "daqp", watch)
-    daqp.solve = watch.function
-    return episodes, whole, inside
+    return [conn_envs.rollout(env, conn_envs.make_controller("mpc-clf-cbf"), seed) for seed in range(seeds)]
+
+
+def inside_daqp(episodes: list[conn_envs.Episode]) -> np.ndarray:
+    """In a pass of its own, so that the stopwatch is not in the whole replan's time."""
+    with mock.patch.object(daqp, "solve", Stopwatch(daqp.solve)) as watch:
+        return replan_times(episodes, "daqp", watch)
 
 
 def figures(times: np.ndarray) -> list[str]:
@@ -54,13 +57,19 @@ def figures(times: np.ndarray) -> list[str]:
 
 
 def main() -> None:
-    episodes, whole, inside = measure(10, 5)
-    series = {"inside DAQP": inside, "whole replan, DAQP": whole, "whole replan, OSQP": replan_times(episodes, "osqp")}
-    rows = [[label, *figures(times), f"{np.median(times) / np.median(whole):.2f}"] for label, times in series.items()]
-    publish("replan-speed", ["µs a robot", "median", "99th percentile", "median over the DAQP replan's"], rows)
+    episodes = flights(10, 3)
+    watch = Stopwatch(osqp.OSQP.solve)
+    series = {"whole replan, DAQP": replan_times(episodes, "daqp"), "inside DAQP": inside_daqp(episodes)}
+    series["whole replan, OSQP"] = replan_times(episodes, "osqp")
+    with mock.patch.object(osqp.OSQP, "solve", lambda solver, **options: watch(solver, **options)):
+        series["inside OSQP, without its set-up"] = replan_times(episodes, "osqp", watch)
+    inside = series["inside DAQP"]
+    rows = [[label, *figures(times), f"{np.median(times) / np.median(inside):.1f}"] for label, times in series.items()]
+    publish("replan-speed", ["µs a robot", "median", "99th percentile", "median over the time inside DAQP"], rows)
     rows = []
     for robots in (4, 8, 12, 24, 48):
-        _, whole, inside = measure(robots, 3)
+        episodes = flights(robots, 2)
+        whole, inside = replan_times(episodes, "daqp"), inside_daqp(episodes)
         rows.append([robots, *figures(whole), f"{np.median(whole) / np.median(inside):.2f}"])
     publish("replan-growth", ["robots", "median µs a robot", "99th percentile", "over the time inside DAQP"], rows)
 

@@ -1,11 +1,14 @@
 """The closed-loop results in docs/: run the sweeps, and print their tables and figures.
 
-    python benchmarks/results.py [--publish] [SECTION ...]
+    python benchmarks/results.py [--publish] [--resume] [SECTION ...]
 
-Sweeps resume from their folders, so delete assets/results/NAME or out/results/NAME to run one afresh.
+Every sweep runs afresh, in out/results. --resume keeps the episodes that are there already. --publish puts the
+tables into docs/ and the named suites into assets/results.
 """
 
 import csv
+import itertools
+import shutil
 import sys
 
 from common import CRAZYFLIE, NAVIGATION, RESULTS, ROOT, publish
@@ -17,7 +20,7 @@ import conn_envs
 from conn_envs.harness.statistics import by_seed, grouped, summarise
 
 PAPER = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]
-SCRATCH = ROOT / "out" / "results"  # for sweeps that are too large to keep in the repository
+SCRATCH = ROOT / "out" / "results"
 # The paper's Table I: worst and mean connected %.
 PAPER_GATE = {
     "gate_width=0.01": (70.77, 96.71),
@@ -27,9 +30,14 @@ PAPER_GATE = {
 }
 
 
-def sweep(folder, *arguments, **options):
-    results = conn_envs.bench(*arguments, out=folder, **options)
+def sweep(name: str, *arguments, keep: bool = False, **options):
+    """`keep` is for sweeps that are small enough to go into the repository."""
+    if "--resume" not in sys.argv:
+        shutil.rmtree(SCRATCH / name, ignore_errors=True)
+    results = conn_envs.bench(*arguments, out=SCRATCH / name, **options)
     assert not results.failures, results
+    if keep and "--publish" in sys.argv:
+        results.save(RESULTS / name / "results.jsonl")
     return grouped(results.rows)
 
 
@@ -59,7 +67,20 @@ BARE = {"parameters": {"shield": False}}
 
 
 def paper() -> None:
-    shielded, bare = (sweep(RESULTS / "paper", suite="paper"), sweep(RESULTS / "paper-bare", suite="paper", **BARE))
+    shielded, bare = sweep("paper", suite="paper", keep=True), sweep("paper-bare", suite="paper", keep=True, **BARE)
+    summary = []
+    for name, (state, groups) in itertools.product(PAPER, {"on": shielded, "off": bare}.items()):
+        rows = [row for group in groups.values() for row in group[name]]
+        whole, acted = (
+            sum(bool(getattr(r.metrics, m)) for r in rows) for m in ("team_success", "shield_interventions")
+        )
+        cells = (
+            f"{min(values(group[name], 'connected_pct').mean() for group in groups.values()):.1f}",
+            collisions(rows),
+        )
+        summary.append([name, state, f"{whole}/{len(rows)}", *cells, f"{acted}/{len(rows)}" if state == "on" else "–"])
+    columns = ["whole team home", "connected in the worst cell (%)", "robots that collided", "episodes corrected"]
+    publish("paper-summary", ["controller", "shield", *columns], summary)
     with open(ROOT / "assets/paper/table2.csv") as file:
         theirs = {
             (float(r["obstacle_density"]), int(r["num_robots"]), r["controller"]): r for r in csv.DictReader(file)
@@ -94,7 +115,7 @@ def paper() -> None:
 def fresh() -> None:
     table = []
     for scale in (1.0, 0.05):
-        groups = sweep(SCRATCH / f"fresh-{scale}", PAPER, num_robots=[4, 8, 12], seeds=range(100, 120), scale=scale)
+        groups = sweep(f"fresh-{scale}", PAPER, num_robots=[4, 8, 12], seeds=range(100, 120), scale=scale)
         table += [
             [scale, case.num_robots, *(" / ".join(map(str, headline(rows))) for rows in group.values())]
             for case, group in groups.items()
@@ -102,27 +123,35 @@ def fresh() -> None:
     publish("fresh", ["scale", "robots", *PAPER], table)
 
 
+def control() -> None:
+    entrants = {
+        "mpc-clf-cbf": "mpc-clf-cbf",
+        "mpc-cbf": "mpc-cbf",
+        "mpc-cbf, no connectivity barrier": "mpc-cbf,connectivity_weight=1e-9",
+    }
+    _side_by_side("control", sweep("control", entrants, num_robots=[4, 8, 12], keep=True))
+
+
 def gate() -> None:
     (shielded,), (bare,) = (
-        sweep(RESULTS / n, suite="gate", **o).values() for n, o in (("gate", {}), ("gate-bare", BARE))
+        sweep(name, suite="gate", keep=True, **options).values()
+        for name, options in (("gate", {}), ("gate-bare", BARE))
     )
     table = []
     for label, rows in shielded.items():
-        setting = label.partition(",")[2]
+        setting = label.split(",")[1]
         worst, average = PAPER_GATE[setting]
         connected = [f"{values(rows, 'connected_pct').min():.1f}", worst, mean(rows, "connected_pct"), average]
-        table.append([setting, *connected, mean(rows, "success_pct"), " / ".join(map(str, headline(bare[label])))])
-    publish(
-        "gate",
-        ["setting", "worst connected (%)", "paper", "mean connected (%)", "paper", "success (%)", "shield off"],
-        table,
-    )
+        outcome = [mean(rows, "success_pct"), " / ".join(map(str, headline(bare[label])))]
+        table.append([setting, f"{rows[0].parameters['recovery_weight']:g}", *connected, *outcome])
+    columns = ["worst connected (%)", "paper", "mean connected (%)", "paper", "success (%)", "shield off"]
+    publish("gate", ["setting", "recovery_weight", *columns], table)
 
 
 def recovery() -> None:
     shielded, bare = (
-        sweep(RESULTS / "recovery", suite="recovery"),
-        sweep(RESULTS / "recovery-bare", PAPER, suite="recovery", **BARE),
+        sweep("recovery", suite="recovery", keep=True),
+        sweep("recovery-bare", PAPER, suite="recovery", keep=True, **BARE),
     )
     table = []
     for case, group in shielded.items():
@@ -143,8 +172,9 @@ def recovery() -> None:
         "shield off",
     ]
     publish("recovery", columns, table)
-    conn_envs.Results.load(RESULTS / "recovery").write_reports(SCRATCH / "recovery")
-    (SCRATCH / "recovery/lambda2.png").replace(RESULTS / "recovery/lambda2.png")
+    conn_envs.Results.load(SCRATCH / "recovery").write_reports(SCRATCH / "recovery")
+    if "--publish" in sys.argv:
+        (SCRATCH / "recovery/lambda2.png").replace(RESULTS / "recovery/lambda2.png")
 
 
 def _side_by_side(name: str, rows: dict) -> None:
@@ -157,11 +187,11 @@ def _side_by_side(name: str, rows: dict) -> None:
 
 
 def hard() -> None:
-    _side_by_side("hard", sweep(RESULTS / "hard", suite="hard"))
+    _side_by_side("hard", sweep("hard", suite="hard", keep=True))
 
 
 def scale() -> None:
-    _side_by_side("scale", sweep(RESULTS / "scale", suite="scale"))
+    _side_by_side("scale", sweep("scale", suite="scale", keep=True))
 
 
 def flawless(rows) -> str:
@@ -176,7 +206,7 @@ def convoy() -> None:
         return row.metrics.makespan * scenario.max_speed / abs(scenario.goals - scenario.starts).max()
 
     table = {}
-    for case, group in sweep(SCRATCH / "convoy-paper", "convoy", suite="paper", seeds=range(100, 120)).items():
+    for case, group in sweep("convoy-paper", "convoy", suite="paper", seeds=range(100, 120)).items():
         ratios = [over_free_flight(row) for row in group["convoy"]]
         cell = f"{flawless(group['convoy'])}, {np.mean(ratios):.3f} ({max(ratios):.3f})"
         table.setdefault(f"{100 * case.obstacle_density:.0f} %", []).append(cell)
@@ -185,7 +215,7 @@ def convoy() -> None:
     )
     table = {}
     for case, group in sweep(
-        SCRATCH / "convoy-hard", "convoy", suite="hard", num_robots=[10, 50, 100], seeds=range(100, 200)
+        "convoy-hard", "convoy", suite="hard", num_robots=[10, 50, 100], seeds=range(100, 200)
     ).items():
         table.setdefault(case.layout, []).append(f"{flawless(group['convoy'])}, {mean(group['convoy'], 'makespan')} s")
     publish("convoy-hard", ["layout", "10 robots", "50 robots", "100 robots"], [[k, *v] for k, v in table.items()])
@@ -199,10 +229,7 @@ def robustness() -> None:
         **{f"wind {x} m/s²": {"wind": x} for x in (0.2, 1, 3)},
     }
     grid = {"controllers": [*PAPER, "convoy", "pd"], "dt": 0.05}
-    runs = {
-        name: sweep(SCRATCH / f"robustness-{k}", **grid, **effect)
-        for k, (name, effect) in enumerate(conditions.items())
-    }
+    runs = {name: sweep(f"robustness-{k}", **grid, **effect) for k, (name, effect) in enumerate(conditions.items())}
     _side_by_side("robustness", {name: next(iter(groups.values())) for name, groups in runs.items()})
 
 
@@ -210,7 +237,7 @@ def lab() -> None:
     table = []
     for backend in ("pybullet", "gym-pybullet-drones"):
         (group,) = sweep(
-            RESULTS / f"lab-{backend}", [*PAPER, "convoy"], env=CRAZYFLIE, backend=backend, seeds=20
+            f"lab-{backend}", [*PAPER, "convoy"], keep=True, env=CRAZYFLIE, backend=backend, seeds=20
         ).values()
         for name, rows in group.items():
             extremes = (
@@ -222,21 +249,17 @@ def lab() -> None:
 
 
 def ppo() -> None:
-    entrants, table = (
-        {"PPO": "examples/learned_policy.py:load"} | {name: name for name in [*PAPER, "convoy", "pd"]},
-        [],
-    )
-    for shield in (False, True):
-        (group,) = sweep(
-            SCRATCH / f"ppo-{shield}", entrants, num_robots=4, obstacle_density=0.1, dt=0.1, seeds=100, shield=shield
-        ).values()
-        table += [[name, "on" if shield else "off", *headline(rows)] for name, rows in group.items()]
-    publish("ppo", ["controller", "environment's shield", *HEADLINE], table)
+    entrants, table = {"PPO": "examples/learned_policy.py:load", "mpc-clf-cbf": "mpc-clf-cbf", "pd": "pd"}, []
+    for (robots, density), shield in itertools.product(((4, 0.1), (10, 0.2)), (False, True)):
+        task = {"num_robots": robots, "obstacle_density": density, "dt": 0.1, "seeds": 100, "shield": shield}
+        ((case, group),) = sweep(f"ppo-{robots}-{shield}", entrants, **task).items()
+        table += [[case, name, "on" if shield else "off", *headline(rows)] for name, rows in group.items()]
+    publish("ppo", ["task", "controller", "environment's shield", *HEADLINE], table)
 
 
-SECTIONS = (paper, fresh, gate, recovery, hard, scale, convoy, robustness, lab, ppo)
+SECTIONS = (paper, control, fresh, gate, recovery, hard, scale, convoy, robustness, lab, ppo)
 
 if __name__ == "__main__":
     chosen = {section.__name__: section for section in SECTIONS}
-    for name in [argument for argument in sys.argv[1:] if argument != "--publish"] or chosen:
+    for name in [argument for argument in sys.argv[1:] if not argument.startswith("--")] or chosen:
         chosen[name]()

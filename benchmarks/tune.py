@@ -1,6 +1,7 @@
 """Tune a controller's defaults. Each of the three gets the same start, budget, cases and loss.
 
     python benchmarks/tune.py mpc-clf-cbf
+    python benchmarks/tune.py gate  # recovery_weight, for each arm of the gate suite
 
 A small evolution strategy on the logarithms of the parameters. Every generation draws new seeds, all from
 2,000 up; results are reported on seeds below 1,000.
@@ -53,10 +54,22 @@ def refine(name: str, parameters: dict[str, float]) -> float:
     return min(losses, key=losses.get)
 
 
+def tune_gate_arms() -> None:
+    """The gate scales recovery_weight by up to 1,000, so an arm that kept the default would test that, not the gate."""
+    weights = (7e-2, 7e-3, 7e-4, 7e-5, 7e-6)
+    for arm in ("gate_width=0.01", "gate_width=0.001", "gate_width=0.1", "gate=false"):
+        entrants = {str(weight): f"mpc-clf-cbf,{arm},recovery_weight={weight}" for weight in weights}
+        rows = conn_envs.bench(entrants, seeds=range(2_000, 2_020), dt=0.1, progress=False).rows
+        losses = {w: round(float(np.mean([loss(row) for row in rows if row.label == str(w)])), 2) for w in weights}
+        print(f"{arm},recovery_weight={min(losses, key=losses.get)}  losses: {losses}", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("controller", choices=["mpc-clf-cbf", "clf-cbf", "mpc-cbf"])
+    parser.add_argument("controller", choices=["mpc-clf-cbf", "clf-cbf", "mpc-cbf", "gate"])
     name = parser.parse_args().controller
+    if name == "gate":
+        return tune_gate_arms()
     names = [key for key in SPACE if hasattr(conn_envs.make_controller(name).parameters, key)]
     start, spread, least, most = np.array([SPACE[key] for key in names]).T
     centre, rng = np.log(start), np.random.default_rng(0)
