@@ -1,8 +1,10 @@
 """Controllers that misbehave, for sweeps to survive. Each fails on the maps where robot 0 starts above y = 0."""
 
 import os
+import random
 import signal
 import time
+import warnings
 
 import numpy as np
 
@@ -31,3 +33,46 @@ class Unruly:
             time.sleep(600)
         jitter = np.random.normal(size=state.positions.shape)  # noqa: NPY002
         return self.inner.act(state) + jitter + (np.nan if self.failing and self.fault == "nan" else 0)
+
+
+class Dependent(GoToGoal):
+    """Needs something of its machine, which is there once the file `cure` is."""
+
+    def __init__(self, need, cure):
+        super().__init__()
+        self.need, self.cure = need, cure
+
+    def reset(self, scenario, dt):
+        super().reset(scenario, dt)
+        if os.path.exists(self.cure):
+            return
+        if self.need == "memory":
+            np.empty(2**60, np.uint8)
+        if self.need == "module":
+            __import__("a_module_that_is_not_installed")
+        if self.need == "life":
+            os.kill(os.getpid(), signal.SIGKILL)
+        if self.need == "file":
+            try:
+                os.stat(self.cure)
+            except OSError as error:
+                raise RuntimeError("no weights") from error
+        raise RuntimeError("its own bug")
+
+
+class Chatty(GoToGoal):
+    report = "gave up"
+
+    def act(self, state):
+        warnings.warn(self.report, stacklevel=1)
+        warnings.warn(f"uneasy at {state.time:.1f} s", stacklevel=1)
+        return super().act(state)
+
+
+class Dice(GoToGoal):
+    """Draws from every global generator, and imports PyTorch only when it first acts."""
+
+    def act(self, state):
+        import torch
+
+        return torch.randn(state.positions.shape).numpy() + np.random.normal() + random.random()  # noqa: NPY002

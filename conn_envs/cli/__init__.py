@@ -2,7 +2,6 @@
 
 import signal
 import sys
-import traceback
 import warnings
 from collections.abc import Sequence
 from typing import Any
@@ -11,6 +10,7 @@ import click
 
 from conn_envs._version import __version__
 from conn_envs.cli.bench import bench
+from conn_envs.cli.errors import CarriedError, Commands, explain, was_interrupted
 from conn_envs.cli.listing import list_names
 from conn_envs.cli.replay import replay
 from conn_envs.cli.run import run
@@ -18,7 +18,9 @@ from conn_envs.cli.run import run
 _INTERRUPTED = 130
 
 
-@click.group(commands=[run, bench, replay, list_names], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    cls=Commands, commands=[run, bench, replay, list_names], context_settings={"help_option_names": ["-h", "--help"]}
+)
 @click.version_option(__version__, prog_name="conn-envs")
 def commands() -> None:
     """Robot teams that cross clutter and stay in radio contact."""
@@ -49,13 +51,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
     except (click.Abort, KeyboardInterrupt):
         _say("error", "interrupted")
         return _INTERRUPTED
-    except OSError as error:
-        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
-    except (ValueError, ImportError) as error:
-        _say("error", error)
-    except Exception as error:  # most likely from a user's controller
-        frame = traceback.extract_tb(error.__traceback__)[-1]
-        _say("error", f"{type(error).__name__}: {error} ({frame.filename}, line {frame.lineno})")
+    except Exception as raised:
+        cause = raised.error if isinstance(raised, CarriedError) else raised
+        _say("error", "interrupted" if was_interrupted(cause) else explain(cause))
+        return _INTERRUPTED if was_interrupted(cause) else 1
     finally:
         signal.signal(signal.SIGTERM, earlier)
-    return 1

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from conn_envs.cli.shared import given, task_flags
+from conn_envs.cli.shared import given, integer, task_flags
 
 
 def _several(kind: Callable[[str], Any]) -> Callable[..., list[Any]]:
@@ -24,11 +24,11 @@ def _several(kind: Callable[[str], Any]) -> Callable[..., list[Any]]:
 def _seeds(_: click.Context, __: click.Parameter, text: str | None) -> int | range | list[int] | None:
     try:
         if text is not None and "," in text:
-            return [int(part) for part in text.split(",") if part]
+            return [integer(part) for part in text.split(",") if part]
         if text is not None and "-" in text:
-            first, last = map(int, text.split("-"))
+            first, last = map(integer, text.split("-"))
             return range(first, last + 1)
-        return None if text is None else int(text)
+        return None if text is None else integer(text)
     except ValueError:
         raise click.BadParameter(f"{text!r} is not a count (10), a range (100-119) or a list (3,5)") from None
 
@@ -45,7 +45,7 @@ def _seeds(_: click.Context, __: click.Parameter, text: str | None) -> int | ran
 )
 @click.option("--scenario", multiple=True, metavar="FILE", help="Scenario files, as well as or in place of layouts.")
 @click.option("--layout", multiple=True, callback=_several(str), metavar="A,B", help="Layouts.")
-@click.option("-n", "--num-robots", multiple=True, callback=_several(int), metavar="4,8", help="Team sizes.")
+@click.option("-n", "--num-robots", multiple=True, callback=_several(integer), metavar="4,8", help="Team sizes.")
 @click.option("--obstacle-density", multiple=True, callback=_several(float), metavar="0,0.2", help="Densities.")
 @click.option("--seeds", callback=_seeds, help="A count (10), a range (100-119) or a list (3,5).  [default: 10]")
 @task_flags
@@ -54,7 +54,7 @@ def _seeds(_: click.Context, __: click.Parameter, text: str | None) -> int | ran
     metavar="FOLDER",
     help="For results and reports; the same command resumes.  [default: out/SUITE or out/bench]",
 )
-@click.option("--workers", type=int, help="Processes.  [default: one for each core]")
+@click.option("--workers", type=integer, help="Processes.  [default: one for each core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @click.option("--episode-timeout", type=float, metavar="SECONDS", help="Fail an episode that takes longer.")
 def bench(out: str | None, options: tuple[str, ...], parameters: tuple[str, ...], **flags: Any) -> None:

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from conn_envs._registration import CRAZYFLIE, ENVIRONMENTS
+from conn_envs.cli.errors import explain
 from conn_envs.cli.shared import environment_id
 
 
@@ -23,18 +24,18 @@ def _fields(options_type: Any) -> dict[str, str]:
         # A subclass that only changes a default leaves the description to its base.
         lineage = (getattr(base, "model_fields", {}).get(name) for base in options_type.__mro__)
         description = next((known.description for known in lineage if known and known.description), "")
-        default = "" if field.default_factory or field.default is None else f"={json.dumps(field.default)}"
+        default = "" if field.default_factory or field.default is None else f"={json.dumps(field.default, default=str)}"
         entries[name + default] = " ".join(description.split())
     return entries
 
 
 def _summary(name: str) -> str:
-    from conn_envs.harness.lookup import ControllerLookupError, find_controller
+    from conn_envs.harness.lookup import find_controller
 
     try:
         return (find_controller(name).__doc__ or "").strip().partition("\n")[0]
-    except ControllerLookupError as error:
-        return str(error)
+    except Exception as error:  # another package's broken controller must not hide the rest
+        return explain(error)
 
 
 def _describe(name: str) -> None:

@@ -1,19 +1,17 @@
 """`conn-envs replay`."""
 
-import contextlib
-import sys
 from pathlib import Path
 from typing import Any
 
 import click
 
-from conn_envs.cli.shared import check_outputs, deliver, output_flags
+from conn_envs.cli.shared import check_outputs, deliver, integer, output_flags, quietly
 
 
 @click.command()
 @click.argument("path")
 @click.option(
-    "--row", type=int, help="Rerun this row of a sweep's results. It imports the controller that the row names."
+    "--row", type=integer, help="Rerun this row of a sweep's results. It imports the controller that the row names."
 )
 @output_flags
 def replay(path: str, row: int | None, **outputs: Any) -> None:
@@ -34,6 +32,5 @@ def replay(path: str, row: int | None, **outputs: Any) -> None:
                 raise ValueError("choose an episode of the sweep with --row; episodes.csv lists them")
             return click.echo(stored)
         check_outputs(outputs["video"], watch)
-        with contextlib.redirect_stdout(sys.stderr):
-            episode = stored if isinstance(stored, Episode) else stored.rerun(row or 0)
+        episode = stored if isinstance(stored, Episode) else quietly(lambda: stored.rerun(row or 0))
         deliver(episode, watch, **outputs)

@@ -1,6 +1,8 @@
 """Flags and output that several commands share."""
 
+import contextlib
 import json
+import sys
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -22,6 +24,16 @@ def _with(*flags: Callable[[Command], Command]) -> Callable[[Command], Command]:
         return command
 
     return decorate
+
+
+def integer(text: str | int) -> int:
+    """Also 4.0 and 1e3, as a script may print them."""
+    with contextlib.suppress(ValueError):
+        return int(text)
+    with contextlib.suppress(ValueError):
+        if float(text).is_integer():
+            return int(float(text))
+    raise ValueError(f"{text!r} is not a valid integer")
 
 
 def environment_id(name: str) -> str:
@@ -86,6 +98,20 @@ def check_outputs(video: str | None, watch: bool) -> None:
         require_display()
 
 
+def quietly(run_episode: Callable[[], "Episode"]) -> "Episode":
+    """Keep standard output for the metrics, whatever a controller prints, and leave its report to `deliver`."""
+    from conn_envs.harness.notices import Relay, beyond_report, held_warnings
+
+    report = ""
+    try:
+        with contextlib.redirect_stdout(sys.stderr), held_warnings() as held:
+            episode = run_episode()
+        report = episode.report
+        return episode
+    finally:
+        Relay().warn(beyond_report(held, report))
+
+
 def deliver(
     episode: "Episode",
     watch: bool,
@@ -96,6 +122,7 @@ def deliver(
     crazyswarm: str | None,
 ) -> None:
     import conn_envs
+    from conn_envs.harness.tables import printable
 
     metrics = episode.metrics.to_dict()
     if as_json:
@@ -105,7 +132,7 @@ def deliver(
             if value is not None:
                 click.echo(f"{name:<22}{value:.4g}" if isinstance(value, float) else f"{name:<22}{value}")
     if episode.report:
-        click.echo("note: " + "".join(filter(str.isprintable, episode.report)), err=True)
+        click.echo("note: " + printable(episode.report), err=True)
     writers: tuple[tuple[str | None, Callable[[str], Any]], ...] = (
         (save, episode.save),
         (video, lambda path: conn_envs.save_video(episode, path, speed=speed)),

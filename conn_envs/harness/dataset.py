@@ -1,14 +1,111 @@
 """A controller's rollouts as a Minari dataset, for imitation and offline RL."""
 
+import dataclasses
+import inspect
+import shutil
+import warnings
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
 import gymnasium
 import numpy as np
+from gymnasium.envs.registration import EnvSpec, load_env_creator
 
+from conn_envs._options import UnknownOptionError, brief, unknown_name
 from conn_envs._version import __version__
 from conn_envs.harness.adapters import ControllerPolicy
 from conn_envs.harness.controller import Controller
+from conn_envs.harness.plain import as_json, checked_seed, plain_number
+from conn_envs.world.scenario import Scenario
+
+_TEXTS, _NAMES = ("algorithm_name", "code_permalink", "description"), ("author", "author_email")
+_NUMBERS = ("ref_min_score", "ref_max_score", "num_episodes_average_score")
+
+
+def rebuild_env(entry_point: str, scenario: dict[str, Any], **options: Any) -> Any:
+    """The environment of a dataset that holds its scenario's fields. Datasets name this function: it must not move."""
+    return load_env_creator(entry_point)(scenario=Scenario(**scenario), **options)
+
+
+def _storable_spec(spec: EnvSpec | None) -> EnvSpec | None:
+    if spec is None:
+        return None
+    options, entry_point = dict(spec.kwargs), spec.entry_point
+    if isinstance(scenario := options.get("scenario"), Scenario):
+        options |= {"scenario": scenario.to_dict(), "entry_point": entry_point}
+        entry_point = f"{__name__}:{rebuild_env.__name__}"
+    try:
+        wrappers = tuple(dataclasses.replace(w, kwargs=_wrapper_arguments(w.kwargs)) for w in spec.additional_wrappers)
+        steps = plain_number(spec.max_episode_steps)
+        spec = dataclasses.replace(
+            spec,
+            entry_point=entry_point,
+            kwargs=as_json(options),
+            max_episode_steps=steps,
+            additional_wrappers=wrappers,
+        )
+        spec.to_json()
+    except (TypeError, ValueError) as error:
+        warnings.warn(f"Minari will not be able to rebuild this environment: {error}", stacklevel=3)
+        return None
+    return spec
+
+
+def _wrapper_arguments(arguments: dict[str, Any] | None) -> dict[str, Any] | None:
+    """Arrays stay as they are, and so have no JSON form: a wrapper need not take a list in their place."""
+    return arguments and {k: v if isinstance(v, np.ndarray) and v.ndim else as_json(v) for k, v in arguments.items()}
+
+
+def _new_folder(dataset_id: str) -> Path:
+    from minari.dataset.minari_dataset import parse_dataset_id
+    from minari.storage import get_dataset_path
+
+    try:
+        parse_dataset_id(dataset_id)
+    except (TypeError, ValueError):
+        raise ValueError(f"dataset_id: expected NAME-v0 or NAMESPACE/NAME-v0, got {brief(dataset_id)}") from None
+    if (folder := Path(get_dataset_path(dataset_id))).exists():
+        raise ValueError(f"dataset_id: {dataset_id} already exists in {folder}; choose another name or version")
+    return folder
+
+
+def _checked_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
+    """Minari looks at these only once it has the episodes, and then mostly with bare assertions."""
+    from minari import create_dataset_from_buffers
+    from minari.dataset._storages import get_minari_storage, get_storage_keys
+
+    ours = ("dataset_id", "buffer", "env", "observation_space", "action_space")
+    known = [name for name in inspect.signature(create_dataset_from_buffers).parameters if name not in ours]
+    checked = dict(metadata)
+    for name, value in metadata.items():
+        if name not in known:
+            raise UnknownOptionError(unknown_name("metadata", name, known))
+        if value is None:
+            continue
+        if name in _NAMES:
+            checked[name] = set(value) if isinstance(value, Iterable) and not isinstance(value, str) else {value}
+            sound = all(isinstance(entry, str) for entry in checked[name])
+        elif name == "eval_env":
+            spec = gymnasium.spec(value) if isinstance(value, str) else getattr(value, "spec", value)
+            sound = isinstance(spec, EnvSpec)
+            checked[name] = _storable_spec(spec) if sound else None
+        elif name == "expert_policy":
+            sound = callable(value)
+        elif name in _NUMBERS:
+            checked[name] = plain_number(value)
+            sound = isinstance(checked[name], int | float)
+        else:
+            checked[name] = as_json(value)
+            sound = name not in _TEXTS or isinstance(checked[name], str)
+        if not sound:
+            raise ValueError(f"{name}: Minari cannot take {brief(value)}")
+    if checked.get("expert_policy") is not None and checked.get("ref_max_score") is not None:
+        raise ValueError("give expert_policy or ref_max_score, not both")
+    if (data_format := checked.get("data_format") or "hdf5") not in get_storage_keys():
+        raise ValueError(unknown_name("data_format", data_format, get_storage_keys()))
+    get_minari_storage(data_format)  # raises if its library is missing
+    return checked
 
 
 def _record(env: gymnasium.Env[Any, Any], policy: ControllerPolicy, seed: int) -> dict[str, Any]:
@@ -43,21 +140,26 @@ def record_dataset(
         raise ImportError('datasets need Minari: pip install "minari[hdf5]", or install conn-envs[rl]') from error
     if not isinstance(env, gymnasium.Env):
         raise ValueError("Minari stores Gymnasium environments: use gym.make")
-    policy = ControllerPolicy(controller, env)
-    buffers = [EpisodeBuffer(id=index, **_record(env, policy, int(seed))) for index, seed in enumerate(seeds)]
-    if not buffers:
-        raise ValueError("seeds: needs at least one")
-    try:
-        spec = env.spec if env.spec and env.spec.to_json() else None
-    except (TypeError, ValueError):  # an argument, such as a Scenario, has no JSON form
-        spec = None
-    name = getattr(controller, "name", type(controller).__name__)
+    if not isinstance(seeds, Iterable) or not (seeds := list(seeds)):
+        raise ValueError(f"seeds: needs at least one, in a list or a range, got {brief(seeds)}")
+    policy, chosen = ControllerPolicy(controller, env), [checked_seed(seed) for seed in seeds]
+    folder, metadata, spec = _new_folder(dataset_id), _checked_metadata(metadata), _storable_spec(env.spec)
+    buffers = [EpisodeBuffer(id=index, **_record(env, policy, seed)) for index, seed in enumerate(chosen)]
+    name = str(getattr(controller, "name", type(controller).__name__))
     defaults = {
         "algorithm_name": name,
         "description": f"Rollouts of {name} in conn-envs {__version__}",
         "eval_env": spec,
     }
+    # Given a bare spec, Minari would build the environment, which not every wrapper allows.
+    described: gymnasium.Env[Any, Any] = gymnasium.Env()
+    described.spec = spec
     spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
-    return minari.create_dataset_from_buffers(
-        dataset_id, buffers, env if spec else None, **spaces, **(defaults | metadata)
-    )
+    _new_folder(dataset_id)  # another process may have taken it meanwhile, and what is removed below must be ours
+    try:
+        return minari.create_dataset_from_buffers(
+            dataset_id, buffers, described if spec else None, **spaces, **(defaults | metadata)
+        )
+    except BaseException:
+        shutil.rmtree(folder, ignore_errors=True)  # half a dataset would hold the id for ever
+        raise

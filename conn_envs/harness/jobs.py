@@ -10,8 +10,9 @@ import gymnasium
 
 from conn_envs._options import brief
 from conn_envs.harness.episode import Episode
-from conn_envs.harness.lookup import make_controller
+from conn_envs.harness.lookup import find_controller, make_controller
 from conn_envs.harness.rollout import rollout
+from conn_envs.harness.seeding import seeded_globals
 from conn_envs.world.scenario import Scenario
 
 PAPER_DT = 0.01  # the default step of sweeps and of the command line
@@ -35,6 +36,19 @@ def parse_controller(text: str) -> tuple[str, dict[str, Any]]:
     """The name and parameters in, for instance, `mpc-clf-cbf,solver=osqp,gate=false`."""
     name, *assignments = re.split(r",\s*(?=[\w-]+=)", text)
     return name, parse_assignments(assignments)
+
+
+def load_controller(name: str) -> None:
+    """Import it apart from any episode, so that what its module draws at random is the same in every process."""
+    with seeded_globals(0):
+        find_controller(name)
+
+
+def seeded_rollout(env: Any, name: str, parameters: dict[str, Any], seed: int, *, record_plans: bool) -> Episode:
+    """An episode of a new controller, the same in a sweep, in a replay and from `conn-envs run`."""
+    load_controller(name)
+    with seeded_globals(seed):
+        return rollout(env, make_controller(name, **parameters), seed, record_plans=record_plans)
 
 
 class Case(NamedTuple):
@@ -78,5 +92,4 @@ class Job:
 
     def run(self, scenario: dict[str, Any] | None, *, record_plans: bool) -> Episode:
         with contextlib.closing(self.make_env(scenario)) as env:
-            controller = make_controller(self.controller, **self.parameters)
-            return rollout(env, controller, self.seed, record_plans=record_plans)
+            return seeded_rollout(env, self.controller, self.parameters, self.seed, record_plans=record_plans)

@@ -18,6 +18,7 @@ from conn_envs.harness.controller import Controller
 GROUP = "conn_envs.controllers"
 _OUR_PACKAGES = ("controllers", "baselines")
 _INSTALL_FOLDER = Path(__file__).resolve().parents[2]
+_hashes_as_loaded: dict[str, str] = {}
 
 
 class ControllerLookupError(ValueError, ImportError):
@@ -36,9 +37,12 @@ def _shadowing_file(package: str) -> str | None:
     return None if origin and Path(origin).resolve().parents[1] == _INSTALL_FOLDER else str(origin)
 
 
+def _is_ours(point: EntryPoint) -> bool:
+    return point.dist is not None and point.dist.name == "conn-envs"
+
+
 def _load_entry_point(point: EntryPoint) -> Any:
-    ours = point.dist is not None and point.dist.name == "conn-envs"
-    for package in _OUR_PACKAGES if ours else ():
+    for package in _OUR_PACKAGES if _is_ours(point) else ():
         needed = package == "controllers" or point.module == package
         if needed and (shadow := _shadowing_file(package)):
             raise ControllerLookupError(
@@ -68,7 +72,7 @@ def _import_file(path: Path) -> ModuleType:
     return sys.modules[name]
 
 
-def _load_attribute(name: str) -> Any:
+def _load_attribute(name: str) -> tuple[Any, ModuleType]:
     source, _, attribute = name.rpartition(":")
     local = Path(source if source.endswith(".py") else f"{source}.py")
     try:
@@ -78,21 +82,53 @@ def _load_attribute(name: str) -> Any:
             if os.getcwd() not in sys.path:
                 sys.path.append(os.getcwd())  # last, so that it shadows nothing
             module = importlib.import_module(source)
-        return functools.reduce(getattr, attribute.split("."), module)
+        return functools.reduce(getattr, attribute.split("."), module), module
     except (ImportError, AttributeError, SyntaxError, ValueError) as error:
         raise ControllerLookupError(f"cannot load controller {name!r}: {error}") from error
 
 
-def find_controller(name: str) -> Any:
+def _hash_file(path: str) -> str:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:8]
+    except OSError:  # inside an archive, or deleted since it was loaded
+        return ""
+
+
+def _load(name: str | os.PathLike[str]) -> tuple[Any, list[str]]:
+    """What `name` stands for and, unless it is one of ours, the files that name and define it."""
+    name = os.fspath(name) if isinstance(name, os.PathLike) else name
+    if isinstance(name, str) and (point := installed_controllers().get(name)):
+        found, module = _load_entry_point(point), sys.modules.get(point.module)
+        if _is_ours(point):
+            return found, []
+    elif isinstance(name, str) and ":" in name:
+        found, module = _load_attribute(name)
+    else:
+        raise ControllerLookupError(unknown_name("controller", name, installed_controllers()))
+    modules = dict.fromkeys((module, inspect.getmodule(found)))
+    files = [file for entry in modules if (file := getattr(entry, "__file__", None))]
+    _hashes_as_loaded.update({file: _hash_file(file) for file in files if file not in _hashes_as_loaded})
+    return found, files
+
+
+def find_controller(name: str | os.PathLike[str]) -> Any:
     """The class, factory or instance that `name` stands for."""
-    if name in installed_controllers():
-        return _load_entry_point(installed_controllers()[name])
-    if isinstance(name, str) and ":" in name:
-        return _load_attribute(name)
-    raise ControllerLookupError(unknown_name("controller", name, installed_controllers()))
+    return _load(name)[0]
 
 
-def make_controller(name: str, /, **parameters: Any) -> Controller:
+def source_hash(name: str, *, on_disk: bool = False) -> str:
+    """Of a user's controller: as this process loaded it, or as a new process would. Empty for ours."""
+    return "".join(_hash_file(file) if on_disk else _hashes_as_loaded[file] for file in _load(name)[1])
+
+
+def _signature(factory: Any) -> inspect.Signature | None:
+    try:
+        return inspect.signature(factory)
+    except (TypeError, ValueError):  # compiled classes and functions need not have one
+        return None
+
+
+def make_controller(name: str | os.PathLike[str], /, **parameters: Any) -> Controller:
     """Build a controller from its name, `module:attribute` or `path/to/file.py:attribute`.
 
     The attribute is a class or a function that is called with `parameters`, or a ready controller.
@@ -104,7 +140,8 @@ def make_controller(name: str, /, **parameters: Any) -> Controller:
     advice = "a controller has reset(scenario, dt) and act(state); wrap a policy in conn_envs.PolicyController"
     if not ready and callable(found):
         try:
-            inspect.signature(found).bind(**parameters)
+            if signature := _signature(found):
+                signature.bind(**parameters)
         except TypeError as error:
             raise ValueError(f"cannot build controller {name!r}: {error}; {advice}") from None
         found = found(**parameters)

@@ -1,22 +1,23 @@
 """From the arguments of `bench` to checked jobs, and whether earlier results may join them."""
 
-import json
 import os
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
-from pydantic import BaseModel
 
 from conn_envs._options import brief, unknown_name
 from conn_envs._registration import ENVIRONMENTS, NAVIGATION
 from conn_envs._version import __version__
-from conn_envs.harness.jobs import PAPER_DT, Case, Job, parse_controller
+from conn_envs.harness.jobs import PAPER_DT, Case, Job, load_controller, parse_controller
 from conn_envs.harness.lookup import make_controller, parameters_of
+from conn_envs.harness.plain import as_json, checked_seed, plain_number
+from conn_envs.harness.seeding import seeded_globals
 from conn_envs.layouts import find_layout
 from conn_envs.world.scenario import Scenario
 
 MAX_EPISODES = 1_000_000
+_EARLIER_RELEASES = ("0.1.0",)  # whose sweeps this one can finish
 
 
 class Plan(NamedTuple):
@@ -27,34 +28,22 @@ class Plan(NamedTuple):
 
 def _listed(value: Any) -> list[Any]:
     """A value, or several, as a list without repeats."""
+    value = value.tolist() if isinstance(value, np.ndarray) else value
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    values = [entry.item() if isinstance(entry, np.generic) else entry for entry in (value if several else [value])]
-    return list(dict.fromkeys(values))
-
-
-def _as_json(values: Any) -> Any:
-    def plain(value: Any) -> Any:
-        if isinstance(value, BaseModel):
-            return value.model_dump()
-        if isinstance(value, np.generic | np.ndarray):
-            return value.tolist()
-        if isinstance(value, os.PathLike):
-            return os.fspath(value)
-        raise ValueError(f"a sweep stores its settings as JSON, which cannot hold {brief(value)}")
-
-    return json.loads(json.dumps(values, default=plain))
+    return list(dict.fromkeys(map(plain_number, value if several else [value])))
 
 
 def _entrants(controllers: Any, shared: Mapping[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
     labelled = controllers if isinstance(controllers, Mapping) else {text: text for text in _listed(controllers)}
     entrants = {}
     for label, text in labelled.items():
+        text = os.fspath(text) if isinstance(text, os.PathLike) else text
         if not isinstance(text, str) or text.startswith("__main__:"):
             raise ValueError(
                 f"workers load a controller by name, module:attribute or file.py:attribute; got {brief(text)}"
             )
         name, parameters = parse_controller(text)
-        entrants[str(label)] = (name, _as_json({**shared, **parameters}))
+        entrants[str(label)] = (name, as_json({**shared, **parameters}))
     return entrants
 
 
@@ -69,13 +58,17 @@ def _cases(layouts: list[str], num_robots: Any, obstacle_density: Any) -> list[C
 
 
 def _seeds(seeds: Any) -> list[int]:
-    chosen = range(seeds) if isinstance(seeds, int | np.integer) else seeds
-    if isinstance(chosen, range) and len(chosen) > MAX_EPISODES:
+    seeds = plain_number(seeds)
+    chosen = range(seeds) if isinstance(seeds, int) else seeds
+    if isinstance(chosen, range) and chosen[MAX_EPISODES:]:
         raise ValueError(f"seeds: more than the limit of {MAX_EPISODES:,} episodes in a sweep")
-    chosen = _listed(chosen)
-    if not all(type(seed) is int and seed >= 0 for seed in chosen):
-        raise ValueError(f"seeds: expected a count, or whole numbers from 0, got {brief(seeds)}")
-    return chosen
+    return [checked_seed(seed) for seed in _listed(chosen)]
+
+
+def _full_parameters(name: str, given: dict[str, Any]) -> dict[str, Any]:
+    load_controller(name)
+    with seeded_globals(0):
+        return {"controller": name} | given | dict(as_json(parameters_of(make_controller(name, **given)), str))
 
 
 def make_plan(
@@ -92,12 +85,12 @@ def make_plan(
     if env not in ENVIRONMENTS:
         raise ValueError(unknown_name("environment", env, ENVIRONMENTS))
     options, entrants, seeds = (
-        _as_json({"dt": PAPER_DT} | options),
+        as_json({"dt": PAPER_DT} | options),
         _entrants(controllers, parameters or {}),
         _seeds(seeds),
     )
     scenarios = {}
-    for index, entry in enumerate(_listed(scenario)):
+    for index, entry in enumerate(_listed(() if scenario is None else scenario)):
         given = isinstance(entry, Scenario)
         scenarios[f"scenario {index}" if given else os.fspath(entry)] = (
             entry if given else Scenario.load(entry)
@@ -119,12 +112,7 @@ def make_plan(
     # A mistake in the arguments should stop the sweep now, not fail each of its episodes.
     for job in {job.case: job for job in jobs}.values():
         job.make_env(scenarios.get(job.layout)).close()
-    full = {
-        label: {"controller": name}
-        | given
-        | json.loads(json.dumps(parameters_of(make_controller(name, **given)), default=str))
-        for label, (name, given) in entrants.items()
-    }
+    full = {label: _full_parameters(name, given) for label, (name, given) in entrants.items()}
     settings = {
         "package_version": __version__,
         "env": env,
@@ -146,10 +134,8 @@ def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) 
                     f"and is now {brief(new.get(name))}; use another folder"
                 )
 
-    compare(
-        "",
-        *({key: header[key] for key in ("package_version", "env")} | header["options"] for header in (stored, wanted)),
-    )
+    fixed = ("env",) if stored["package_version"] in _EARLIER_RELEASES else ("package_version", "env")
+    compare("", *({key: header[key] for key in fixed} | header["options"] for header in (stored, wanted)))
     for kind in ("parameters", "scenarios"):
         for name in stored[kind].keys() & wanted[kind].keys():
             compare(f"in {name!r}, ", stored[kind][name], wanted[kind][name])

@@ -12,8 +12,9 @@ from conn_envs._files import write_text
 from conn_envs.harness import tables
 from conn_envs.harness.metrics import Metrics
 from conn_envs.harness.results import Results, Row
-from conn_envs.harness.statistics import Estimate, by_seed, grouped, paired_difference, summarise
+from conn_envs.harness.statistics import Estimate, by_seed, distinct, grouped, paired_difference, summarise
 from conn_envs.harness.tables import Table
+from conn_envs.harness.versions import SOURCE, mixed
 
 HEADLINE = {"success_pct": "success (%)", "connected_pct": "connected (%)", "makespan": "makespan (s)"}
 _MOST_NOTES = 30
@@ -27,16 +28,21 @@ def described(value: Estimate, sign: str = "") -> str:
     return f"{value.mean:{sign}z.1f}{deviation}{interval}"
 
 
+def _count(rows: list[Row]) -> str:
+    different = len(distinct(rows))
+    return str(len(rows)) + (f" ({different} distinct)" if different < len(rows) else "")
+
+
 def _summary(results: Results) -> Table:
     columns = ["case", "controller", "episodes", "failed", "team success (%)", *HEADLINE.values(), "collisions"]
     rows = [
         [
             str(case),
             label,
-            str(len(group)),
+            _count(group),
             str(sum(row.metrics is None for row in group)),
             *(described(summarise(group, metric)) for metric in ("team_success", *HEADLINE)),
-            f"{sum(by_seed(group, 'collisions').values()):.0f}",
+            f"{sum(by_seed(distinct(group), 'collisions').values()):.0f}",
         ]
         for case, labels in grouped(results.rows).items()
         for label, group in labels.items()
@@ -59,7 +65,8 @@ def _differences(results: Results) -> Table:
 
 def _recovery(results: Results) -> Table:
     def timed(group: list[Row], metric: str) -> list[str]:
-        return [f"{len(by_seed(group, metric))}/{len(group)}", described(summarise(group, metric))]
+        episodes = distinct(group)
+        return [f"{len(by_seed(episodes, metric))}/{len(episodes)}", described(summarise(group, metric))]
 
     rows = [
         [str(case), label, *timed(group, "time_to_reconnect"), *timed(group, "time_to_epsilon")]
@@ -81,13 +88,36 @@ def _notes(title: str, rows: list[Row]) -> Table:
     return Table(title + more, ["row", "case", "controller", "seed", "cause"], cells)
 
 
+def _mixed_versions(results: Results) -> Table:
+    # Each controller has a source of its own, so that is compared within its label.
+    records = (
+        {f"source of {row.label}" if name == SOURCE else name: version for name, version in row.made_with.items()}
+        for row in results.rows
+    )
+    rows = [[name, ", ".join(versions)] for name, versions in mixed(records).items()]
+    return Table("These results mix versions; episodes.csv has each row's", ["of", "versions"], rows)
+
+
+def _fell_short(row: Row) -> bool:
+    """A team can also end at its goals but apart."""
+    return row.metrics is not None and not (row.metrics.team_success and row.metrics.connected_pct == 100.0)
+
+
 def report_tables(results: Results) -> list[Table]:
-    blocked = [row for row in results.rows if row.report.startswith("no route")]
+    failures = results.failures
     further = (
         _differences(results),
         _recovery(results),
-        _notes("Failed episodes, which count as no success", results.failures),
-        _notes("No route", blocked),
+        _notes("Failed episodes, which count as no success", [row for row in failures if not row.retry]),
+        _notes(
+            "Episodes that the machine may have failed: no success until the sweep is resumed",
+            [row for row in failures if row.retry],
+        ),
+        _notes(
+            "Episodes that fell short, as their controllers report",
+            [row for row in results.rows if row.report and _fell_short(row)],
+        ),
+        _mixed_versions(results),
     )
     return [_summary(results), *(table for table in further if table.rows)]
 
@@ -114,9 +144,12 @@ def _episodes_csv(results: Results) -> str:
         + [getattr(row.metrics, name, None) for name in metrics]
         + [getattr(row, name) for name in after]
         + [json.dumps(row.options), json.dumps(results.header["parameters"].get(row.label))]
+        + [row.retry, row.scenario_hash, json.dumps(row.made_with)]
         for row in results.rows
     ]
-    return tables.as_csv([*before, *metrics, *after, "options", "parameters"], rows)
+    return tables.as_csv(
+        [*before, *metrics, *after, "options", "parameters", "retry", "scenario_hash", "versions"], rows
+    )
 
 
 def write_tables(results: Results, folder: Path) -> None:

@@ -1,7 +1,7 @@
 """Means, intervals and paired differences over a sweep's rows."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -45,19 +45,45 @@ def by_seed(rows: Iterable[Row], metric: str) -> dict[int, float]:
     return {seed: float(value) for seed, value in values.items() if value is not None}
 
 
+def _without_repeats(trials: Sequence[tuple[Row, ...]]) -> list[tuple[Row, ...]]:
+    """Each trial is one seed's rows, for one controller or a pair.
+
+    Where the seed changed neither the scenario nor what happened on it, the trials are one. Where it changed
+    anything, each is a draw of its own: merging those that agree would weigh a rare outcome like a common one.
+    """
+    by_scenario: dict[Hashable, list[tuple[Row, ...]]] = {}
+    for index, trial in enumerate(trials):
+        by_scenario.setdefault(trial[0].scenario_hash or index, []).append(trial)
+    kept = []
+    for group in by_scenario.values():
+        # A time-out says nothing of whether the seed matters.
+        settled = [trial for trial in group if not any(row.retry for row in trial)] or group[:1]
+        outcomes = {tuple(row.metrics or row.error for row in trial) for trial in settled}
+        kept += settled[:1] if len(outcomes) == 1 else group
+    return kept
+
+
+def distinct(rows: Iterable[Row]) -> list[Row]:
+    """One controller's rows, with repeats of one and the same episode counted once."""
+    return [row for (row,) in _without_repeats([(row,) for row in rows])]
+
+
 def summarise(rows: list[Row], metric: str) -> Estimate:
-    values = list(by_seed(rows, metric).values())
+    """Over the `distinct` episodes."""
+    values = list(by_seed(distinct(rows), metric).values())
     if metric == "team_success":
         return percentage(values)
     result = estimate(values)
-    most = 100.0 if metric.endswith("_pct") else math.inf
-    return result._replace(low=max(result.low, 0.0), high=min(result.high, most))
+    least, most = -math.inf if metric == "min_clearance" else 0.0, 100.0 if metric.endswith("_pct") else math.inf
+    return result._replace(low=max(result.low, least), high=min(result.high, most))
 
 
 def paired_difference(rows: list[Row], reference: list[Row], metric: str) -> Estimate:
-    """`rows` minus `reference`, over the seeds that both have."""
+    """`rows` minus `reference`, over the seeds that both have, with repeats of one pair counted once."""
     ours, theirs = by_seed(rows, metric), by_seed(reference, metric)
-    return estimate([ours[seed] - theirs[seed] for seed in ours if seed in theirs])
+    partners = {row.seed: row for row in reference}
+    pairs = [(row, partners[row.seed]) for row in rows if row.seed in ours and row.seed in theirs]
+    return estimate([ours[row.seed] - theirs[row.seed] for row, _ in _without_repeats(pairs)])
 
 
 def grouped(rows: Iterable[Row]) -> dict[Case, dict[str, list[Row]]]:

@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import os
 import tempfile
+import warnings
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
@@ -15,13 +16,18 @@ from rich.console import Console
 
 from conn_envs._options import unknown_name
 from conn_envs._types import PathLike
+from conn_envs._version import __version__
 from conn_envs.envs.options import whole_number
 from conn_envs.envs.vector_env import available_cores
 from conn_envs.harness.executors import Outcomes, run_locally, run_on_dask
 from conn_envs.harness.jobs import Job
+from conn_envs.harness.lookup import source_hash
+from conn_envs.harness.notices import Relay
+from conn_envs.harness.plain import plain_number
 from conn_envs.harness.plan import Plan, make_plan, merged_settings
-from conn_envs.harness.results import FILE_NAME, Results, Row
+from conn_envs.harness.results import FILE_NAME, Results, Row, hash_scenario
 from conn_envs.harness.suites import SUITES
+from conn_envs.harness.versions import SOURCE, differences, library_versions
 from conn_envs.world.checks import positive_number
 
 
@@ -44,11 +50,13 @@ def bench(
     controllers; and any option of the environment, where `dt` defaults to 0.01. A `suite` supplies defaults.
 
     With `out`, a folder, each episode is stored as it ends, and the same call resumes an interrupted sweep.
+    It also runs again the episodes that the machine may have failed, such as by a time-out.
     """
     if suite is not None and suite not in SUITES:
         raise ValueError(unknown_name("suite", suite, SUITES))
     chosen: dict[str, Any] = {} if controllers is None else {"controllers": controllers}
     plan = make_plan(**((SUITES[suite].arguments if suite else {}) | grid | chosen))
+    workers, episode_timeout = plain_number(workers), plain_number(episode_timeout)
     workers = available_cores() if workers is None else whole_number("workers", workers, 4096)
     timeout = None if episode_timeout is None else positive_number("episode_timeout", episode_timeout)
     with contextlib.ExitStack() as stack:
@@ -59,16 +67,44 @@ def bench(
         except filelock.Timeout:
             raise ValueError(f"another sweep is writing to {path.parent}") from None
         results, pending = _resume(path, plan)
+        watch = _VersionWatch(plan)
+        watch.check(results.rows, f"{path.parent} holds episodes made with")
         scenarios = plan.settings["scenarios"]
         requests = [
             {"job": dataclasses.asdict(job), "scenario": scenarios.get(job.layout), "timeout": timeout}
             for _, job in pending
         ]
         outcomes = run_on_dask(requests, scheduler) if scheduler else run_locally(requests, workers, progress)
-        _collect(stack.enter_context(contextlib.closing(outcomes)), pending, results, path, progress)
+        _collect(stack.enter_context(contextlib.closing(outcomes)), pending, results, path, progress, watch)
         results.rows.sort(key=lambda row: row.row)
         results.save(path)
+    if unsettled := [row for row in results.rows if row.retry]:
+        warnings.warn(
+            f"{len(unsettled)} of {len(results.rows)} episodes failed in a way that may be the machine's fault "
+            f"({unsettled[0].error}); they count as no success until the same sweep runs them again",
+            stacklevel=2,
+        )
     return results
+
+
+class _VersionWatch:
+    """Warns, once for each difference, of rows made with other libraries or controller code than are here."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._libraries = library_versions(plan.settings["env"])
+        controllers = {job.label: job.controller for job in plan.jobs}
+        self._sources = {label: {SOURCE: source_hash(name, on_disk=True)} for label, name in controllers.items()}
+        self._said: set[str] = set()
+
+    def check(self, rows: list[Row], opening: str) -> None:
+        found = set()
+        for row in rows:
+            found.update(differences(row.made_with, self._libraries))
+            if differences(row.versions, self._sources.get(row.label, {})):
+                found.add(f"another version of the source of {row.controller}")
+        if new := sorted(found - self._said):
+            self._said.update(new)
+            warnings.warn(f"{opening} {', '.join(new)}, so the results may not be comparable", stacklevel=3)
 
 
 def _resume(path: Path, plan: Plan) -> tuple[Results, list[tuple[int, Job]]]:
@@ -77,15 +113,28 @@ def _resume(path: Path, plan: Plan) -> tuple[Results, list[tuple[int, Job]]]:
     if path.exists():
         results = Results.load(path, drop_torn_line=True)
         results.header = merged_settings(results.header, plan.settings, str(path.parent))
-    done, taken = {row.key for row in results.rows}, {row.row for row in results.rows}
-    free_numbers = (number for number in itertools.count() if number not in taken)
-    pending = list(zip(free_numbers, (job for job in plan.jobs if job.key not in done), strict=False))
+    taken, planned = {row.row for row in results.rows}, {job.key for job in plan.jobs}
+    again = {row.key: row.row for row in results.rows if row.retry and row.key in planned}
+    results.rows = [row for row in results.rows if row.key not in again]
+    done = {row.key for row in results.rows}
+    free = (number for number in itertools.count() if number not in taken)
+    pending = [(again[job.key] if job.key in again else next(free), job) for job in plan.jobs if job.key not in done]
     results.header["planned"] = len(results.rows) + len(pending)
     results.save(path)
     return results, pending
 
 
-def _collect(outcomes: Outcomes, pending: list[tuple[int, Job]], results: Results, path: Path, progress: bool) -> None:
+def _collect(
+    outcomes: Outcomes,
+    pending: list[tuple[int, Job]],
+    results: Results,
+    path: Path,
+    progress: bool,
+    watch: _VersionWatch,
+) -> None:
+    # Known here even for an episode that fails.
+    files = {name: {"scenario_hash": hash_scenario(fields)} for name, fields in results.header["scenarios"].items()}
+    relay = Relay()
     console, total = Console(stderr=True), results.header["planned"]
     columns = (
         bars.BarColumn(),
@@ -101,14 +150,15 @@ def _collect(outcomes: Outcomes, pending: list[tuple[int, Job]], results: Result
         task = bar.add_task("", total=total, completed=len(results.rows))
         for index, outcome in outcomes:
             number, job = pending[index]
-            row = Row.from_dict(dataclasses.asdict(job) | outcome | {"row": number})
-            if row.package_version != results.header["package_version"]:
-                raise ValueError(
-                    f"a worker runs conn-envs {row.package_version}, not {results.header['package_version']}"
-                )
+            notices = outcome.pop("warnings", [])
+            row = Row.from_dict(dataclasses.asdict(job) | outcome | files.get(job.layout, {}) | {"row": number})
+            if row.package_version != __version__:
+                raise ValueError(f"a worker runs conn-envs {row.package_version}, not {__version__}")
             file.write(row.to_line().encode())  # one write, which an interrupt cannot split
             os.fsync(file.fileno())
             results.rows.append(row)
+            watch.check([row], "a worker runs")
+            relay.warn(f"{row.label}: {notice}" for notice in notices)
             bar.advance(task)
             if progress and not console.is_terminal and len(results.rows) % max(total // 10, 1) == 0:
                 left = bar.tasks[0].time_remaining

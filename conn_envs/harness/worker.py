@@ -8,19 +8,20 @@ import contextlib
 import json
 import os
 import queue
-import random
 import signal
 import subprocess
 import sys
 import threading
-import warnings
 from typing import Any
-
-import numpy as np
 
 from conn_envs._jit import announce_compilation, watch_compilation
 from conn_envs._version import __version__
+from conn_envs.harness.failures import describe, is_machine_fault
 from conn_envs.harness.jobs import Job
+from conn_envs.harness.lookup import source_hash
+from conn_envs.harness.notices import beyond_report, held_warnings
+from conn_envs.harness.results import hash_scenario
+from conn_envs.harness.versions import SOURCE, library_versions
 
 _START_CLOCK, _STOP_CLOCK = "start\n", "stop\n"
 _CURVE_POINTS = 150
@@ -78,6 +79,7 @@ class Worker:
         cause = f"was killed by signal {-code}" if code < 0 else f"exited with code {code}"
         return {
             "error": f"took longer than {timeout:g} s" if late.is_set() else f"the worker process {cause}",
+            "retry": True,
             "package_version": __version__,
         }
 
@@ -99,22 +101,33 @@ class Worker:
             self._discard(process)
 
 
-def _outcome(request: dict[str, Any]) -> dict[str, Any]:
-    job = Job(**request["job"])
-    # A controller that draws from the global generators must not depend on what ran here before it.
-    random.seed(job.seed)
-    np.random.seed(job.seed % 2**32)  # noqa: NPY002
-    if "torch" in sys.modules:
-        sys.modules["torch"].manual_seed(job.seed)
+def _measured(job: Job, scenario: dict[str, Any] | None) -> dict[str, Any]:
     try:
-        episode = job.run(request["scenario"], record_plans=False)
+        episode = job.run(scenario, record_plans=False)
     except (Exception, SystemExit) as error:
-        return {"error": " ".join(f"{type(error).__name__}: {error}".split())[:500]}
-    outcome: dict[str, Any] = {"metrics": episode.metrics.to_dict(), "report": episode.report}
+        return {"error": describe(error), "retry": is_machine_fault(error)}
+    outcome: dict[str, Any] = {
+        "metrics": episode.metrics.to_dict(),
+        "report": episode.report,
+        "scenario_hash": hash_scenario(episode.scenario.to_dict()),
+    }
     if not episode.connected[0]:
         stride = -(-len(episode.lambda2) // _CURVE_POINTS)
         outcome |= {"lambda2_period": stride * episode.dt, "lambda2": episode.lambda2[::stride].round(3).tolist()}
     return outcome
+
+
+def _outcome(request: dict[str, Any]) -> dict[str, Any]:
+    """The fields of a row, and the `warnings` that the episode raised."""
+    job = Job(**request["job"])
+    with held_warnings() as held:
+        outcome = _measured(job, request["scenario"])
+    versions = library_versions(job.env, only_if_used=True)
+    with contextlib.suppress(Exception, SystemExit):  # it does not load, which is the episode's error already
+        if not outcome.get("retry") and (source := source_hash(job.controller)):
+            versions[SOURCE] = source
+    notices = beyond_report(held, outcome.get("report", ""))
+    return outcome | {"package_version": __version__, "versions": versions, "warnings": notices}
 
 
 def _serve() -> None:
@@ -123,7 +136,6 @@ def _serve() -> None:
     inbox, outbox = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)  # what a controller prints must not reach the parent as an answer
-    warnings.filterwarnings("ignore", "no route exists")  # it is stored as the episode's report
     requests: queue.SimpleQueue[str] = queue.SimpleQueue()
 
     def listen() -> None:
@@ -142,7 +154,7 @@ def _serve() -> None:
     ):
         while request := json.loads(requests.get()):
             send(_START_CLOCK)
-            send(json.dumps(_outcome(request) | {"package_version": __version__}) + "\n")
+            send(json.dumps(_outcome(request)) + "\n")
 
 
 if __name__ == "__main__":

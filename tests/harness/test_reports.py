@@ -7,7 +7,7 @@ from PIL import Image
 from scipy import stats
 
 from conn_envs import Results
-from conn_envs.harness.statistics import estimate, paired_difference, percentage, summarise
+from conn_envs.harness.statistics import distinct, estimate, paired_difference, percentage, summarise
 
 from support import DATA
 
@@ -21,6 +21,49 @@ def test_the_stored_results_of_format_1_open_whole(results):
     assert [(row.label, row.seed) for row in results.rows] == [(c, s) for c in ("pd", "convoy") for s in (0, 1)]
     assert all(row.metrics.time_to_reconnect > 0 and row.lambda2 for row in results.rows)
     assert results.header["options"] == {"dt": 0.1} and results.header["parameters"]["pd"]["goal_gain"] == 0.7
+
+
+def test_the_stored_results_of_format_2_open_whole():
+    results = Results.load(DATA / "results_v2.jsonl")
+    assert [(row.label, row.retry) for row in results.rows] == [("pd", False)] * 2 + [("lost", True)] * 2
+    assert len({row.scenario_hash for row in results.rows}) == 1 and results.rows[0].versions["daqp"] == "0.11.0"
+    assert str(results).count("2 (1 distinct)") == 2
+
+
+def seeded(row, count, **changes):
+    return [dataclasses.replace(row, seed=seed, **changes) for seed in range(count)]
+
+
+def test_repeats_of_one_episode_count_once(results):
+    pd, convoy = (seeded(results.rows[k], 10, scenario_hash="one map") for k in (0, 2))
+    assert summarise(convoy, "team_success")[2:] == pytest.approx(percentage([1.0])[2:])
+    for value in (summarise(convoy, "makespan"), paired_difference(convoy, pd, "makespan")):
+        assert np.isfinite(value.mean) and np.isnan(value[1:]).all()
+    late = dataclasses.replace(convoy[0], metrics=None, error="took longer than 1 s", retry=True)
+    assert distinct([late, *convoy[1:]]) == [convoy[1]]
+    results.rows = pd + convoy
+    assert "1/1" in str(results) and "10/10" not in str(results)
+
+
+def test_equal_scores_on_other_maps_and_draws_on_one_map_all_count(results):
+    maps = [dataclasses.replace(row, scenario_hash=str(row.seed)) for row in seeded(results.rows[2], 10)]
+    assert distinct(maps) == maps and len(distinct(seeded(results.rows[2], 10))) == 10
+    steady = seeded(results.rows[2], 10, scenario_hash="one map")
+    chancy = [dataclasses.replace(steady[0], metrics=results.rows[0].metrics), *steady[1:]]
+    assert summarise(chancy, "team_success").mean == pytest.approx(90)
+    assert paired_difference(steady, chancy, "success_pct") == pytest.approx(estimate([100.0] + [0.0] * 9))
+
+
+def test_repeats_are_found_in_format_1_too(results, tmp_path):
+    results.header |= {"version": 1, "scenarios": {"map.json": {"starts": [[0, 0]], "goals": [[1, 1]]}}}
+    results.rows = seeded(results.rows[2], 3, layout="map.json")
+    results.save(tmp_path / "results.jsonl")
+    assert len(distinct(Results.load(tmp_path).rows)) == 1
+
+
+def test_a_negative_clearance_lies_within_its_interval(results):
+    value = summarise(results.rows[:2], "min_clearance")
+    assert value.low < value.mean < 0
 
 
 def test_intervals_match_scipy():

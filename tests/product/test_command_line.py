@@ -53,6 +53,29 @@ def test_errors_are_one_line(capsys, arguments, message):
     assert output == "" and error.count("\n") == 1 and message in error
 
 
+@pytest.mark.parametrize(
+    ("statement", "message"),
+    [
+        ("raise EOFError('empty weights')", "EOFError: empty weights"),
+        ("raise BrokenPipeError(32, 'Broken pipe')", "BrokenPipeError"),
+        ("raise SystemExit(0)", "SystemExit: 0"),
+        ("raise ValueError", "ValueError ("),
+        ("np.ones(2) + np.ones(3)", "ValueError: operands"),
+    ],
+)
+def test_a_controllers_error_is_named_with_its_line(tmp_path, capsys, statement, message):
+    (tmp_path / "mine.py").write_text(MINE.replace('print("resetting")', statement).replace('print("loading")', ""))
+    assert main(["run", "-c", f"{tmp_path}/mine.py:Mine", *BRIEF]) == 1
+    error = capsys.readouterr().err
+    assert error.count("\n") == 1 and message in error and "mine.py, line 5" in error
+
+
+def test_a_warning_that_is_the_report_is_printed_once(capsys):
+    assert main(["run", "-c", f"{ROOT}/tests/unruly.py:Chatty", *BRIEF]) == 0
+    error = capsys.readouterr().err
+    assert error.count("gave up") == 1 and error.count("warning: uneasy") == 5
+
+
 def test_list(capsys):
     for arguments, words in (
         ([], ["Crazyflie-v0", "slalom", "mpc-clf-cbf", "paper"]),

@@ -77,7 +77,43 @@ def test_a_minari_dataset_replays_in_its_own_environment(tmp_path, monkeypatch):
     replayed = [env.reset(seed=1)[0], *(env.step(action)[0] for action in episode.actions)]
     assert (episode.observations == replayed).all() and episode.terminations[-1] and episode.infos["connected"].all()
 
-    env = gym.make(NAVIGATION, scenario=conn_envs.Scenario([[0, 0]], [[9, 0]]))
-    with pytest.warns(UserWarning):  # Minari asks for an author
-        conn_envs.record_dataset(env, conn_envs.make_controller("pd"), "fixed-v0", [0])
-    assert minari.load_dataset("fixed-v0").total_episodes == 1
+
+@needs("minari")
+@pytest.mark.filterwarnings("ignore:`", "ignore:env_spec is None")  # Minari asks for an author
+def test_minari_rebuilds_environments_made_with_ordinary_values(tmp_path, monkeypatch):
+    import minari
+
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    (scenario := conn_envs.Scenario([[0, 0]], [[9, 0]])).save(path := tmp_path / "map.json")
+    weights, pd = conn_envs.RewardWeights(time=3), conn_envs.make_controller("pd")
+    for k, world in enumerate(({"scenario": path}, {"scenario": scenario}, {"num_robots": np.int64(2)})):
+        env = gym.make(NAVIGATION, time_limit=np.float32(1), reward_weights=weights, **world)
+        conn_envs.record_dataset(env, pd, f"plain-v{k}", np.array([3.0]), author=["A", "B"])
+        dataset = minari.load_dataset(f"plain-v{k}")
+        rebuilt, episode = dataset.recover_environment(), dataset[0]
+        assert (rebuilt.reset(seed=3)[0] == episode.observations[0]).all()
+        assert rebuilt.step(episode.actions[0])[1] == episode.rewards[0]
+    with pytest.warns(UserWarning, match="not be able to rebuild"):
+        conn_envs.record_dataset(gym.wrappers.TransformReward(env, abs), pd, "wrapped-v0", [0])
+
+
+@needs("minari")
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"dataset_id": "no version"}, "NAME-v0"),
+        ({"dataset_id": "unversioned"}, "NAME-v0"),
+        ({"dataset_id": "taken-v0"}, "already exists"),
+        ({"autor": "A"}, "'author'"),
+        ({"author": 3}, "author"),
+        ({"data_format": "hdf"}, "'hdf5'"),
+        ({"seeds": [0, 1.5]}, "whole numbers"),
+    ],
+)
+def test_a_datasets_mistakes_are_found_before_any_rollout(tmp_path, monkeypatch, arguments, message):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    (tmp_path / "taken-v0").mkdir()
+    env, pd = gym.make(NAVIGATION), conn_envs.make_controller("pd")
+    with pytest.raises(ValueError, match=message):
+        conn_envs.record_dataset(env, pd, **({"dataset_id": "new-v0", "seeds": [0]} | arguments))
+    assert env.unwrapped.simulation.episodes == 0 and [path.name for path in tmp_path.iterdir()] == ["taken-v0"]

@@ -1,0 +1,60 @@
+"""An exception as one line that names its cause."""
+
+import sysconfig
+import traceback
+from pathlib import Path
+from typing import Any
+
+import click
+
+from conn_envs.harness.failures import causes
+
+_PACKAGE = Path(__file__).parents[1]
+
+
+class CarriedError(Exception):
+    """Takes `error` past Click, which would give it another meaning."""
+
+    def __init__(self, error: BaseException) -> None:
+        self.error = error
+
+
+class Commands(click.Group):
+    """Click takes any EOFError for Ctrl-C and any broken pipe for a closed standard output."""
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except EOFError as error:
+            raise CarriedError(error) from error
+        except (BrokenPipeError, SystemExit) as error:  # a controller's sys.exit() must not pass for a finished run
+            if any(Path(frame.filename).is_relative_to(_PACKAGE / "harness") for frame in _frames(error)):
+                raise CarriedError(error) from error
+            raise
+
+
+def _frames(error: BaseException) -> traceback.StackSummary:
+    return traceback.extract_tb(error.__traceback__)
+
+
+def _is_users(filename: str) -> bool:
+    ours = (_PACKAGE, _PACKAGE.with_name("controllers"), _PACKAGE.with_name("baselines"))
+    installed = Path(filename).is_relative_to(sysconfig.get_path("stdlib")) or "site-packages" in Path(filename).parts
+    return Path(filename).is_file() and not installed and not any(map(Path(filename).is_relative_to, ours))
+
+
+def was_interrupted(error: BaseException) -> bool:
+    """Ctrl-C can come out of compiled code inside another error."""
+    return any(isinstance(cause, KeyboardInterrupt) for cause in causes(error))
+
+
+def explain(error: BaseException) -> str:
+    """A refusal of ours says enough. Anything else also gets its kind and place, in the user's own code if any."""
+    frames = _frames(error)
+    users = [frame for frame in frames if _is_users(frame.filename)]
+    if not users and isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    if not users and isinstance(error, OSError | ValueError | ImportError) and str(error):
+        return str(error)
+    frame = (users or frames)[-1]
+    return f"{type(error).__name__}{': ' if str(error) else ''}{error} ({frame.filename}, line {frame.lineno})"
