@@ -12,7 +12,7 @@ import numpy as np
 import psutil
 import pytest
 
-from conn_envs import Results, RewardWeights, Scenario, __version__, bench, make_controller
+from conn_envs import Results, RewardWeights, Scenario, bench, make_controller
 from conn_envs.cli import main
 from conn_envs.harness.statistics import distinct
 
@@ -90,9 +90,9 @@ def test_a_sweep_of_format_1_is_finished_with_its_time_outs_run_again(tmp_path):
     for row, error in zip(rows, ("took longer than 5 s", "ValueError: bug", "FileNotFoundError: x"), strict=False):
         row.update(metrics=None, error=error, lambda2=[])
     (tmp_path / "results.jsonl").write_text("".join(json.dumps(line) + "\n" for line in (header, *rows)))
-    with warnings.catch_warnings(record=True):
+    with pytest.warns(UserWarning) as caught:
         results = bench("pd", layout="recovery", num_robots=2, seeds=2, dt=0.1, out=tmp_path, progress=False)
-    assert "mix versions" in str(results) or __version__ == "0.1.0"
+    assert "made with conn-envs 0.1.0" in str(caught[0].message) and "mix versions" in str(results)
     assert [(row.row, row.error[:4], row.retry) for row in results.rows] == [
         (0, "", False),
         (1, "Valu", False),
