@@ -61,10 +61,11 @@ class Dependent(GoToGoal):
 
 
 class Chatty(GoToGoal):
-    report = "gave up"
+    def finish(self, state):
+        self.report = "gave up"
 
     def act(self, state):
-        warnings.warn(self.report, stacklevel=1)
+        warnings.warn("gave up", stacklevel=1)
         warnings.warn(f"uneasy at {state.time:.1f} s", stacklevel=1)
         return super().act(state)
 

@@ -61,6 +61,7 @@ def terminal(table: Table) -> rich.table.Table:
     drawn = rich.table.Table(
         title=Text(table.title), title_justify="left", box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True
     )
+    drawn.min_width = len(table.title)  # or a narrow table folds its title
     for column in table.columns:
         drawn.add_column(Text(column), overflow="fold")
     for row in table.rows:
