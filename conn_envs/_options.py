@@ -1,7 +1,7 @@
 """Typed options whose errors are one line that names the cause."""
 
 import difflib
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -27,6 +27,27 @@ def brief(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def plain(value: Any) -> Any:
+    """`value` with NumPy's scalars and arrays, at any depth, turned into Python's numbers and lists."""
+    if isinstance(value, np.floating):
+        return float(value)
+    if isinstance(value, np.generic):
+        return value.item()
+    if isinstance(value, np.ndarray):
+        return plain(value.tolist())
+    if isinstance(value, Mapping):
+        return {plain(key): plain(entry) for key, entry in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(plain, value))
+    return value
+
+
+def plain_whole(value: Any) -> Any:
+    """`plain(value)`, as an int if it is a whole float."""
+    value = plain(value)
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
 class UnknownOptionError(TypeError, ValueError):
     """A misspelt keyword: a TypeError as Python has it, and a ValueError like any other bad option."""
 
@@ -43,12 +64,12 @@ class Options(BaseModel):
         for name in values:
             if name not in fields:
                 raise UnknownOptionError(unknown_name("option", name, fields))
-        plain = {name: v.item() if isinstance(v, np.generic) else v for name, v in values.items()}
-        for name, value in plain.items():
+        values = plain(values)
+        for name, value in values.items():
             if isinstance(value, bool) and "bool" not in str(fields[name].annotation):
                 raise ValueError(f"{name}: {value} is not a valid value, as this option is not a switch")
         try:
-            super().__init__(**plain)
+            super().__init__(**values)
         except ValidationError as error:
             raise ValueError(first_problem(error)) from None
 

@@ -18,8 +18,8 @@ LAMBDA2, CONNECTED, COLLIDED, AT_GOAL, COST, SHIELD_CHANGED, SHIELD_BREACHED, RE
 SIGNALS = REWARD + 1
 # Further columns of `Batch.team_signals`.
 TERMINATED, TRUNCATED, MIN_CLEARANCE = range(SIGNALS, SIGNALS + 3)
-# Planes of `Batch.robots`, each (N, 2).
-POSITIONS, VELOCITIES, MEASURED_POSITIONS, MEASURED_VELOCITIES, ACCELERATIONS, GOALS, WIND = range(7)
+# Planes of `Batch.robots`, each (N, 2). ACCELERATIONS are as applied, and COMMANDED is the robots' own part of them.
+POSITIONS, VELOCITIES, MEASURED_POSITIONS, MEASURED_VELOCITIES, ACCELERATIONS, GOALS, WIND, COMMANDED = range(8)
 # Columns of `Batch.counters`.
 STEPS, LAST_STEP, OBSTACLE_COUNT, RESTARTING = range(4)
 
@@ -27,7 +27,7 @@ STEPS, LAST_STEP, OBSTACLE_COUNT, RESTARTING = range(4)
 class Batch(NamedTuple):
     """Few, wide arrays: each one that a kernel takes adds to the cost of calling it."""
 
-    robots: Array  # (worlds, 7, N, 2)
+    robots: Array  # (worlds, 8, N, 2)
     obstacles: Array  # (worlds, capacity, 3)
     limits: Array  # (worlds, fields of Limits)
     counters: Array  # (worlds, 4) int64
@@ -69,7 +69,7 @@ class Scratch(NamedTuple):
 
 def empty_batch(worlds: int, num_robots: int, delay_steps: int) -> Batch:
     return Batch(
-        robots=np.zeros((worlds, WIND + 1, num_robots, 2)),
+        robots=np.zeros((worlds, COMMANDED + 1, num_robots, 2)),
         obstacles=np.zeros((worlds, 0, 3)),
         limits=np.zeros((worlds, len(Limits._fields))),
         counters=np.zeros((worlds, RESTARTING + 1), np.int64),

@@ -4,6 +4,7 @@ from typing import Any, ClassVar
 
 import gymnasium
 
+from conn_envs._options import plain_whole
 from conn_envs._types import Array
 from conn_envs.envs.access import METADATA, WorldAccess, metadata_for
 from conn_envs.envs.batch import INFO_KEYS, REWARD, TERMINATED, TRUNCATED
@@ -24,7 +25,7 @@ class TeamEnv(WorldAccess, gymnasium.Env[Array, Array]):
         self.state_space = simulation.state_space()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        super().reset(seed=seed)
+        super().reset(seed=plain_whole(seed))
         self.simulation.load(0, self.np_random)
         observations = self.simulation.restart()
         return observations[0], dict(zip(INFO_KEYS, self.simulation.batch.team_signals[0].tolist(), strict=False))

@@ -1,6 +1,7 @@
 """The arguments of the environments."""
 
 import math
+import os
 import warnings
 from collections.abc import Callable
 from pathlib import Path
@@ -9,7 +10,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import Field, InstanceOf, field_validator, model_validator
 
-from conn_envs._options import NonNegative, Options, Positive, brief
+from conn_envs._options import NonNegative, Options, Positive, brief, plain_whole
 from conn_envs.layouts import find_layout, generate, layout_rules
 from conn_envs.world.limits import MAX_ROBOTS, MAX_STEPS
 from conn_envs.world.scenario import PAPER_RULES, Scenario
@@ -33,7 +34,7 @@ class RewardWeights(Options):
     disconnection: float = 0.5
     """− dt if the team ends the step disconnected."""
     effort: float = 0.02
-    """− dt |u|² / max_accel² for the applied acceleration u."""
+    """− dt |u|² / max_accel² for the commanded acceleration u, which leaves out the wind."""
 
 
 class TaskOptions(Options):
@@ -87,8 +88,10 @@ class TaskOptions(Options):
     @field_validator("scenario", mode="before")
     @classmethod
     def _scenario_or_path(cls, value: Any) -> Any:
-        if value is None or isinstance(value, Scenario | str) or hasattr(value, "__fspath__"):
+        if value is None or isinstance(value, Scenario | str):
             return value
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
         raise ValueError(f"expected a Scenario or a path, got {brief(value)}")
 
     @model_validator(mode="after")
@@ -98,7 +101,8 @@ class TaskOptions(Options):
         elif self.layout is not None or self.obstacle_density is not None:
             raise ValueError("a scenario is complete, so it takes no layout and no obstacle_density")
         steps = self.action_delay / self.dt
-        if steps > _MAX_DELAY_STEPS or abs(steps - round(steps)) > 1e-6:
+        # The tolerance is wide enough for values that were float32.
+        if steps > _MAX_DELAY_STEPS + 0.5 or not math.isclose(steps, round(steps), rel_tol=1e-6, abs_tol=1e-6):
             raise ValueError(
                 f"action_delay: {self.action_delay:g} s must be a whole number of steps of "
                 f"dt = {self.dt:g} s, at most {_MAX_DELAY_STEPS:,}"
@@ -125,7 +129,8 @@ class TaskOptions(Options):
 
 
 def whole_number(name: str, value: Any, most: int) -> int:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not 1 <= value <= most:
+    value = plain_whole(value)
+    if isinstance(value, bool) or not isinstance(value, int) or not 1 <= value <= most:
         raise ValueError(f"{name}: expected a whole number from 1 to {most:,}, got {brief(value)}")
     return int(value)
 

@@ -11,7 +11,7 @@ from pettingzoo import AECEnv, ParallelEnv
 from pettingzoo.utils.conversions import parallel_to_aec_wrapper
 from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 
-from conn_envs._options import brief, unknown_name
+from conn_envs._options import brief, plain_whole, unknown_name
 from conn_envs._types import Array
 from conn_envs.envs.access import WorldAccess, metadata_for
 from conn_envs.envs.batch import INFO_KEYS, REWARD, TERMINATED, TRUNCATED
@@ -45,6 +45,17 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
         self.state_space = simulation.state_space()
         self._rng: np.random.Generator | None = None  # made at reset, so that copies get different maps
 
+    @property
+    def np_random(self) -> np.random.Generator:
+        """The generator of the layouts, under Gymnasium's name: SuperSuit's frame skip draws from it."""
+        if self._rng is None:
+            self._rng, _ = seeding.np_random()
+        return self._rng
+
+    @np_random.setter
+    def np_random(self, rng: np.random.Generator) -> None:
+        self._rng = rng
+
     def observation_space(self, agent: str) -> spaces.Space[Any]:
         return self.observation_spaces[agent]
 
@@ -52,9 +63,10 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Array], Infos]:
-        if seed is not None or self._rng is None:
-            self._rng, _ = seeding.np_random(int(seed) if isinstance(seed, np.integer) else seed)
-        self.simulation.load(0, self._rng)
+        if seed is not None:
+            self._rng, _ = seeding.np_random(plain_whole(seed))
+        self.agents = []  # and so they stay if no scenario can be drawn
+        self.simulation.load(0, self.np_random)
         observations = self.simulation.restart()[0]
         self.agents = self.possible_agents.copy()
         return dict(zip(self.agents, observations, strict=True)), self._infos()
@@ -99,10 +111,11 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
         }
 
 
-class _TeamAecEnv(parallel_to_aec_wrapper[str, Array, Array]):
+class TeamAecEnv(parallel_to_aec_wrapper[str, Array, Array]):
     """PettingZoo's conversion, made to refuse a bad action on its own turn and to hand out copies."""
 
     def step(self, action: Array | None) -> None:
+        self.unwrapped.simulation.require_reset()
         agent = self.agent_selection
         if self.terminations[agent] or self.truncations[agent]:
             if action is not None:
@@ -111,12 +124,14 @@ class _TeamAecEnv(parallel_to_aec_wrapper[str, Array, Array]):
         super().step(_checked_action(agent, action))
 
     def observe(self, agent: str) -> Array:
+        self.unwrapped.simulation.require_reset()
         return np.array(super().observe(agent))
 
     def last(self, observe: bool = True) -> tuple[Array | None, float, bool, bool, dict[str, Any]]:
+        self.unwrapped.simulation.require_reset()
         observation, reward, terminated, truncated, info = super().last(observe)
         return observation, reward, terminated, truncated, dict(info)
 
 
 def turn_based(env: TeamParallelEnv) -> AECEnv[str, Any, Any]:
-    return OrderEnforcingWrapper(_TeamAecEnv(env))
+    return OrderEnforcingWrapper(TeamAecEnv(env))

@@ -1,9 +1,10 @@
 """A batch of worlds behind one small interface, which the API adapters share."""
 
 import math
+import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor
-from typing import Any, ClassVar
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from gymnasium import spaces
@@ -25,6 +26,16 @@ from conn_envs.world.state import TeamState
 _MOST_ROBOTS_IN_ALL = 20_000_000
 
 
+class Watcher(Protocol):
+    """Told what a simulation really does, whatever wrappers stand between it and its user."""
+
+    def before_load(self) -> None: ...
+
+    def before_step(self, actions: Array) -> None: ...
+
+    def after_step(self) -> None: ...
+
+
 class Simulation:
     """Double integrators. Another plant overrides `_adapt_rules`, `_place` and `_advance`."""
 
@@ -44,6 +55,9 @@ class Simulation:
         """Scenarios loaded so far, by which a policy can tell that a new episode has begun."""
         self.plans: Array | None = None
         """(N, points, 2) paths for the renderer to draw in world 0."""
+        self.watcher: Watcher | None = None
+        self.last_actions: Array | None = None
+        """What the last `step` was given."""
         known = dict(options) | dict(options.reward_weights)
         self._settings = Settings(*(known[name] for name in Settings._fields))
         self._observation_shape = (worlds, n, sensing.LAMBDA2 + options.observe_lambda2)
@@ -51,10 +65,11 @@ class Simulation:
         self._traces: dict[int, Trace] = {}
         self._scratches: list[Scratch] = []
         self._pool: ThreadPoolExecutor | None = None
+        self._pool_owner = 0
         self._viewer: Viewer | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_scratches": [], "_pool": None, "_viewer": None}
+        return self.__dict__ | {"_scratches": [], "_pool": None, "_viewer": None, "watcher": None}
 
     def _adapt_rules(self, rules: dict[str, float]) -> dict[str, float]:
         """Refuse limits that the plant cannot keep, and return those that it must change."""
@@ -72,7 +87,13 @@ class Simulation:
         return spaces.Box(-1.0, 1.0, (sensing.FIRST_NEIGHBOUR * self.num_robots + 2,), np.float32)
 
     def load(self, world: int, rng: np.random.Generator) -> None:
-        """Draw a world's next scenario. It starts at the next `restart` or `step`."""
+        """Draw a world's next scenario. It starts at the next `restart` or `step`.
+
+        If that fails, the simulation asks for a reset until the world has been loaded.
+        """
+        if self.watcher:
+            self.watcher.before_load()
+        self.scenarios.pop(world, None)
         scenario = self.source.draw(rng)
         last_step, count = count_steps(scenario.time_limit, self.dt), len(scenario.obstacles)
         self._place(world, scenario)
@@ -100,8 +121,12 @@ class Simulation:
         """Start the loaded worlds, and write their rows of `observations`."""
         if observations is None:
             observations = np.zeros(self._observation_shape, np.float32)
-        self._run(RESTART, np.empty((0, 0, 2)), observations)
-        self._record()
+        try:
+            self._run(RESTART, np.empty((0, 0, 2)), observations)
+            self._record()
+        except BaseException:
+            self.scenarios.clear()
+            raise
         return observations
 
     def observe(self) -> Array:
@@ -115,7 +140,16 @@ class Simulation:
         """Apply checked float64 `actions`, shaped (worlds, N, 2), and return new observations."""
         self.require_reset()
         observations = np.empty(self._observation_shape, np.float32)
-        self._advance(actions, observations)
+        if self.watcher:
+            self.watcher.before_step(actions)
+        try:
+            self._advance(actions, observations)
+        except Exception:  # a plant that fails leaves half a step
+            self.scenarios.clear()
+            raise
+        self.last_actions = actions
+        if self.watcher:
+            self.watcher.after_step()
         self._record()
         return observations
 
@@ -133,15 +167,25 @@ class Simulation:
 
         if self._threads == 1:
             return run_share(0)
-        self._pool = self._pool or ThreadPoolExecutor(self._threads - 1)
+        if self._pool is None or self._pool_owner != os.getpid():  # a forked child has the pool but not its threads
+            self._pool, self._pool_owner = ThreadPoolExecutor(self._threads - 1), os.getpid()
         others = [self._pool.submit(run_share, thread) for thread in range(1, self._threads)]
-        run_share(0)
+        try:
+            run_share(0)
+        except BaseException:
+            wait(others)
+            raise
         for share in others:
             share.result()
 
     def require_reset(self) -> None:
         if len(self.scenarios) < self.worlds:
             raise ResetNeeded("call reset() first")
+
+    @property
+    def steps(self) -> int:
+        """Taken in world 0 since its reset."""
+        return self.batch.counters.item(0, columns.STEPS)
 
     def scenario(self, world: int = 0) -> Scenario:
         if self.source.fixed:
@@ -153,7 +197,7 @@ class Simulation:
         """World 0 as measured, for a controller."""
         self.require_reset()
         positions, velocities = self.batch.robots[0, columns.MEASURED_POSITIONS : columns.ACCELERATIONS].copy()
-        return TeamState(self.batch.counters.item(0, columns.STEPS) * self.dt, positions, velocities, observations)
+        return TeamState(self.steps * self.dt, positions, velocities, observations)
 
     def state(self, world: int = 0) -> Array:
         self.require_reset()
@@ -214,6 +258,6 @@ class Simulation:
     def close(self) -> None:
         if self._viewer:
             self._viewer.close()
-        if self._pool:
+        if self._pool and self._pool_owner == os.getpid():
             self._pool.shutdown()
         self._viewer = self._pool = None

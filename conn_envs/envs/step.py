@@ -7,6 +7,7 @@ from conn_envs._types import Array
 from conn_envs.envs.batch import (
     ACCELERATIONS,
     COLLIDED,
+    COMMANDED,
     GOALS,
     MEASURED_POSITIONS,
     MEASURED_VELOCITIES,
@@ -26,7 +27,7 @@ from conn_envs.envs.batch import (
 )
 from conn_envs.envs.task import score
 from conn_envs.world.collisions import sweep_collisions
-from conn_envs.world.dynamics import cut_to_limits, integrate
+from conn_envs.world.dynamics import STOP_TIME, cut_to_limits, integrate
 from conn_envs.world.effects import blow, delay, measure
 from conn_envs.world.fiedler import fiedler_value
 from conn_envs.world.geometry import clamp
@@ -72,12 +73,25 @@ def _command(
 
 
 @inline_kernel
+def _keep_commands(robots: Array) -> None:
+    for i in range(robots.shape[1]):
+        for axis in range(2):
+            robots[COMMANDED, i, axis] = robots[ACCELERATIONS, i, axis]
+
+
+@inline_kernel
 def _move(batch: Batch, world: int, settings: Settings, limits: Limits, obstacles: Array, paths: Array) -> None:
     robots = batch.robots[world]
     for i in range(len(paths)):
         for axis in range(2):
             robots[ACCELERATIONS, i, axis] += robots[WIND, i, axis]
     integrate(robots[POSITIONS], robots[VELOCITIES], robots[ACCELERATIONS], limits, settings.dt, paths)
+    for i in range(len(paths)):
+        for axis in range(2):
+            command = robots[COMMANDED, i, axis]
+            # A push against the edge that holds the robot is void, as it is in the applied accelerations.
+            if paths[i, axis, STOP_TIME] <= 0.0 and command * (command + robots[WIND, i, axis]) > 0.0:
+                robots[COMMANDED, i, axis] = 0.0
     batch.team_signals[world, MIN_CLEARANCE] = sweep_collisions(
         paths,
         obstacles,
@@ -145,6 +159,8 @@ def step_worlds(
         else:
             if phases & COMMAND:
                 _command(batch, world, settings, limits, obstacles, scratch, actions[world])
+            if phases & (MOVE | ASSESS):  # not in COMMAND, after which another plant may still amend them
+                _keep_commands(batch.robots[world])
             if phases & MOVE:
                 _move(batch, world, settings, limits, obstacles, scratch.paths)
             if not phases & (ASSESS | LOOK):

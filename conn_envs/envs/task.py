@@ -5,9 +5,9 @@ import math
 from conn_envs._jit import inline_kernel
 from conn_envs._types import Array
 from conn_envs.envs.batch import (
-    ACCELERATIONS,
     AT_GOAL,
     COLLIDED,
+    COMMANDED,
     CONNECTED,
     COST,
     GOALS,
@@ -39,7 +39,7 @@ def score(
         after = norm(robots[GOALS, i, 0] - robots[POSITIONS, i, 0], robots[GOALS, i, 1] - robots[POSITIONS, i, 1])
         batch.goal_distances[world, i] = after
         crowding = clamp(1.5 - clearance[i] * (0.5 / limits.min_distance), 0.0, 1.0)
-        effort = (robots[ACCELERATIONS, i, 0] ** 2 + robots[ACCELERATIONS, i, 1] ** 2) * limits.max_accel**-2
+        effort = (robots[COMMANDED, i, 0] ** 2 + robots[COMMANDED, i, 1] ** 2) * limits.max_accel**-2
         penalty = (
             settings.time * (after > tolerance)
             + settings.collision * signals[COLLIDED, i]

@@ -9,12 +9,13 @@ from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from conn_envs._options import unknown_name
+from conn_envs._options import brief, plain, plain_whole, unknown_name
 from conn_envs._types import Array
 from conn_envs.envs.access import metadata_for
 from conn_envs.envs.batch import INFO_KEYS, REWARD, TERMINATED, TRUNCATED
 from conn_envs.envs.options import whole_number
 from conn_envs.envs.simulation import Simulation
+from conn_envs.world.checks import listed
 from conn_envs.world.scenario import Scenario
 from conn_envs.world.state import team_array
 
@@ -53,7 +54,7 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
         if num_threads is None:
             num_threads = min(available_cores(), max(self.num_envs // _WORLDS_WORTH_A_THREAD, 1))
         self.simulation = self.simulation_type(task, self.num_envs, whole_number("num_threads", num_threads, 1024))
-        self.autoreset_mode = _autoreset_mode(autoreset_mode)
+        self.autoreset_mode = _autoreset_mode(plain(autoreset_mode))
         self.metadata = metadata_for(self.simulation) | {
             "render_modes": ["rgb_array"],
             "autoreset_mode": self.autoreset_mode,
@@ -71,25 +72,31 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
-        chosen, observations = np.ones(self.num_envs, bool), None
+        chosen = np.ones(self.num_envs, bool)
         if options and "reset_mask" in options:
             chosen = np.array(options["reset_mask"])
             if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
                 raise ValueError(f"reset_mask must be {self.num_envs} booleans")
-            if not chosen.all():
-                observations = self.simulation.observe()
-        if seed is None or isinstance(seed, int | np.integer):
-            super().reset(seed=None if seed is None else int(seed))
-            seed = [None if seed is None else int(seed) + world for world in range(self.num_envs)]
-        if len(seed) != self.num_envs:
-            raise ValueError(f"seed must be one number or a list of {self.num_envs}, got {len(seed)}")
         worlds = np.flatnonzero(chosen).tolist()
-        for world in worlds:
-            if seed[world] is not None or world not in self._rngs:
-                self._rngs[world], _ = seeding.np_random(seed[world])
+        self._seed(worlds, plain_whole(seed))
         self._load(worlds)
         self._ended &= ~chosen
-        return self.simulation.restart(observations), self._info(chosen)
+        return self.simulation.restart(None if chosen.all() else self.simulation.observe()), self._info(chosen)
+
+    def _seed(self, worlds: list[int], seed: Any) -> None:
+        """Seed all of `worlds` or, if any seed is bad, none."""
+        if seed is None or isinstance(seed, int):
+            super().reset(seed=seed)
+            seed = [None if seed is None else seed + world for world in range(self.num_envs)]
+        seeds = listed(seed)
+        if seeds is None or len(seeds) != self.num_envs:
+            given = brief(seed) if seeds is None else len(seeds)
+            raise ValueError(f"seed must be one number or a list of {self.num_envs}, got {given}")
+        self._rngs |= {
+            world: seeding.np_random(plain_whole(seeds[world]))[0]
+            for world in worlds
+            if seeds[world] is not None or world not in self._rngs
+        }
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         simulation = self.simulation

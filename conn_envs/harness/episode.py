@@ -12,6 +12,7 @@ import numpy as np
 
 from conn_envs._files import replacing
 from conn_envs._formats import FormatError, check_header, make_header
+from conn_envs._options import plain
 from conn_envs._types import Array, PathLike
 from conn_envs.harness.metrics import Metrics
 from conn_envs.world.checks import positive_number
@@ -42,7 +43,7 @@ class Episode:
     velocities: Array
     """(T + 1, N, 2)."""
     accelerations: Array
-    """(T, N, 2), as applied; on the Crazyflie, as handed to the inner loop."""
+    """(T, N, 2), as applied, wind included; on the Crazyflie, as handed to the inner loop."""
     collided: Array
     """(T, N) bool: at any instant of the step."""
     lambda2: Array
@@ -59,7 +60,7 @@ class Episode:
     controller: str = ""
     seed: int | None = None
     report: str = field(default="")
-    """What the controller had to say, such as that no route exists."""
+    """What the controller had to say, such as that no route exists, and what wrappers did to its actions."""
 
     def __repr__(self) -> str:
         return f"<Episode: {self.controller}, {self.scenario.num_robots} robots, {len(self.accelerations)} steps>"
@@ -68,7 +69,7 @@ class Episode:
         values = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
         arrays = {name: array for name in _ARRAYS if (array := values.pop(name)) is not None}
         values |= {"scenario": self.scenario.to_dict(), "metrics": self.metrics.to_dict()}
-        header = json.dumps(make_header(FORMAT, FORMAT_VERSION) | {"episode": values}).encode()
+        header = json.dumps(make_header(FORMAT, FORMAT_VERSION) | {"episode": plain(values)}).encode()
         with replacing(path) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, header=np.frombuffer(header, np.uint8), **arrays)
 

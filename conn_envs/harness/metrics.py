@@ -7,6 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 
+from conn_envs._options import plain
 from conn_envs._types import Array
 from conn_envs.envs.trace import Trace
 from conn_envs.world.limits import EPSILON
@@ -37,10 +38,11 @@ class Metrics:
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON values: the infinite clearance of a lone robot on an empty map is None."""
-        return {name: None if value == math.inf else value for name, value in dataclasses.asdict(self).items()}
+        return {name: None if value == math.inf else plain(value) for name, value in dataclasses.asdict(self).items()}
 
     @classmethod
     def from_dict(cls, values: dict[str, Any]) -> Self:
+        values = plain(values)
         for name, value in values.items():
             if not (value is None or isinstance(value, int | float)):
                 raise ValueError(f"metric {name} is not a number")
@@ -52,7 +54,10 @@ class Metrics:
 class Tally:
     """What a rollout counts as it goes, beside the trace."""
 
-    arrived: bool = False
+    arrival: int | None = None
+    """The step since which the team has been at its goals and connected."""
+    cut_short: bool = False
+    """Whether a wrapper's time limit ran out before the scenario's."""
     min_clearance: float = math.inf
     qp_fallbacks: int = 0
     shield_interventions: int = 0
@@ -69,18 +74,19 @@ def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metric
     succeeded = (np.linalg.norm(positions[-1] - scenario.goals, axis=1) <= scenario.goal_tolerance) & ~collided
     median, p99 = np.percentile(tally.planning_times or [0.0], [50, 99]).tolist()
     altitudes = trace["altitudes"] if "altitudes" in trace else None  # noqa: SIM401
+    time_limit = (len(trace) - 1) * dt if tally.cut_short else scenario.time_limit
     return Metrics(
         success_pct=100.0 * float(succeeded.mean()),
         team_success=bool(succeeded.all()),
         connected_pct=100.0 * float(trace["connected"][1:].mean()),
-        makespan=(len(trace) - 1) * dt if tally.arrived else scenario.time_limit,
+        makespan=time_limit if tally.arrival is None else tally.arrival * dt,
         collisions=int(collided.sum()),
         min_clearance=tally.min_clearance,
         above_epsilon_pct=100.0 * float(above_epsilon[1:].mean()),
         time_to_reconnect=_first_time(trace["connected"], dt),
         time_to_epsilon=_first_time(above_epsilon, dt),
         path_length=float(np.linalg.norm(np.diff(positions, axis=0), axis=2).sum() / scenario.num_robots),
-        control_effort=float(np.square(trace["accelerations"]).sum() * dt / scenario.num_robots),
+        control_effort=float(np.square(trace["commanded"]).sum() * dt / scenario.num_robots),
         qp_fallbacks=tally.qp_fallbacks,
         shield_interventions=tally.shield_interventions,
         altitude_error=None if altitudes is None else float(abs(altitudes - altitudes[0]).max()),

@@ -1,79 +1,109 @@
-"""One episode of any controller in any of our single environments."""
+"""One episode of any controller in any of our single environments, through any wrappers."""
 
+import dataclasses
 import time
+import warnings
 from typing import Any
 
 import numpy as np
-from pettingzoo import AECEnv, ParallelEnv
 
-from conn_envs._types import Array
-from conn_envs.envs import batch as columns
+from conn_envs._options import plain_whole
 from conn_envs.envs.options import count_steps
 from conn_envs.envs.trace import Trace
-from conn_envs.harness.adapters import check_controller, planned_paths, simulation_of, to_actions
+from conn_envs.harness.adapters import Actor, check_controller, is_policy, planned_paths
 from conn_envs.harness.controller import Controller
+from conn_envs.harness.driver import Driver
 from conn_envs.harness.episode import Episode
-from conn_envs.harness.metrics import Tally, measure
+from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_of
+from conn_envs.harness.metrics import measure
+from conn_envs.harness.recorder import Recorder
+from conn_envs.world.limits import MAX_STEPS
 
-MAX_RECORDED_STATES = 200_000_000  # steps × robots, about 10 GB
+MAX_RECORDED_STATES = 200_000_000  # steps × robots, about 13 GB
 _PLAN_INTERVAL = 0.1  # seconds between recorded plans
 
 
-class _Driver:
-    """Steps Gymnasium and PettingZoo environments alike, through their wrappers, with team arrays."""
-
-    def __init__(self, env: Any) -> None:
-        self._env = env.unwrapped if isinstance(env, AECEnv) else env
-        self._agents = self._env.possible_agents if isinstance(self._env, ParallelEnv) else None
-
-    def _stacked(self, observations: Any) -> Array:
-        return observations if self._agents is None else np.stack([observations[agent] for agent in self._agents])
-
-    def reset(self, seed: int | None) -> Array:
-        return self._stacked(self._env.reset(seed=seed)[0])
-
-    def step(self, actions: Array) -> tuple[Array, bool]:
-        if self._agents is None:
-            observations, _, terminated, truncated, _ = self._env.step(actions)
-            return observations, terminated or truncated
-        observations, _, terminated, truncated, _ = self._env.step(dict(zip(self._agents, actions, strict=True)))
-        return self._stacked(observations), any(terminated.values()) or any(truncated.values())
-
-
 def rollout(env: Any, controller: Controller, seed: int | None = None, *, record_plans: bool = True) -> Episode:
-    """Reset `env` with `seed`, run `controller` until the episode ends, and return the record."""
+    """Reset `env` with `seed`, run `controller` until the episode ends, and return the record.
+
+    The record has every step that the robots took, also those that a wrapper adds.
+    """
     check_controller(controller)
-    simulation, driver = simulation_of(env), _Driver(env)
-    seed = int(seed) if isinstance(seed, np.integer) else seed
-    observations = driver.reset(seed)
-    scenario, dt, episode_number = simulation.scenario(), simulation.dt, simulation.episodes
-    if count_steps(scenario.time_limit, dt) * scenario.num_robots > MAX_RECORDED_STATES:
+    recorder, seed = Recorder(simulation_of(env)), plain_whole(seed)
+    driver = Driver(env, needs_observations=is_policy(controller))
+    try:
+        recorder.simulation.watcher = recorder
+        observations = driver.reset(seed)
+        if simulation_of(env) is not recorder.simulation:  # a wrapper made a new environment for this episode
+            recorder.simulation.watcher = None
+            recorder = Recorder(simulation_of(env))
+            recorder.simulation.watcher = recorder
+        episode, remarks = _run(env, driver, controller, recorder, observations, seed, record_plans)
+    finally:
+        recorder.simulation.watcher = None
+    for remark in remarks:
+        warnings.warn(remark, stacklevel=2)
+    return dataclasses.replace(episode, report=" ".join(filter(None, [episode.report, *remarks])))
+
+
+def _run(
+    env: Any,
+    driver: Driver,
+    controller: Controller,
+    recorder: Recorder,
+    observations: Any,
+    seed: int | None,
+    record_plans: bool,
+) -> tuple[Episode, list[str]]:
+    """The episode that has just been reset, and what the user should know about its wrappers."""
+    simulation = recorder.simulation
+    scenario, dt = simulation.scenario(), simulation.dt
+    last_step, most_steps = count_steps(scenario.time_limit, dt), MAX_RECORDED_STATES // scenario.num_robots
+    if last_step > most_steps:
         raise ValueError(f"time_limit: steps × robots is more than the limit of {MAX_RECORDED_STATES:,} for a rollout")
+    recorder.start()
+    actor, checked = Actor(env, controller), bool(added_wrappers(env))
     controller.reset(scenario, dt)
-    trace, plans, tally, team = Trace(), Trace(), Tally(), simulation.batch.team_signals[0]
-    trace.append(**simulation.snapshot())
-    next_plan, ended = 0, False
-    while not ended:
+    trace, tally, plans = recorder.trace, recorder.tally, Trace()
+    recorder.rounded = actor.translation.rounds
+    next_plan, longest_hold, terminated, truncated = 0, 1, False, False
+    while not (terminated or truncated or recorder.final):
         state, step = simulation.team_state(observations), len(trace) - 1
+        if step != simulation.steps:
+            raise ValueError(f"{name_wrappers(env)} took steps that a rollout cannot follow: remove it")
+        if step >= min(most_steps, MAX_STEPS):
+            raise ValueError(f"{name_wrappers(env)} hides the end of the episode: remove it")
         began = time.perf_counter()
-        accelerations = controller.act(state)
+        decision = actor.decide(state)
         elapsed = time.perf_counter() - began
         if getattr(controller, "replanned", True):
             tally.planning_times.append(elapsed)
-            if record_plans and step >= next_plan and (paths := planned_paths(controller)) is not None:
+            if record_plans and step >= next_plan and (paths := planned_paths(controller, scenario)) is not None:
                 plans.append(steps=step, paths=paths)
                 simulation.plans, next_plan = paths, step + round(_PLAN_INTERVAL / dt)
-        observations, ended = driver.step(to_actions(accelerations, scenario))
-        if simulation.episodes != episode_number:
-            raise ValueError("the environment reset itself during the rollout: remove its autoreset wrapper")
-        trace.append(**simulation.snapshot())
-        tally.shield_interventions += bool(getattr(controller, "shielded", False) or team[columns.SHIELD_CHANGED])
+        actions, intended = actor.translate(decision, scenario)
+        recorder.intended = intended.copy() if checked and intended is not None else None
+        recorder.shielded = bool(getattr(controller, "shielded", False))
+        # A conversion from turns needs a call for each robot before the team moves.
+        for _ in range(scenario.num_robots + 100):
+            observations, terminated, truncated = driver.step(actions)
+            if terminated or truncated or recorder.final or len(trace) - 1 > step:
+                break
+        else:
+            raise ValueError(f"{name_wrappers(env)} does not step the environment: remove it")
+        longest_hold = max(longest_hold, len(trace) - 1 - step)
+    if recorder.final:  # a wrapper has already begun the next episode
+        observations = None
+        if not (terminated or truncated or recorder.over):
+            raise ValueError(f"{name_wrappers(env)} reset the environment in mid-episode: remove that autoreset")
+    elif len(trace) == 1 or simulation_of(env) is not simulation or simulation.steps != len(trace) - 1:
+        raise ValueError(f"{name_wrappers(env)} ended the episode without steps that a rollout can follow: remove it")
+    final = recorder.stop()
     if callable(finish := getattr(controller, "finish", None)):
-        finish(simulation.team_state(observations))
-    tally.arrived = bool(team[columns.AT_GOAL] == 1.0 and team[columns.CONNECTED])
-    tally.min_clearance = float(team[columns.MIN_CLEARANCE])
+        finish(dataclasses.replace(final, observations=observations))
+    tally.cut_short = truncated and not (terminated or recorder.over) and len(trace) - 1 < last_step
     tally.qp_fallbacks = int(getattr(controller, "qp_fallbacks", 0))
-    return Episode(
+    episode = Episode(
         scenario=scenario,
         dt=dt,
         metrics=measure(scenario, dt, trace, tally),
@@ -89,3 +119,4 @@ def rollout(env: Any, controller: Controller, seed: int | None = None, *, record
             if name in trace
         },
     )
+    return episode, actor.remarks(altered=recorder.altered, held=longest_hold)

@@ -1,11 +1,12 @@
 """Checks on a scenario's values, shared by files and Python arguments. Errors name field, entry and cause."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from conn_envs._options import brief
+from conn_envs._options import brief, plain
 from conn_envs._types import Array
 from conn_envs.world.limits import MAX_MAGNITUDE
 
@@ -15,7 +16,8 @@ class ScenarioError(ValueError):
 
 
 def number(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
+    value = value if type(value) is float else plain(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
         raise ScenarioError(f"{name}: expected a number, got {brief(value)}")
     if value != value or abs(value) == math.inf:
         raise ScenarioError(f"{name}: must be finite, got {'NaN' if value != value else value}")
@@ -31,23 +33,29 @@ def positive_number(name: str, value: Any) -> float:
     return checked
 
 
-def _is_list(value: Any) -> bool:
-    return isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+def listed(value: Any) -> Sequence[Any] | Array | None:
+    """The entries of a sequence or of anything like an array, or None for any other value."""
+    if hasattr(value, "__array__"):
+        array = np.asarray(value)
+        return array if array.ndim > 0 else None
+    return value if isinstance(value, Sequence) and not isinstance(value, str | bytes | bytearray) else None
 
 
 def row(name: str, value: Any, columns: tuple[str, ...]) -> list[float]:
-    if not _is_list(value) or len(value) != len(columns):
+    entries = listed(value)
+    if entries is None or len(entries) != len(columns):
         raise ScenarioError(f"{name}: expected [{', '.join(columns)}], got {brief(value)}")
-    return [number(f"{name} {column}", entry) for column, entry in zip(columns, value, strict=True)]
+    return [number(f"{name} {column}", entry) for column, entry in zip(columns, entries, strict=True)]
 
 
 def table(name: str, value: Any, columns: tuple[str, ...], most: int) -> Array:
     """A new float64 array from at most `most` rows of finite numbers."""
-    if not _is_list(value):
+    rows = listed(value)
+    if rows is None:
         raise ScenarioError(f"{name}: expected a list of [{', '.join(columns)}], got {brief(value)}")
-    if len(value) > most:
-        raise ScenarioError(f"{name}: {len(value):,} entries are more than the limit of {most:,}")
-    sound = isinstance(value, np.ndarray) and value.dtype.kind == "f" and value.shape[1:] == (len(columns),)
-    if not (sound and abs(value).max(initial=0.0) <= MAX_MAGNITUDE):
-        value = [row(f"{name}[{index}]", entry, columns) for index, entry in enumerate(value)]
-    return np.array(value, np.float64, order="C").reshape(-1, len(columns))
+    if len(rows) > most:
+        raise ScenarioError(f"{name}: {len(rows):,} entries are more than the limit of {most:,}")
+    sound = isinstance(rows, np.ndarray) and rows.dtype.kind == "f" and rows.shape[1:] == (len(columns),)
+    if not (sound and float(np.abs(rows).max(initial=0.0)) <= MAX_MAGNITUDE):
+        rows = [row(f"{name}[{index}]", entry, columns) for index, entry in enumerate(rows)]
+    return np.array(rows, np.float64, order="C").reshape(-1, len(columns))

@@ -101,7 +101,7 @@ class Scenario:
             raise ScenarioError("bounds: expected [[x_min, x_max], [y_min, y_max]]")
         for axis, (low, high) in enumerate(self.bounds.tolist()):
             if low >= high:
-                raise ScenarioError(f"bounds[{axis}]: min {low:g} must be below max {high:g}")
+                raise ScenarioError(f"bounds[{axis}]: min {low:.12g} must be below max {high:.12g}")
         if self.obstacles[:, 2].min(initial=1.0) <= 0.0:
             index = int(np.argmax(self.obstacles[:, 2] <= 0.0))
             raise ScenarioError(f"obstacles[{index}]: radius must be positive, got {self.obstacles[index, 2]:g}")

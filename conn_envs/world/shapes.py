@@ -1,21 +1,22 @@
 """The `walls` and `boxes` of a scenario, checked and turned into discs."""
 
 import math
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from conn_envs._options import brief, unknown_name
 from conn_envs._types import Array
-from conn_envs.world.checks import ScenarioError, number, positive_number, row, table
+from conn_envs.world.checks import ScenarioError, listed, number, positive_number, row, table
 from conn_envs.world.cover import cover_box, cover_wall
 from conn_envs.world.limits import MAX_OBSTACLES
 
 _EXCESS = 0.15  # how far discs may stick out of a shape, over min_distance
 
 
-def _fields(entry: Any, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> dict[str, Any]:
-    if not isinstance(entry, dict):
+def _fields(entry: Any, required: tuple[str, ...], optional: tuple[str, ...] = ()) -> Mapping[str, Any]:
+    if not isinstance(entry, Mapping):
         raise ScenarioError(f"expected an object with {' and '.join(required)}, got {brief(entry)}")
     for key in entry:
         if key not in required + optional:
@@ -44,10 +45,11 @@ def _box(entry: Any, excess: float) -> Array:
 def cover_shapes(discs: Array, walls: Any, boxes: Any, min_distance: float) -> tuple[Array, list[str]]:
     """`discs` followed by the covers of all shapes, and for each added disc the entry that it came from."""
     covers, owners = [discs], []
-    for name, entries, cover in (("walls", walls, _wall), ("boxes", boxes, _box)):
-        if entries is not None and not isinstance(entries, list | tuple):
-            raise ScenarioError(f"{name}: expected a list, got {brief(entries)}")
-        for index, entry in enumerate(entries or ()):
+    for name, given, cover in (("walls", walls, _wall), ("boxes", boxes, _box)):
+        entries = () if given is None else listed(given)
+        if entries is None:
+            raise ScenarioError(f"{name}: expected a list, got {brief(given)}")
+        for index, entry in enumerate(entries):
             try:
                 covers.append(cover(entry, _EXCESS * min_distance))
             except ValueError as error:

@@ -1,11 +1,12 @@
 """What a controller is told each step, and checks on arrays that users hand in."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conn_envs._options import brief
+from conn_envs._options import brief, plain
 from conn_envs._types import Array
 
 
@@ -23,6 +24,8 @@ def team_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     """A finite float64 copy of `values`, shaped (N, 2) or (worlds, N, 2), or an error naming the robot."""
     try:
         given = np.asarray(values)
+        if given.dtype == object:
+            given = np.asarray(given.tolist())
     except (TypeError, ValueError):
         given = np.asarray(None)
     if given.dtype.kind not in "fiu":
@@ -37,7 +40,17 @@ def team_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     return array
 
 
+def read_time(state: TeamState) -> float:
+    """A state's time, checked."""
+    time = plain(state.time)
+    if not isinstance(time, int | float) or not math.isfinite(time):
+        raise ValueError(f"time must be a finite number of seconds, got {brief(time)}")
+    return float(time)
+
+
 def read_state(state: TeamState, num_robots: int) -> tuple[Array, Array]:
     """Checked copies of a state's positions and velocities."""
+    if not (hasattr(state, "positions") and hasattr(state, "velocities")):
+        raise ValueError(f"expected a TeamState, such as env.unwrapped.team_state(), got {brief(state)}")
     shape = (num_robots, 2)
     return team_array("positions", state.positions, shape), team_array("velocities", state.velocities, shape)

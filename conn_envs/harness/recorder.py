@@ -1,0 +1,71 @@
+"""The record of a rollout, taken from the simulation itself so that no wrapper can hide a step."""
+
+import numpy as np
+
+from conn_envs._types import Array
+from conn_envs.envs import batch as columns
+from conn_envs.envs.simulation import Simulation
+from conn_envs.envs.trace import Trace
+from conn_envs.harness.metrics import Tally
+from conn_envs.harness.translation import same_actions
+from conn_envs.world.state import TeamState
+
+
+class Recorder:
+    """A `Watcher` of one episode: the last that began before `start`."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.simulation, self.trace, self.tally = simulation, Trace(), Tally()
+        self.intended: Array | None = None
+        """The actions that should reach the robots now, if they are to be checked."""
+        self.rounded = False
+        """Whether they were rounded on their way into a wrapper's space, which is then undone."""
+        self.altered = False
+        """Whether other actions ever reached them."""
+        self.shielded = False
+        """Whether the controller's own shield corrected the current actions."""
+        self.final: TeamState | None = None
+        """The last measured state, once the episode is over."""
+        self.over = False
+        """Whether the simulation had ended the episode by then."""
+        self._started = False
+
+    def start(self) -> None:
+        """Call after the reset, during which a wrapper may have taken steps."""
+        if not self.trace:
+            self._append()
+        self._started = True
+
+    def stop(self) -> TeamState:
+        """End the record, and return the last measured state."""
+        if self.final is None:
+            team = self.simulation.batch.team_signals[0]
+            self.final, self.tally.min_clearance = self.simulation.team_state(), float(team[columns.MIN_CLEARANCE])
+            self.over = bool(team[columns.TERMINATED] or team[columns.TRUNCATED])
+        return self.final
+
+    def before_load(self) -> None:
+        if self._started:
+            self.stop()
+        else:
+            self.trace, self.tally = Trace(), Tally()
+
+    def before_step(self, actions: Array) -> None:
+        if not self.trace:
+            self._append()
+        if self.intended is not None and self.final is None:
+            if not same_actions(actions[0], self.intended):
+                self.altered = True
+            elif self.rounded:
+                np.copyto(actions[0], self.intended)
+
+    def after_step(self) -> None:
+        if self.final is None:
+            self._append()
+            tally, team = self.tally, self.simulation.batch.team_signals[0].tolist()
+            tally.shield_interventions += self.shielded or team[columns.SHIELD_CHANGED] > 0.0
+            arrived = team[columns.AT_GOAL] == 1.0 and team[columns.CONNECTED]
+            tally.arrival = (tally.arrival or len(self.trace) - 1) if arrived else None
+
+    def _append(self) -> None:
+        self.trace.append(**self.simulation.snapshot(), commanded=self.simulation.batch.robots[0, columns.COMMANDED])
