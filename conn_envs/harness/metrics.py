@@ -74,6 +74,7 @@ def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metric
     succeeded = (np.linalg.norm(positions[-1] - scenario.goals, axis=1) <= scenario.goal_tolerance) & ~collided
     median, p99 = np.percentile(tally.planning_times or [0.0], [50, 99]).tolist()
     altitudes = trace["altitudes"] if "altitudes" in trace else None  # noqa: SIM401
+    commanded = trace["commanded" if "commanded" in trace else "accelerations"]
     time_limit = (len(trace) - 1) * dt if tally.cut_short else scenario.time_limit
     return Metrics(
         success_pct=100.0 * float(succeeded.mean()),
@@ -86,7 +87,7 @@ def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metric
         time_to_reconnect=_first_time(trace["connected"], dt),
         time_to_epsilon=_first_time(above_epsilon, dt),
         path_length=float(np.linalg.norm(np.diff(positions, axis=0), axis=2).sum() / scenario.num_robots),
-        control_effort=float(np.square(trace["commanded"]).sum() * dt / scenario.num_robots),
+        control_effort=float(np.square(commanded).sum() * dt / scenario.num_robots),
         qp_fallbacks=tally.qp_fallbacks,
         shield_interventions=tally.shield_interventions,
         altitude_error=None if altitudes is None else float(abs(altitudes - altitudes[0]).max()),

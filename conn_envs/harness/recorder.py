@@ -68,4 +68,8 @@ class Recorder:
             tally.arrival = (tally.arrival or len(self.trace) - 1) if arrived else None
 
     def _append(self) -> None:
-        self.trace.append(**self.simulation.snapshot(), commanded=self.simulation.batch.robots[0, columns.COMMANDED])
+        simulation = self.simulation
+        if simulation.options.wind:  # only then do the commands differ from the applied accelerations
+            self.trace.append(**simulation.snapshot(), commanded=simulation.batch.robots[0, columns.COMMANDED])
+        else:
+            self.trace.append(**simulation.snapshot())

@@ -19,7 +19,7 @@ from conn_envs.harness.metrics import measure
 from conn_envs.harness.recorder import Recorder
 from conn_envs.world.limits import MAX_STEPS
 
-MAX_RECORDED_STATES = 200_000_000  # steps × robots, about 13 GB
+MAX_RECORDED_STATES = 200_000_000  # steps × robots, about 10 GB
 _PLAN_INTERVAL = 0.1  # seconds between recorded plans
 
 
