@@ -2,8 +2,9 @@
 
 import contextlib
 import os
+import shutil
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 
 from conn_envs._types import PathLike
@@ -33,3 +34,35 @@ def replacing(path: PathLike) -> Iterator[Path]:
 def write_text(path: PathLike, text: str) -> None:
     with replacing(path) as scratch:
         scratch.write_text(text, encoding="utf-8", newline="")
+
+
+def write_together(folder: PathLike, texts: Mapping[str, str], *, remove: Iterable[str] = ()) -> None:
+    """Write a set of files by name and delete others, or else change nothing.
+
+    All old files leave before a new one arrives, so not even a power cut leaves a mix of the two sets.
+    """
+    folder = Path(folder)
+    old = [name for name in (*texts, *remove) if os.path.lexists(folder / name)]
+    for name in old:
+        if (folder / name).is_dir():
+            raise IsADirectoryError(f"cannot write {folder / name}: it is a folder")
+    scratch = folder / f".{uuid.uuid4().hex[:12]}"
+    moves = [(folder / name, scratch / "old" / name) for name in old]
+    moves += [(scratch / name, folder / name) for name in texts]
+    begun = 0
+    try:
+        (scratch / "old").mkdir(parents=True)
+        for name, text in texts.items():
+            write_text(scratch / name, text)
+        for source, target in moves:
+            begun += 1
+            source.replace(target)
+    except BaseException as error:
+        for source, target in reversed(moves[:begun]):  # should this fail too, the old files stay in the scratch
+            if os.path.lexists(target):
+                target.replace(source)
+        shutil.rmtree(scratch, ignore_errors=True)
+        if isinstance(error, OSError) and error.errno:
+            raise OSError(error.errno, error.strerror, os.fspath(folder)) from None
+        raise
+    shutil.rmtree(scratch, ignore_errors=True)

@@ -4,70 +4,110 @@ After a header, each row is a piece: its duration, then 8 coefficients each for 
 first, in the time since the piece began.
 """
 
-import math
+import logging
+import re
+import warnings
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
-from scipy.interpolate import BSpline, CubicHermiteSpline
-from scipy.linalg import lstsq
+from numpy.typing import ArrayLike
 
-from conn_envs._files import write_text
+from conn_envs._files import write_together
+from conn_envs._options import brief, plain, plain_whole
 from conn_envs._types import Array, PathLike
+from conn_envs.crazyflie.envelope import MAX_ACCEL, MAX_JERK, MAX_SPEED, why_unflyable
 from conn_envs.crazyflie.inner_loop import ALTITUDE
+from conn_envs.crazyflie.trajectory import DEGREE, MAX_PIECES, Trajectory, along_pieces, fit_trajectory, name_robots
 from conn_envs.harness.episode import Episode
-from conn_envs.world.checks import positive_number
+from conn_envs.world.checks import positive_number, row
 
-MAX_PIECES = 31  # the firmware's 4 kB of trajectory memory, at 132 bytes a piece
-_DEGREE, _CONTINUITY, _SAMPLES_A_PIECE = 7, 3, 40
-_HEADER = ",".join(["duration"] + [f"{axis}^{k}" for axis in ("x", "y", "z", "yaw") for k in range(_DEGREE + 1)])
-
-
-def _flown(episode: Episode, times: Array) -> Array:
-    """(times, N, 2) positions, between samples too: a cubic through positions and velocities is exact in 2D."""
-    return CubicHermiteSpline(episode.dt * np.arange(len(episode.positions)), episode.positions, episode.velocities)(
-        times
-    )
+_HEADER = ",".join(["duration"] + [f"{axis}^{k}" for axis in ("x", "y", "z", "yaw") for k in range(DEGREE + 1)])
+_LEVEL_FLIGHT = f",{ALTITUDE!r}" + ",0.0" * (2 * DEGREE + 1)  # how every row ends: z and yaw
+_NAME = re.compile(r"robot_(0|[1-9][0-9]*)\.csv")
+_MOST_ROUNDING = 0.001  # m
 
 
-def _fit(episode: Episode, pieces: int, duration: float) -> tuple[Array, float]:
-    """Coefficients shaped (N, pieces, 2, 8), and the largest error in m. The fit starts and ends at rest."""
-    joints = np.linspace(0.0, duration, pieces + 1)
-    knots = np.repeat(joints, [_DEGREE + 1, *[_DEGREE - _CONTINUITY] * (pieces - 1), _DEGREE + 1])
-    times = np.linspace(0.0, duration, _SAMPLES_A_PIECE * pieces + 1)
-    flown = _flown(episode, times).reshape(len(times), -1)
-    design = BSpline.design_matrix(times, knots, _DEGREE).toarray()
-    points = np.zeros((design.shape[1], flown.shape[1]))
-    points[:2], points[-2:] = flown[0], flown[-1]  # two equal control points give zero velocity
-    points[2:-2] = lstsq(design[:, 2:-2], flown - design @ points)[0]
-    spline = BSpline(knots, points, _DEGREE)
-    coefficients = np.stack([spline(joints[:-1], k) / math.factorial(k) for k in range(_DEGREE + 1)], axis=-1)
-    error = np.linalg.norm((design @ points - flown).reshape(len(times), -1, 2), axis=2).max()
-    return coefficients.reshape(pieces, -1, 2, _DEGREE + 1).swapaxes(0, 1), float(error)
+def _csv(piece_length: float, coefficients: Array) -> str:
+    """For one drone's (8, pieces, 2) coefficients."""
+    rows = coefficients.transpose(1, 2, 0).reshape(coefficients.shape[1], -1).tolist()
+    lines = (",".join(map(repr, [piece_length, *values])) + _LEVEL_FLIGHT for values in rows)
+    return "\n".join([_HEADER, *lines]) + "\n"
+
+
+def _is_ours(path: Path) -> bool:
+    try:
+        header, *lines = path.read_text("ascii").splitlines()
+    except (OSError, ValueError):
+        return False
+    return header == _HEADER and bool(lines) and all(line.endswith(_LEVEL_FLIGHT) for line in lines)
+
+
+def _concerns(flight: Trajectory, coefficients: Array, tolerance: float) -> Iterator[str]:
+    """What the user must know before flying."""
+    episode, scenario = flight.episode, flight.episode.scenario
+    if episode.collided.any():
+        yield f"{name_robots(episode.collided.any(axis=0))} collided in this episode: do not fly these files"
+    else:
+        yield from (f"as exported, {hazard}: do not fly these files" for hazard in flight.hazards)
+    if reason := why_unflyable(scenario.max_speed, scenario.max_accel, scenario.min_distance):
+        yield f"a Crazyflie cannot fly this episode's scenario: {reason}"
+    if flight.slowdown > 1.0:
+        yield (
+            f"the whole flight is slowed {flight.slowdown:.3g} times, to {flight.duration:.3g} s, to keep within a "
+            f"Crazyflie's limits of {MAX_SPEED:g} m/s, {MAX_ACCEL:g} m/s² and {MAX_JERK:g} m/s³"
+        )
+    short = np.linalg.norm(episode.positions[-1] - scenario.goals, axis=1) > scenario.goal_tolerance
+    if (added := flight.eased_duration - len(episode.accelerations) * episode.dt) > 0.0:
+        notice = f"the flight takes {added:.2g} s longer than the episode, on the same paths, to start and end at rest"
+        if short.any():
+            yield f"the episode ends with {name_robots(short)} short of the goal; {notice}"
+        else:  # most finished episodes end on the move
+            logging.getLogger(__name__).warning(notice)
+    if flight.error > tolerance:
+        yield f"to start and end at rest, the flight strays {flight.error:.3g} m, more than the tolerance {tolerance:g}"
+    if flight.pieces > MAX_PIECES:
+        yield f"{flight.pieces} pieces are more than the {MAX_PIECES} that the standard firmware holds"
+    rounding = abs(along_pieces(coefficients.astype(np.float32) - coefficients, flight.duration / flight.pieces)).max()
+    if rounding > _MOST_ROUNDING:
+        x, y = episode.positions[0].mean(axis=0)
+        yield (
+            f"the firmware stores float32, which moves these coordinates by up to {rounding:.2g} m, in jumps: "
+            f"export them from a nearby origin, such as origin=({x:.0f}, {y:.0f})"
+        )
 
 
 def export_crazyswarm(
-    episode: Episode, folder: PathLike, *, tolerance: float = 0.01, max_pieces: int = MAX_PIECES
+    episode: Episode,
+    folder: PathLike,
+    *,
+    tolerance: float = 0.01,
+    max_pieces: int = MAX_PIECES,
+    origin: ArrayLike = (0.0, 0.0),
 ) -> list[Path]:
-    """Write robot_0.csv, robot_1.csv, ... in world coordinates, and return their paths.
+    """Write robot_0.csv, robot_1.csv, ... in place of any earlier export in `folder`, and return their paths.
 
-    Uses the fewest pieces that stay within `tolerance` metres of the episode, and raises if `max_pieces` do not.
+    The flight starts and ends at rest and keeps within the drone's limits, taking longer than the episode if it
+    must. It stays within `tolerance` metres of the episode's paths, and the call raises if `max_pieces` do not.
+    Positions are measured from `origin`, a point of the episode's world. Anything unsafe gives a warning.
     """
-    tolerance, duration = positive_number("tolerance", tolerance), episode.dt * len(episode.accelerations)
+    if not isinstance(episode, Episode) or not len(episode.accelerations):
+        raise ValueError(f"export_crazyswarm takes an Episode of at least one step, got {brief(episode)}")
+    tolerance, max_pieces = positive_number("tolerance", plain(tolerance)), plain_whole(max_pieces)
+    if not isinstance(max_pieces, int):
+        raise ValueError(f"max_pieces must be a whole number, got {brief(max_pieces)}")
     if max_pieces < 2:
         raise ValueError("max_pieces must be at least 2: Crazyswarm cannot read a file with a single row")
-    for pieces in range(2, max_pieces + 1):
-        coefficients, error = _fit(episode, pieces, duration)
-        if error <= tolerance:
-            break
-    else:
-        raise ValueError(
-            f"{max_pieces} pieces fit this episode only to {error:.3g} m, not {tolerance:g} m: "
-            "allow a larger tolerance, or export a shorter episode at room scale"
-        )
-    rows = np.zeros((len(coefficients), pieces, 1 + 4 * (_DEGREE + 1)))
-    rows[:, :, 0], rows[:, :, 2 * (_DEGREE + 1) + 1] = duration / pieces, ALTITUDE
-    rows[:, :, 1 : 2 * (_DEGREE + 1) + 1] = coefficients.reshape(len(rows), pieces, -1)
-    paths = [Path(folder) / f"robot_{robot}.csv" for robot in range(len(rows))]
-    for path, table in zip(paths, rows.tolist(), strict=True):
-        write_text(path, "\n".join([_HEADER, *(",".join(map(repr, row)) for row in table)]) + "\n")
-    return paths
+    centre, folder = np.array(row("origin", origin, ("x", "y"))), Path(folder)
+    flight = fit_trajectory(episode, tolerance, max_pieces)
+    coefficients, piece_length = flight.coefficients(centre), float(flight.duration / flight.pieces)
+    texts = {f"robot_{i}.csv": _csv(piece_length, coefficients[:, :, i]) for i in range(episode.scenario.num_robots)}
+    others = [path for path in sorted(folder.glob("*.csv")) if _NAME.fullmatch(path.name) and path.name not in texts]
+    stale = [path.name for path in others if _is_ours(path)]
+    concerns = list(_concerns(flight, coefficients, tolerance))
+    if kept := [path.name for path in others if path.name not in stale]:
+        concerns.append(f"{folder} also holds {', '.join(kept)}: not part of this flight, and not ours to delete")
+    for concern in concerns:
+        warnings.warn(concern, stacklevel=2)
+    write_together(folder, texts, remove=stale)
+    return [folder / name for name in texts]
