@@ -4,6 +4,7 @@ import contextlib
 import ctypes
 import functools
 import os
+import subprocess
 import sys
 import weakref
 from collections.abc import Iterator
@@ -15,6 +16,9 @@ from conn_envs._types import Array
 from conn_envs.crazyflie.inner_loop import ALTITUDE
 
 OBSTACLE_HEIGHT = 1.6 * ALTITUDE
+MAX_CLIENTS = 1_024  # in one process, fixed when PyBullet is built
+_OPENED = "the window opened"  # Bullet exits with status 0 on some failures
+_TRY_WINDOW = f"import pybullet\nif pybullet.connect(pybullet.GUI) >= 0: print({_OPENED!r}, flush=True)"
 
 
 class MissingDependencyError(ImportError, gymnasium.error.DependencyNotInstalled):
@@ -64,18 +68,50 @@ def _disconnect(client: int, owner: int) -> None:
             load_pybullet().disconnect(client)
 
 
+def free_clients() -> int:
+    return sum(not load_pybullet().isConnected(client) for client in range(MAX_CLIENTS))
+
+
+def _require_window() -> None:
+    """Bullet ends the whole process if its window fails, so another process tries first."""
+    display = os.environ.get("DISPLAY")
+    if not display:
+        cause = "DISPLAY is not set"
+    else:
+        environment = os.environ | {"PYTHONPATH": os.pathsep.join(sys.path)}
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            trial = subprocess.run(
+                [sys.executable, "-c", _TRY_WINDOW], capture_output=True, timeout=60, env=environment
+            )
+            if _OPENED.encode() in trial.stdout:
+                return
+        cause = f"it could not open on DISPLAY={display}"
+    raise RuntimeError(f"PyBullet's window needs a display with OpenGL, and {cause}; 'rgb_array' mode needs none")
+
+
+def _connect(window: bool) -> int:
+    bullet = load_pybullet()
+    if window and sys.platform == "linux":
+        _require_window()
+    try:
+        with silenced():
+            client = bullet.connect(bullet.GUI if window else bullet.DIRECT)
+    except bullet.error:
+        client = -1
+    if client < 0:
+        raise RuntimeError(
+            f"PyBullet refused another client. It allows a process one window and {MAX_CLIENTS:,} clients, and each "
+            "Crazyflie world or camera is one: close() the environments that you no longer use"
+        )
+    return client
+
+
 class Connection:
     """Disconnects once, on `close` or when dropped. Bullet reuses ids, so twice would cut off a stranger."""
 
     def __init__(self, client: int | None = None, *, window: bool = False) -> None:
-        if client is None:
-            bullet = load_pybullet()
-            with silenced():
-                client = bullet.connect(bullet.GUI if window else bullet.DIRECT)
-        if client < 0:
-            raise RuntimeError("PyBullet refused another connection")
-        self.id = client
-        self.close = weakref.finalize(self, _disconnect, client, os.getpid())
+        self.id = _connect(window) if client is None else client
+        self.close = weakref.finalize(self, _disconnect, self.id, os.getpid())
 
 
 def add_cylinders(obstacles: Array, client: int) -> None:

@@ -1,7 +1,5 @@
 """The 3D view: a Bullet scene of its own that only mirrors poses, so it serves both back ends."""
 
-import os
-import sys
 import time
 from typing import Any
 
@@ -42,9 +40,10 @@ class CameraViewer:
     def _build(self, scenario: Scenario, client: int) -> None:
         bullet = load_pybullet()
         bullet.resetSimulation(physicsClientId=client)
-        centre, half = scenario.bounds.mean(axis=1), (scenario.bounds[:, 1] - scenario.bounds[:, 0]) / 2.0
-        self._add(client, (*centre, -0.01), (236, 238, 240), shapeType=bullet.GEOM_BOX, halfExtents=(*half, 0.01))
-        for x, y, radius in scenario.obstacles:
+        # Bullet draws in float32, so the scene is built around the workspace's centre.
+        self._centre, half = scenario.bounds.mean(axis=1), (scenario.bounds[:, 1] - scenario.bounds[:, 0]) / 2.0
+        self._add(client, (0.0, 0.0, -0.01), (236, 238, 240), shapeType=bullet.GEOM_BOX, halfExtents=(*half, 0.01))
+        for x, y, radius in scenario.obstacles - (*self._centre, 0.0):
             self._add(
                 client,
                 (x, y, OBSTACLE_HEIGHT / 2.0),
@@ -61,12 +60,12 @@ class CameraViewer:
             physicsClientId=client,
         )
         self._drones = []
-        for robot, goal in enumerate(scenario.goals):
+        for robot, goal in enumerate(scenario.goals - self._centre):
             colour = style.robot_colour(robot)
             self._add(client, (*goal, ALTITUDE), style.paler(colour, 0.5), shapeType=bullet.GEOM_SPHERE, radius=0.04)
             self._drones.append(bullet.createMultiBody(0.0, -1, rotors, physicsClientId=client))
             bullet.changeVisualShape(self._drones[-1], -1, rgbaColor=_rgba(colour), physicsClientId=client)
-        target, distance = (*centre, 0.3), float(max(2.25 * half[0], 3.4 * half[1], 4.0))
+        target, distance = (0.0, 0.0, 0.3), float(max(2.25 * half[0], 3.4 * half[1], 4.0))
         bullet.resetDebugVisualizerCamera(0.6 * distance, _YAW, _PITCH, target, client)
         self._view = bullet.computeViewMatrixFromYawPitchRoll(target, distance, _YAW, _PITCH, 0.0, 2)
         self._lens = bullet.computeProjectionMatrixFOV(
@@ -74,15 +73,19 @@ class CameraViewer:
         )
         self._scenario = scenario
 
-    def _mirror(self, moment: Moment, client: int) -> None:
+    def _mirror(self, moment: Moment, client: int) -> Array:
+        """Pose the drones, and return their positions in the scene."""
         if self._scenario is not moment.scenario:
             self._build(moment.scenario, client)
-        for drone, pose in zip(self._drones, np.asarray(moment.poses).tolist(), strict=True):
+        poses = np.array(moment.poses)
+        poses[:, :2] -= self._centre
+        for drone, pose in zip(self._drones, poses.tolist(), strict=True):
             load_pybullet().resetBasePositionAndOrientation(drone, pose[:3], pose[3:], client)
+        return poses[:, :3]
 
     def frame(self, moment: Moment) -> Array:
         bullet, self._connection = load_pybullet(), self._connection or Connection()
-        self._mirror(moment, self._connection.id)
+        positions = self._mirror(moment, self._connection.id)
         pixels = bullet.getCameraImage(
             _WIDTH,
             _HEIGHT,
@@ -94,7 +97,7 @@ class CameraViewer:
             physicsClientId=self._connection.id,
         )[2]
         image = Image.fromarray(np.asarray(pixels, np.uint8).reshape(_HEIGHT, _WIDTH, 4)[:, :, :3])
-        points = np.column_stack([np.asarray(moment.poses)[:, :3], np.ones(len(self._drones))])
+        points = np.column_stack([positions, np.ones(len(positions))])
         clip = points @ np.reshape(self._view, (4, 4)) @ np.reshape(self._lens, (4, 4))
         spots = (clip[:, :2] / clip[:, 3:] * (1.0, -1.0) + 1.0) * (_WIDTH / 2.0, _HEIGHT / 2.0)
         pen = ImageDraw.Draw(image, "RGBA")
@@ -105,9 +108,6 @@ class CameraViewer:
     def show(self, moment: Moment) -> None:
         bullet = load_pybullet()
         if self._connection is None:
-            # Bullet would end the whole process.
-            if sys.platform == "linux" and not os.environ.get("DISPLAY"):
-                raise RuntimeError("PyBullet's window needs a display; render_mode='rgb_array' does not")
             self._connection = Connection(window=True)
             bullet.configureDebugVisualizer(bullet.COV_ENABLE_GUI, 0, physicsClientId=self._connection.id)
         if bullet.isConnected(self._connection.id):  # else the user has closed it

@@ -10,6 +10,7 @@ from pydantic import Field
 from conn_envs._types import Array
 from conn_envs.crazyflie import model
 from conn_envs.crazyflie.aviary import AviaryPlant
+from conn_envs.crazyflie.capacity import check_capacity
 from conn_envs.crazyflie.envelope import check_flyable, tracking_margin
 from conn_envs.crazyflie.flight import fence_in, sweep_track
 from conn_envs.crazyflie.inner_loop import rotor_speeds
@@ -43,6 +44,8 @@ class CrazyflieSimulation(Simulation):
         super().__init__(options, worlds, threads)
         self._substeps = math.ceil(options.dt * _LEAST_PHYSICS_HZ - 1e-9)
         plant_type = BulletPlant if options.backend == "pybullet" else AviaryPlant
+        plant_type.require()
+        check_capacity(worlds + (options.view == "camera" and options.render_mode is not None))
         self.plants = [plant_type(options.dt / self._substeps) for _ in range(worlds)]
 
     def _adapt_rules(self, rules: dict[str, float]) -> dict[str, float]:

@@ -1,16 +1,14 @@
 """Anti-aliased drawing: shapes go onto a larger pygame surface, which is then averaged down."""
 
+import contextlib
 import math
-import os
 from collections.abc import Sequence
 
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.render.display import pygame
 from conn_envs.render.style import INK, PAPER, Colour, font_file
-
-os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
-import pygame
 
 DESIGN_WIDTH = 720
 _OVERSAMPLING = 2
@@ -56,11 +54,16 @@ class Canvas:
     def polygon(self, points: Sequence[Point] | Array, colour: Colour) -> None:
         pygame.draw.polygon(self.surface, colour, self._pixels(points))
 
+    def _lettering(self, text: str, colour: Colour) -> pygame.Surface:
+        if self._font is not None and pygame.font.get_init():
+            with contextlib.suppress(pygame.error):  # a font does not outlive anyone's pygame.quit()
+                return self._font.render(text, True, colour)
+        pygame.font.init()
+        self._font = pygame.font.Font(font_file(), round(_FONT_SIZE * self._zoom))
+        return self._font.render(text, True, colour)
+
     def text(self, text: str, at: Point, anchor: str = "midleft", colour: Colour = INK) -> None:
-        if self._font is None or not pygame.font.get_init():
-            pygame.font.init()
-            self._font = pygame.font.Font(font_file(), round(_FONT_SIZE * self._zoom))
-        image = self._font.render(text, True, colour)
+        image = self._lettering(text, colour)
         self.surface.blit(image, image.get_rect(**{anchor: self._pixels(at)[0]}))
 
     def picture(self) -> Array:

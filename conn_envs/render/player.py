@@ -51,7 +51,8 @@ class Player:
 
     def run(self) -> None:
         """Play until the user closes the window; where nobody can see it, until the episode ends."""
-        visible, window = require_display(), Window()
+        visible, window = require_display(), Window(modal=True)
+        repeat = pygame.key.get_repeat()
         pygame.key.set_repeat(250, 30)
         try:
             while not (self.finished or window.closed):
@@ -61,4 +62,6 @@ class Player:
                 self.finished |= not visible and self.step == self._last
                 self.advance(time.perf_counter() - began if visible else 10.0 / _FPS)
         finally:
+            if pygame.display.get_init():
+                pygame.key.set_repeat(*repeat)
             window.close()

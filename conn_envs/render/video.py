@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image
 
 from conn_envs._files import replacing
+from conn_envs._options import brief, plain, plain_whole
 from conn_envs._types import Array, PathLike
 from conn_envs.harness.episode import Episode
 from conn_envs.render.moment import moment_of
@@ -74,11 +75,12 @@ def save_video(
     shown, suffix = [episodes] if isinstance(episodes, Episode) else list(episodes), video_format(path)
     if not shown or not all(isinstance(episode, Episode) for episode in shown):
         raise ValueError("save_video takes an Episode, or a list of them")
-    if not 120 <= width <= 4096:
-        raise ValueError(f"width must be from 120 to 4096 pixels, got {width}")
+    width = plain_whole(width)
+    if not (isinstance(width, int) and 120 <= width <= 4096):
+        raise ValueError(f"width must be from 120 to 4096 pixels, and whole, got {brief(width)}")
     width += width % 2
     duration = max(len(episode.accelerations) * episode.dt for episode in shown)
-    speed = max(duration / _LONGEST_SECONDS, 1.0) if speed is None else positive_number("speed", speed)
+    speed = max(duration / _LONGEST_SECONDS, 1.0) if speed is None else positive_number("speed", plain(speed))
     count = math.ceil(duration / speed * _FPS[suffix]) + 1
     if count > _MOST_FRAMES:
         raise ValueError(f"speed {speed:g} would take more than the limit of {_MOST_FRAMES:,} frames")

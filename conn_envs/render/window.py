@@ -1,55 +1,42 @@
 """A window that shows frames."""
 
 import os
-import warnings
-from typing import ClassVar
+import weakref
 
 from conn_envs._types import Array
-
-os.environ.setdefault("PYGAME_HIDE_SUPPORT_PROMPT", "1")
-import pygame
-
-
-def _start_display() -> bool:
-    """Start SDL's video if need be, and say whether anyone can see it."""
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # pygame's notice that it found no display
-        pygame.display.init()
-    return pygame.display.get_driver() not in ("dummy", "offscreen")
+from conn_envs.render.display import DISPLAY, pygame
 
 
 class Window:
-    """Several can be open at once. With no display it draws off screen, so that `human` mode still runs."""
+    """Several can be open at once. With no display it draws off screen, so that `human` mode still runs.
 
-    _open: ClassVar[int] = 0
+    Unless `modal`, it leaves input events to anyone else in the process who uses pygame.
+    """
 
-    def __init__(self) -> None:
+    def __init__(self, *, modal: bool = False) -> None:
         self._window: pygame.Window | None = None
         self._clock = pygame.time.Clock()
-        self.closed = False
-
-    def _start(self, size: tuple[int, int]) -> pygame.Window:
-        _start_display()
-        self._window = pygame.Window("conn-envs", size)
-        Window._open += 1
-        return self._window
+        self._modal, self.closed = modal, False
 
     def show(self, frame: Array, fps: float) -> list[pygame.Event]:
         """Show `frame`, wait for its turn at `fps`, and return the events since the last one."""
         if self.closed:
             return []
-        size = (frame.shape[1], frame.shape[0])
-        window = self._window or self._start(size)
+        size, window = (frame.shape[1], frame.shape[0]), self._window
+        if window is None or window not in DISPLAY.windows():
+            window = self._window = DISPLAY.open(size)
+            weakref.finalize(self, DISPLAY.close, window)
         if window.size != size:
             window.size = size
         window.get_surface().blit(pygame.image.frombuffer(frame.tobytes(), size, "RGB"), (0, 0))
         window.flip()
-        if _start_display():
+        if DISPLAY.start():
             self._clock.tick(fps)
-        events = pygame.event.get()
+        alone = self._modal or not DISPLAY.is_shared()
+        events = pygame.event.get() if alone else pygame.event.get(pygame.WINDOWCLOSE)
         for event in events:
-            if event.type == pygame.WINDOWCLOSE and event.window is not window and Window._open > 1:
-                pygame.event.post(event)  # for another of our windows
+            if event.type == pygame.WINDOWCLOSE and getattr(event, "window", window) is not window:
+                pygame.event.post(event)  # for another window
             elif event.type in (pygame.QUIT, pygame.WINDOWCLOSE):
                 self.close()
                 break
@@ -57,16 +44,13 @@ class Window:
 
     def close(self) -> None:
         if self._window is not None:
-            self._window.destroy()
-            Window._open -= 1
-            if Window._open == 0:
-                pygame.display.quit()
+            DISPLAY.close(self._window)
         self._window, self.closed = None, True
 
 
 def require_display() -> bool:
     """Raise if a window would go unseen, unless the user chose such an SDL driver. Say whether it is seen."""
-    visible = _start_display()
+    visible = DISPLAY.start()
     if not visible and "SDL_VIDEODRIVER" not in os.environ:
         raise ValueError("there is no display for a window: write a GIF or MP4 with --video instead")
     return visible

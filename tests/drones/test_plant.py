@@ -5,12 +5,13 @@ import gymnasium as gym
 import numpy as np
 import psutil
 import pytest
+from faraway import UTM, moved
 from scipy.spatial.transform import Rotation
 
 from conn_envs import Scenario
-from conn_envs.crazyflie import model
+from conn_envs.crazyflie import capacity, model
 from conn_envs.crazyflie.aviary import AviaryPlant
-from conn_envs.crazyflie.bullet import load_pybullet
+from conn_envs.crazyflie.bullet import Connection, free_clients, load_pybullet
 from conn_envs.crazyflie.inner_loop import rotor_speeds
 from conn_envs.crazyflie.plant import BulletPlant
 
@@ -136,3 +137,35 @@ def test_memory_is_flat_over_a_thousand_resets():
         env.step(np.zeros((8, 2)))
         sizes.append(psutil.Process().memory_info().rss)
     assert sizes[-1] - sizes[100] < 10 * 2**20
+
+
+@pytest.mark.parametrize("backend", BACKENDS)
+def test_utm_coordinates_fly_and_collide_alike(backend):
+    rules = {"max_speed": 1, "max_accel": 1, "min_distance": 0.12, "comm_radius": 3}
+    room, tracks = Scenario([[0, 0], [0, 1]], [[4, 0], [4, 1]], [[1, 0, 0.3]], **rules), []
+    for offset in (np.zeros(2), UTM):
+        with gym.make(CRAZYFLIE, scenario=moved(room, offset), backend=backend) as env:
+            env.reset(seed=0)
+            for _ in range(15):
+                env.step([[1, 0], [1, 0.5]])
+            tracks.append(env.unwrapped.simulation.plants[0].states[:, :3] - np.append(offset, 0))
+    np.testing.assert_allclose(tracks[0][1], tracks[1][1], atol=1e-6)
+    assert np.linalg.norm(tracks[1][0, :2] - [1, 0]) > 0.3
+
+
+def test_too_many_worlds_are_refused_before_any_is_built(monkeypatch):
+    with pytest.raises(ValueError, match=r"35 MB.*allows a process 1,024"):
+        gym.make_vec(CRAZYFLIE, 1_025)
+    monkeypatch.setattr(capacity, "_megabytes_of_memory", lambda: 1_000)
+    with pytest.raises(ValueError, match=r"1\.4 GB, but there are 1\.0 GB"):
+        gym.make_vec(CRAZYFLIE, 40)
+    with pytest.warns(UserWarning, match="0.7 GB"):
+        gym.make_vec(CRAZYFLIE, 20)
+
+
+def test_clients_in_use_count_against_the_limit():
+    gc.collect()
+    free, connection = free_clients(), Connection()
+    with pytest.raises(ValueError, match=f"{free - 1:,} are free"):
+        gym.make_vec(CRAZYFLIE, free)
+    connection.close()

@@ -3,11 +3,13 @@ import imageio_ffmpeg
 import numpy as np
 import pygame
 import pytest
+from faraway import UTM, moved
 from PIL import Image
 
 import conn_envs
 from conn_envs import Scenario
 from conn_envs.render import style
+from conn_envs.render.display import DISPLAY
 from conn_envs.render.moment import moment_of
 from conn_envs.render.player import Player
 from conn_envs.render.top_view import TopView
@@ -121,3 +123,84 @@ def test_the_camera_view_needs_no_display_and_the_window_says_that_it_does():
         check=False,
     )
     assert done.stdout == "(544, 960, 3) True True\n" and "needs a display" in done.stderr
+
+
+@needs("pybullet")
+def test_a_display_that_is_set_but_unusable_gives_an_error():
+    done = python(
+        "from conn_envs.crazyflie.bullet import Connection\n"
+        "try: Connection(window=True)\nexcept RuntimeError as error: print(error)",
+        environment={"DISPLAY": "nothing"},
+    )
+    assert "could not open on DISPLAY=nothing" in done.stdout
+
+
+@pytest.mark.parametrize("options", [{}, pytest.param({"view": "camera"}, marks=needs("pybullet"))])
+def test_utm_coordinates_give_the_same_picture(episode, options):
+    frames = []
+    for scenario in (episode.scenario, moved(episode.scenario, UTM)):
+        with gym.make(
+            CRAZYFLIE if options else NAVIGATION, scenario=scenario, render_mode="rgb_array", **options
+        ) as env:
+            env.reset(seed=0)
+            env.step(np.ones((8, 2)))
+            frames.append(env.render())
+    assert (frames[0] != frames[1]).any(axis=2).mean() < 1e-3 and frames[0].std() > 10
+
+
+def test_a_video_takes_ordinary_values(episode, tmp_path):
+    for width, speed in ((200.0, np.float32(30)), (np.uint8(199), np.array(30)), (np.array(200), 30)):
+        conn_envs.save_video(np.array([episode]), tmp_path / "a.gif", width=width, speed=speed)
+        with Image.open(tmp_path / "a.gif") as gif:
+            assert (gif.width, gif.n_frames) == (200, 3)
+    for width in (200.5, "200", None):
+        with pytest.raises(ValueError, match="width"):
+            conn_envs.save_video(episode, tmp_path / "a.gif", width=width)
+
+
+@pytest.fixture
+def own_pygame(monkeypatch):
+    monkeypatch.setenv("SDL_AUDIODRIVER", "dummy")
+    pygame.quit()
+    yield
+    pygame.quit()
+
+
+@pytest.mark.parametrize("mode", ["rgb_array", "human"])
+@pytest.mark.parametrize("restart", [False, True])
+def test_drawing_outlives_anothers_quit(own_pygame, mode, restart):
+    envs = [gym.make(NAVIGATION, render_mode=mode, num_robots=1) for _ in range(2)]
+    for env in envs:
+        env.reset(seed=0)
+    first = [env.render() for env in envs]
+    pygame.quit()
+    if restart:
+        pygame.init()
+    assert all(np.array_equal(env.render(), frame) for env, frame in zip(envs, first, strict=True))
+    assert len(DISPLAY.windows()) == (2 if mode == "human" else 0)
+    pygame.quit()
+    pygame.display.init()
+    theirs = [pygame.Window("theirs", (9, 9)) for _ in range(2)]  # perhaps where ours were in memory
+    for env in envs:
+        env.close()
+    assert [window.title for window in theirs] == ["theirs"] * 2
+
+
+@pytest.mark.parametrize("ours_first", [False, True])
+def test_a_window_leaves_anothers_display_and_events_alone(own_pygame, ours_first):
+    env = gym.make(NAVIGATION, render_mode="human", num_robots=1)
+    if ours_first:
+        env.reset(seed=0)
+    pygame.display.init()
+    screen = pygame.display.set_mode((9, 9))
+    pygame.event.post(pygame.Event(pygame.USEREVENT))
+    env.reset(seed=0)
+    env.close()
+    assert pygame.event.peek(pygame.USEREVENT) and pygame.display.get_surface() is screen and not DISPLAY.windows()
+
+
+def test_the_player_outlives_anothers_quit(own_pygame, episode, monkeypatch):
+    player = Player(episode, speed=4)
+    monkeypatch.setattr(player, "advance", lambda seconds: (Player.advance(player, seconds), pygame.quit()))
+    player.run()
+    assert player.step == 30
