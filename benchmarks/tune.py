@@ -56,7 +56,7 @@ def refine(name: str, parameters: dict[str, float]) -> float:
 
 def tune_gate_arms() -> None:
     """The gate scales recovery_weight by up to 1,000, so an arm that kept the default would test that, not the gate."""
-    weights = (7e-2, 7e-3, 7e-4, 7e-5, 7e-6)
+    weights = (0.7, 7e-2, 7e-3, 7e-4, 7e-5, 7e-6)
     for arm in ("gate_width=0.01", "gate_width=0.001", "gate_width=0.1", "gate=false"):
         entrants = {str(weight): f"mpc-clf-cbf,{arm},recovery_weight={weight}" for weight in weights}
         rows = conn_envs.bench(entrants, seeds=range(2_000, 2_020), dt=0.1, progress=False).rows

@@ -7,7 +7,7 @@ from conn_envs._types import Array
 from conn_envs.world.checks import positive_number
 from conn_envs.world.scenario import Scenario
 from conn_envs.world.shield import Shield, check_scenario
-from conn_envs.world.state import TeamState, read_state
+from conn_envs.world.state import TeamState, read_state, read_time
 from conn_envs.world.stop_points import safe_distance
 from controllers.shortfall import explain_shortfall
 from controllers.units import Units
@@ -18,10 +18,12 @@ Parameters = TypeVar("Parameters", bound=Options)
 class TeamController(Generic[Parameters]):
     name: ClassVar[str]
     parameters_type: type[Parameters]
+    report = ""
+    """Why the task cannot be done or, after `finish`, why the episode ended short."""
 
     def __init__(self, **parameters: Any) -> None:
         self.parameters = self.parameters_type(**parameters)
-        self.shielded, self.report, self._started = False, "", False
+        self.shielded = self._started = False
 
     def reset(self, scenario: Scenario, dt: float) -> None:
         self.shielded, self.report, self._started = False, "", False  # a reset that raises leaves nothing to act on
@@ -43,7 +45,7 @@ class TeamController(Generic[Parameters]):
     def act(self, state: TeamState) -> Array:
         """(N, 2) accelerations in m/s²."""
         positions, velocities = self._read(state)
-        time, dt, scenario = float(state.time), self._dt, self._scenario
+        time, dt, scenario = read_time(state), self._dt, self._scenario
         accelerations = self._accelerations(time, positions, velocities)
         if self._shield is None:
             accelerations = accelerations.clip(-scenario.max_accel, scenario.max_accel)

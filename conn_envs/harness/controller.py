@@ -16,7 +16,7 @@ class Controller(Protocol):
     - `shielded`: whether its own shield corrected the last action;
     - `replanned`: False after a step that only followed an earlier plan, so that it is not timed as planning;
     - `planned_paths()`: (N, points, 2) positions to draw, or None;
-    - `finish(state)`: called once with the last measured state, before `report` is read;
+    - `finish(state)`: called once with the true last state, before `report` is read;
     - `report`: a sentence for the user, such as why no route exists;
     - `parameters`: a dict, or a pydantic model, to store with results.
     """

@@ -8,7 +8,6 @@ from conn_envs.envs.simulation import Simulation
 from conn_envs.envs.trace import Trace
 from conn_envs.harness.metrics import Tally
 from conn_envs.harness.translation import same_actions
-from conn_envs.world.state import TeamState
 
 
 class Recorder:
@@ -24,10 +23,9 @@ class Recorder:
         """Whether other actions ever reached them."""
         self.shielded = False
         """Whether the controller's own shield corrected the current actions."""
-        self.final: TeamState | None = None
-        """The last measured state, once the episode is over."""
+        self.stopped = False
         self.over = False
-        """Whether the simulation had ended the episode by then."""
+        """Whether the simulation had ended the episode when the record stopped."""
         self._started = False
 
     def start(self) -> None:
@@ -36,13 +34,11 @@ class Recorder:
             self._append()
         self._started = True
 
-    def stop(self) -> TeamState:
-        """End the record, and return the last measured state."""
-        if self.final is None:
+    def stop(self) -> None:
+        if not self.stopped:
             team = self.simulation.batch.team_signals[0]
-            self.final, self.tally.min_clearance = self.simulation.team_state(), float(team[columns.MIN_CLEARANCE])
+            self.stopped, self.tally.min_clearance = True, float(team[columns.MIN_CLEARANCE])
             self.over = bool(team[columns.TERMINATED] or team[columns.TRUNCATED])
-        return self.final
 
     def before_load(self) -> None:
         if self._started:
@@ -53,14 +49,14 @@ class Recorder:
     def before_step(self, actions: Array) -> None:
         if not self.trace:
             self._append()
-        if self.intended is not None and self.final is None:
+        if self.intended is not None and not self.stopped:
             if not same_actions(actions[0], self.intended):
                 self.altered = True
             elif self.rounded:
                 np.copyto(actions[0], self.intended)
 
     def after_step(self) -> None:
-        if self.final is None:
+        if not self.stopped:
             self._append()
             tally, team = self.tally, self.simulation.batch.team_signals[0].tolist()
             tally.shield_interventions += self.shielded or team[columns.SHIELD_CHANGED] > 0.0

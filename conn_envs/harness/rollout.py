@@ -18,6 +18,7 @@ from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_o
 from conn_envs.harness.metrics import measure
 from conn_envs.harness.recorder import Recorder
 from conn_envs.world.limits import MAX_STEPS
+from conn_envs.world.state import TeamState
 
 MAX_RECORDED_STATES = 200_000_000  # steps × robots, about 10 GB
 _PLAN_INTERVAL = 0.1  # seconds between recorded plans
@@ -67,7 +68,7 @@ def _run(
     trace, tally, plans = recorder.trace, recorder.tally, Trace()
     recorder.rounded = actor.translation.rounds
     next_plan, longest_hold, terminated, truncated = 0, 1, False, False
-    while not (terminated or truncated or recorder.final):
+    while not (terminated or truncated or recorder.stopped):
         state, step = simulation.team_state(observations), len(trace) - 1
         if step != simulation.steps:
             raise ValueError(f"{name_wrappers(env)} took steps that a rollout cannot follow: remove it")
@@ -87,20 +88,19 @@ def _run(
         # A conversion from turns needs a call for each robot before the team moves.
         for _ in range(scenario.num_robots + 100):
             observations, terminated, truncated = driver.step(actions)
-            if terminated or truncated or recorder.final or len(trace) - 1 > step:
+            if terminated or truncated or recorder.stopped or len(trace) - 1 > step:
                 break
         else:
             raise ValueError(f"{name_wrappers(env)} does not step the environment: remove it")
         longest_hold = max(longest_hold, len(trace) - 1 - step)
-    if recorder.final:  # a wrapper has already begun the next episode
-        observations = None
+    if recorder.stopped:  # a wrapper has already begun the next episode
         if not (terminated or truncated or recorder.over):
             raise ValueError(f"{name_wrappers(env)} reset the environment in mid-episode: remove that autoreset")
     elif len(trace) == 1 or simulation_of(env) is not simulation or simulation.steps != len(trace) - 1:
         raise ValueError(f"{name_wrappers(env)} ended the episode without steps that a rollout can follow: remove it")
-    final = recorder.stop()
+    recorder.stop()
     if callable(finish := getattr(controller, "finish", None)):
-        finish(dataclasses.replace(final, observations=observations))
+        finish(TeamState((len(trace) - 1) * dt, trace["positions"][-1].copy(), trace["velocities"][-1].copy()))
     tally.cut_short = truncated and not (terminated or recorder.over) and len(trace) - 1 < last_step
     tally.qp_fallbacks = int(getattr(controller, "qp_fallbacks", 0))
     episode = Episode(
