@@ -38,4 +38,4 @@ class ClfCbf(BarrierController[ClfCbfParameters]):
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
         self._destination.update(positions)
         desired = desired_velocities(self._destination.points - positions, self.parameters, self._scenario, self._units)
-        return self._plan(positions, velocities, desired / self._units.speed, 1) @ self._to_acceleration
+        return self._plan(time, positions, velocities, desired / self._units.speed, 1) @ self._to_acceleration

@@ -5,10 +5,10 @@ from common import NAVIGATION, median_seconds, publish
 import gymnasium as gym
 import numba
 import numpy as np
-
-from conn_envs.envs.batch import GOALS, OBSTACLE_COUNT, POSITIONS, VELOCITIES, empty_scratch, limits_of
 from conn_envs.envs.step import ASSESS, COMMAND, MOVE
 from conn_envs.world.fiedler import fiedler_value
+
+from conn_envs.envs.batch import GOALS, OBSTACLE_COUNT, POSITIONS, VELOCITIES, empty_scratch, limits_of
 from conn_envs.world.graph import build_graph
 from conn_envs.world.sensing import observe
 

@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from conn_envs.harness.sweep import bench
     from conn_envs.render.video import save_video
     from conn_envs.world.checks import ScenarioError
+    from conn_envs.world.connectivity import connectivity
     from conn_envs.world.scenario import Scenario
     from conn_envs.world.shield import Shield
     from conn_envs.world.state import TeamState
@@ -43,6 +44,7 @@ __all__ = [
     "TeamState",
     "__version__",
     "bench",
+    "connectivity",
     "crazyflie_v0",
     "export_crazyswarm",
     "make_controller",
@@ -65,6 +67,7 @@ _HOMES = {
     "Shield": "world.shield",
     "TeamState": "world.state",
     "bench": "harness.sweep",
+    "connectivity": "world.connectivity",
     "export_crazyswarm": "crazyflie.crazyswarm",
     "make_controller": "harness.lookup",
     "record_dataset": "harness.dataset",

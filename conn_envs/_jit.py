@@ -7,6 +7,8 @@ from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import typeof_impl
+from numba.types import unliteral
 
 from conn_envs._kernel_cache import CacheGuard, cache_folders
 
@@ -42,24 +44,65 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
     return None
 
 
+def _options(**hints: bool) -> dict[str, Any]:
+    return {"nogil": True, "error_model": "numpy"} | {name: on for name, on in hints.items() if _is_known(name)}
+
+
 def _compile(function: Function, **hints: bool) -> Function:
-    options = {"nogil": True, "error_model": "numpy"} | {name: on for name, on in hints.items() if _is_known(name)}
+    options = _options(no_cfunc_wrapper=True, **hints)
     return cast(Function, _cached(function, options) or numba.njit(**options)(function))
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that allocates nothing, which spares it all reference counting."""
+    """Compile a function that Python calls. It allocates nothing, which spares it all reference counting."""
     return _compile(function, _nrt=False)
 
 
-def inline_kernel(function: Function) -> Function:
-    """Like `kernel`, for a body that hot loops should absorb: passing arrays to a call is not free."""
-    return _compile(function, _nrt=False, forceinline=True)
-
-
 def allocating_kernel(function: Function) -> Function:
-    """Compile a function that creates arrays or draws from a NumPy generator."""
+    """Like `kernel`, for a function that creates arrays."""
     return _compile(function, _nrt=True)
+
+
+class _Subroutine:
+    """Compiled as part of the kernels that call it, and plain Python otherwise.
+
+    It needs neither an entry from Python nor a cache of its own, which are most of the cost of compiling it.
+    """
+
+    def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
+        self.function = function
+        hidden = _options(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+        self.compiled: Any = numba.njit(**hidden | options)(function)
+        if typed_call := getattr(self.compiled, "get_call_template", None):
+            # Numba would compile it once more for each constant argument, and for a counter that starts at 0.
+            self.compiled.get_call_template = lambda types, named: typed_call(tuple(map(unliteral, types)), named)
+        functools.update_wrapper(self, function)
+
+    def __call__(self, *arguments: Any) -> Any:
+        return self.function(*arguments)
+
+
+typeof_impl.register(_Subroutine, lambda routine, context: typeof_impl(routine.compiled, context))
+
+
+def subroutine(function: Function) -> Function:
+    """For a function that kernels call, and that allocates nothing."""
+    return cast(Function, _Subroutine(function, {}))
+
+
+def inline_kernel(function: Function) -> Function:
+    """Like `subroutine`, for a body that hot loops should absorb: passing arrays to a call is not free."""
+    return cast(Function, _Subroutine(function, _options(forceinline=True)))
+
+
+def view_kernel(function: Function) -> Function:
+    """For a function that returns part of an array, which Numba allows only by copying its body into the caller."""
+    return cast(Function, numba.njit(inline="always")(function))
+
+
+def summing_subroutine(function: Function) -> Function:
+    """Like `subroutine`, but sums may be taken in any order, so that they vectorise."""
+    return cast(Function, _Subroutine(function, {"fastmath": {"reassoc", "contract"}}))
 
 
 def _install_watcher(on_change: Callable[[bool], None]) -> contextlib.AbstractContextManager[Any]:

@@ -1,13 +1,17 @@
 """What the paper's three controllers share: a QP for each robot, a destination, and the collision shield."""
 
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from conn_envs._types import Array
 from conn_envs.world.shield import Shield
 from controllers.base import TeamController
+from controllers.constraints.checked import Checked
+from controllers.constraints.connectivity import Connectivity
+from controllers.constraints.recovery import Recovery
+from controllers.constraints.safety import Safety
 from controllers.destination import Destination
 from controllers.horizon import Horizon
-from controllers.parameters import BarrierParameters
+from controllers.parameters import BarrierParameters, RecoveryParameters
 from controllers.shortfall import crowded_goals
 from controllers.sqp import TeamSqp
 
@@ -17,7 +21,11 @@ Parameters = TypeVar("Parameters", bound=BarrierParameters)
 class BarrierController(TeamController[Parameters]):
     def _prepare(self, horizon: Horizon) -> None:
         parameters, scenario = self.parameters, self._scenario
-        self._sqp = TeamSqp(parameters, scenario, self._units, horizon)
+        task = (scenario, self._units)
+        self._recovery = Recovery(parameters, *task) if isinstance(parameters, RecoveryParameters) else None
+        ours = filter(None, (Safety(parameters, *task), Connectivity(parameters, *task), self._recovery))
+        constraints: list[Any] = [*ours, *map(Checked, parameters.constraints)]
+        self._sqp = TeamSqp(parameters, constraints, scenario, self._dt, horizon)
         self._destination = Destination(parameters, scenario, self._units)
         self._shield = Shield(scenario, self._dt, links=False) if parameters.shield else None
         self._keep = parameters.safety_radius(scenario.limits)
@@ -27,8 +35,8 @@ class BarrierController(TeamController[Parameters]):
         barred = "the goals' own λ₂ is below ε, so a connected team stays off them" * self._destination.barred
         return self._foreseen or barred
 
-    def _plan(self, positions: Array, velocities: Array, targets: Array, iterations: int) -> Array:
-        return self._sqp.plan(positions, velocities, targets, self._destination.epsilon(positions), iterations)
+    def _plan(self, time: float, positions: Array, velocities: Array, targets: Array, iterations: int) -> Array:
+        return self._sqp.plan(time, positions, velocities, targets, self._destination.epsilon(positions), iterations)
 
     @property
     def qp_fallbacks(self) -> int:

@@ -1,7 +1,7 @@
 """Where the paper's controllers aim, and the λ₂ that they keep on the way."""
 
 from conn_envs._types import Array
-from conn_envs.world.fiedler import ConnectivityGauge
+from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.scenario import Scenario
 from controllers.formation import connected_formation
 from controllers.parameters import BarrierParameters

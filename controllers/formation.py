@@ -4,16 +4,16 @@ Pulled at such goals for ever, a team stretches until several eigenvalues meet a
 them at a time, so the team swings between them. At stand-ins that leave the barrier slack, it comes to rest.
 """
 
-import math
-
 import numpy as np
 from scipy.optimize import minimize
-from scipy.spatial import KDTree
 
 from conn_envs._types import Array
-from conn_envs.world.fiedler import ConnectivityGauge
+from conn_envs.world.connectivity import ConnectivityGauge
+from conn_envs.world.forest import spanning_links
+from conn_envs.world.graph import links_of
 from conn_envs.world.limits import Limits
-from conn_envs.world.stop_points import empty_forest, span_forest
+from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_around
+from conn_envs.world.sight import clearances_along
 
 _STIFFNESS = 200.0  # of links and clearances, against 1 for the pull of a goal
 _SHORTENING = 0.96
@@ -27,21 +27,23 @@ def _springs(offsets: Array, lengths: Array | float, side: float) -> tuple[float
 
 
 def strain_energy(
-    flat: Array, goals: Array, links: Array, length: float, obstacles: Array, spacing: float
+    flat: Array, goals: Array, links: Array, length: float, obstacles: ObstacleIndex, spacing: float
 ) -> tuple[float, Array]:
     """½ Σ |p − goal|², plus penalties on links above `length` and on clearances below `spacing`; and its gradient."""
     points = flat.reshape(-1, 2)
     gradient = points - goals
     energy = 0.5 * float(np.square(gradient).sum())
-    crowded = KDTree(points).query_pairs(spacing, output_type="ndarray")
+    crowded = links_of(points, spacing)
     for (first, second), limit, side in ((links.T, length, 1.0), (crowded.T, spacing, -1.0)):
         stored, forces = _springs(points[first] - points[second], limit, side)
         energy += stored
         np.add.at(gradient, first, forces)
         np.add.at(gradient, second, -forces)
-    offsets = points[:, None] - obstacles[:, :2]
-    stored, forces = _springs(offsets.reshape(-1, 2), np.tile(obstacles[:, 2] + spacing, len(points)), -1.0)
-    return energy + stored, (gradient + forces.reshape(offsets.shape).sum(axis=1)).ravel()
+    for i in np.flatnonzero(clearances_along(points, points, obstacles, spacing) < spacing):
+        near = obstacles_around(obstacles, points[i], spacing)
+        stored, forces = _springs(points[i] - near[:, :2], near[:, 2] + spacing, -1.0)
+        energy, gradient[i] = energy + stored, gradient[i] + forces.sum(axis=0)
+    return energy, gradient.ravel()
 
 
 def connected_formation(goals: Array, obstacles: Array, limits: Limits, spacing: float, lambda2: float) -> Array:
@@ -50,15 +52,13 @@ def connected_formation(goals: Array, obstacles: Array, limits: Limits, spacing:
     The links of the goals' spanning tree are shortened a little at a time, so that points slide round obstacles.
     """
     n, centre = len(goals), goals.mean(axis=0)
-    goals, obstacles = goals - centre, obstacles - (*centre, 0.0)
+    goals, index = goals - centre, index_obstacles(obstacles - (*centre, 0.0))
     box = np.array([[limits.x_min, limits.x_max], [limits.y_min, limits.y_max]]) - centre[:, None]
-    forest, gauge = empty_forest(n), ConnectivityGauge(n)
-    span_forest(goals, goals, math.inf, forest)
-    links = np.column_stack([np.arange(1, n), forest.parent[1:]])
-    points, length = goals, math.sqrt(forest.squared_weight[1:].max())
+    gauge, (links, lengths) = ConnectivityGauge(n), spanning_links(goals)
+    points, length = goals, float(lengths.max())
     while length > spacing and gauge.lambda2(points, limits.comm_radius) < lambda2:
         length *= _SHORTENING if length < 1.5 * limits.comm_radius else 0.7
-        task = (goals, links, length, obstacles, spacing)
+        task = (goals, links, length, index, spacing)
         found = minimize(strain_energy, points.ravel(), task, "L-BFGS-B", True, bounds=np.tile(box, (n, 1)), tol=1e-6)
         points = found.x.reshape(n, 2)
     return points + centre

@@ -9,9 +9,9 @@ from scipy.interpolate import BPoly
 
 from conn_envs._types import Array
 from controllers.barrier_controller import BarrierController
-from controllers.convoy.guide import Guide
 from controllers.horizon import spline_horizon
 from controllers.parameters import MpcParameters
+from controllers.routing.guide import Guide
 from controllers.steering import shortened
 
 Parameters = TypeVar("Parameters", bound=MpcParameters)
@@ -33,7 +33,8 @@ class BezierMpc(BarrierController[Parameters]):
 
     def _begin(self) -> None:
         parameters, units, dt = self.parameters, self._units, self._dt
-        horizon, self._basis = _cached_horizon(parameters, units.rescale(self._scenario.limits))
+        shape = parameters.model_copy(update={"constraints": ()})  # users' need not be hashable
+        horizon, self._basis = _cached_horizon(shape, units.rescale(self._scenario.limits))
         self._prepare(horizon)
         self._guide = Guide(self._scenario, dt) if parameters.follow_route else None
         if self._guide and self._guide.blocked:
@@ -50,7 +51,7 @@ class BezierMpc(BarrierController[Parameters]):
         self.replanned = self._weights is None or not 0 < step < len(self._mean_accelerations)
         if self.replanned or self._weights is None:
             targets = shortened(self._offsets(positions) / self._units.length, self.parameters.goal_reach)
-            self._weights = self._plan(positions, velocities, targets, self.parameters.sqp_iterations)
+            self._weights = self._plan(time, positions, velocities, targets, self.parameters.sqp_iterations)
             self._planned_at, self._origins, step = time, positions, 0
         return self._weights @ self._mean_accelerations[step]
 
@@ -62,8 +63,8 @@ class BezierMpc(BarrierController[Parameters]):
         if moved:
             guide.head_for(positions, self._destination.points)
         offsets = guide.offsets(positions)
-        # Until then a wall may lie between parts, and the route brings them together anyway.
-        self._sqp.rejoining = guide.targets_in_sight
+        if self._recovery:  # until then a wall may lie between parts, and the route brings them together anyway
+            self._recovery.rejoining = guide.targets_in_sight
         return offsets
 
     @property

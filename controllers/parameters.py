@@ -5,12 +5,14 @@ each scenario to those, so one set serves a field and a room. The defaults here 
 baseline overrides them with its own from benchmarks/tune.py.
 """
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, field_serializer, field_validator, model_validator
 
 from conn_envs._options import Fraction, NonNegative, Options, Positive
+from conn_envs._user_code import name_of
 from conn_envs.world.limits import EPSILON, Limits
+from controllers.constraints.checked import as_constraints
 
 
 class BarrierParameters(Options):
@@ -34,6 +36,17 @@ class BarrierParameters(Options):
     """Once connected, come to rest at the nearest formation that keeps ε, if the goals themselves do not."""
     veer: Annotated[float, Field(ge=0, le=0.5)] = 0.05
     """Radians by which each robot aims to the right of its goal, so that symmetric stand-offs resolve."""
+    constraints: tuple[Any, ...] = ()
+    """Your own, beside the paper's: objects such as a Barrier, or their names as module:attribute."""
+
+    @field_validator("constraints", mode="before")
+    @classmethod
+    def _load_constraints(cls, given: Any) -> Any:
+        return as_constraints(given)
+
+    @field_serializer("constraints", when_used="json")
+    def _name_constraints(self, constraints: tuple[Any, ...]) -> list[str]:
+        return [name_of(constraint) for constraint in constraints]
 
     def safety_radius(self, limits: Limits) -> float:
         return self.safety_factor * limits.min_distance + limits.margin

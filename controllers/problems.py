@@ -1,7 +1,7 @@
 """One QP for each robot: minimise ½|x|² + f·x subject to lower ≤ A x ≤ upper.
 
 x is the unknowns of the x axis, those of the y axis, then the slacks. A slack's weight sits in its column,
-so that the Hessian stays the identity.
+so that the Hessian stays the identity. Each QP is one stretch of a flat array: A row by row, f, lower, upper and x.
 """
 
 import math
@@ -9,50 +9,140 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import kernel
+from conn_envs._jit import inline_kernel, kernel
 from conn_envs._types import Array
+from controllers.horizon import Horizon
+from controllers.row_table import RowTable
 
 UNBOUNDED = 1e30  # what both solvers take for infinity
-F, LOWER, UPPER = range(3)
+_RELAXED_WEIGHT = 1e4  # of a hard row that has been made soft
 
 
-class Problems(NamedTuple):
-    sizes: Array  # (N, 2): rows and columns in use
-    matrices: Array  # (N, most rows × most columns): A, packed row by row
-    vectors: Array  # (N, 3, most rows or columns): f, lower, upper
-    solutions: Array  # (N, most columns)
+class Problem(NamedTuple):
+    f: Array
+    matrix: Array  # flat
+    lower: Array
+    upper: Array
+    solution: Array
 
 
-def empty_problems(num_robots: int, rows: int, columns: int) -> Problems:
-    return Problems(
-        np.zeros((num_robots, 2), np.int64),
-        np.zeros((num_robots, rows * columns)),
-        np.zeros((num_robots, 3, max(rows, columns))),
-        np.zeros((num_robots, columns)),
-    )
+@inline_kernel
+def problem_at(numbers: Array, start: int, rows: int, columns: int) -> Problem:
+    f = start + rows * columns
+    lower = f + columns
+    upper = lower + rows
+    x = upper + rows
+    return Problem(numbers[f:lower], numbers[start:f], numbers[lower:upper], numbers[upper:x], numbers[x : x + columns])
 
 
-def problem_of(problems: Problems, robot: int, rows: int, columns: int) -> tuple[Array, Array, Array, Array]:
-    """Views of a robot's f, A, lower and upper."""
-    vectors = problems.vectors[robot]
-    matrix = problems.matrices[robot, : rows * columns].reshape(rows, columns)
-    return vectors[F, :columns], matrix, vectors[LOWER, :rows], vectors[UPPER, :rows]
+@inline_kernel
+def _number_slacks(entries: Array, relaxed: bool, columns: int) -> int:
+    """Give each slack that is in use a column, from `columns` on. Return the number of columns then."""
+    for r in range(len(entries)):
+        entry = entries[r]
+        entry["column"] = -1
+        if relaxed or entry["weight"] < math.inf:
+            entry["column"] = columns
+            for earlier in range(r):
+                if entries[earlier]["slack"] == entry["slack"]:
+                    entry["column"] = entries[earlier]["column"]
+            columns += entry["column"] == columns
+    return columns
+
+
+@inline_kernel
+def _write_problem(entries: Array, horizon: Horizon, velocity: Array, target: Array, problem: Problem) -> None:
+    f, matrix, lower, upper, _ = problem
+    unknowns, limit_rows, columns = len(horizon.cost), len(horizon.limit_rows), len(f)
+    for k in range(len(matrix)):
+        matrix[k] = 0.0
+    for column in range(columns):
+        f[column] = 0.0
+    for axis in range(2):
+        for m in range(unknowns):
+            f[axis * unknowns + m] = horizon.cost[m, 0] * velocity[axis] + horizon.cost[m, 1] * target[axis]
+        for r in range(limit_rows):
+            row, offset = axis * limit_rows + r, horizon.limit_rows[r, 0] * velocity[axis]
+            lower[row], upper[row] = -horizon.limit_bounds[r] - offset, horizon.limit_bounds[r] - offset
+            for m in range(unknowns):
+                matrix[row * columns + axis * unknowns + m] = horizon.limit_rows[r, 1 + m]
+    for r in range(len(entries)):
+        entry, row = entries[r], 2 * limit_rows + r
+        acceleration, ax, ay, squared, give = horizon.samples[entry["sample"], 2], entry["x"], entry["y"], 0.0, 0.0
+        for m in range(unknowns):
+            squared += acceleration[1 + m] ** 2
+        if entry["column"] >= 0:
+            give = 1.0 / math.sqrt(2.0 * (entry["weight"] if entry["weight"] < math.inf else _RELAXED_WEIGHT))
+        scale = 1.0 / math.sqrt((ax * ax + ay * ay) * squared + give * give)
+        for m in range(unknowns):
+            matrix[row * columns + m] = scale * ax * acceleration[1 + m]
+            matrix[row * columns + unknowns + m] = scale * ay * acceleration[1 + m]
+        if entry["column"] >= 0:
+            matrix[row * columns + entry["column"]] = scale * give
+        lower[row] = scale * (entry["bound"] - acceleration[0] * (ax * velocity[0] + ay * velocity[1]))
+        upper[row] = UNBOUNDED
 
 
 @kernel
-def keep_unsolved(problems: Problems, robots: Array, tolerance: float) -> int:
+def _write_problems(
+    robots: Array,
+    entries: Array,
+    counts: Array,
+    relaxed: bool,
+    horizon: Horizon,
+    plans: Array,
+    targets: Array,
+    places: Array,
+    numbers: Array,
+) -> int:
+    """Return the room that they need. Those that do not fit are not written."""
+    start = 0
+    for k in range(len(robots)):
+        own = entries[robots[k], : counts[robots[k]]]
+        rows, columns = 2 * len(horizon.limit_rows) + len(own), _number_slacks(own, relaxed, 2 * len(horizon.cost))
+        places[k, 0], places[k, 1], places[k, 2] = start, rows, columns
+        end = start + rows * columns + 2 * (rows + columns)
+        if end <= len(numbers):
+            problem = problem_at(numbers, start, rows, columns)
+            _write_problem(own, horizon, plans[robots[k], :, 0], targets[robots[k]], problem)
+        start = end
+    return start
+
+
+@kernel
+def _adopt_solutions(robots: Array, places: Array, numbers: Array, tolerance: float, plans: Array) -> int:
     """Move to the front of `robots` those whose solution is NaN or breaks a row, and return their number."""
-    unsolved = 0
-    for robot in robots:
-        rows, columns = problems.sizes[robot, 0], problems.sizes[robot, 1]
+    unsolved, unknowns = 0, plans.shape[2] - 1
+    for k in range(len(robots)):
+        _, matrix, lower, upper, x = problem_at(numbers, places[k, 0], places[k, 1], places[k, 2])
         sound = True
-        for row in range(rows):
+        for row in range(len(lower)):
             value = 0.0
-            for column in range(columns):
-                value += problems.matrices[robot, row * columns + column] * problems.solutions[robot, column]
-            lower, upper = problems.vectors[robot, LOWER, row], problems.vectors[robot, UPPER, row]
-            sound &= math.isfinite(value) and lower - tolerance <= value <= upper + tolerance
-        if not sound:
-            robots[unsolved] = robot
+            for column in range(len(x)):
+                value += matrix[row * len(x) + column] * x[column]
+            sound &= math.isfinite(value) and lower[row] - tolerance <= value <= upper[row] + tolerance
+        if sound:
+            for m in range(unknowns):
+                plans[robots[k], 0, 1 + m], plans[robots[k], 1, 1 + m] = x[m], x[unknowns + m]
+        else:
+            robots[unsolved] = robots[k]
             unsolved += 1
     return unsolved
+
+
+class Problems:
+    """Builds the QPs of a team and checks their solutions. `plans` is (N, 2, 1 + unknowns), of `Horizon`'s w."""
+
+    def __init__(self, num_robots: int, horizon: Horizon) -> None:
+        self._horizon, self._places, self._numbers = horizon, np.zeros((num_robots, 3), np.int64), np.empty(0)
+
+    def build(self, robots: Array, table: RowTable, relaxed: bool, plans: Array, targets: Array) -> list[Problem]:
+        """With `relaxed`, the hard rows of each constraint share a costly slack."""
+        task = (robots, table.entries, table.counts, relaxed, self._horizon, plans, targets, self._places)
+        while (room := _write_problems(*task, self._numbers)) > len(self._numbers):
+            self._numbers = np.empty(2 * room)
+        return [problem_at(self._numbers, *place) for place in self._places[: len(robots)].tolist()]
+
+    def adopt_solutions(self, robots: Array, tolerance: float, plans: Array) -> Array:
+        """Write the sound solutions into `plans`, and return the robots that have none."""
+        return robots[: _adopt_solutions(robots, self._places, self._numbers, tolerance, plans)]

@@ -3,10 +3,12 @@
 from collections.abc import Iterable
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from conn_envs._types import Array
+from conn_envs.world.graph import links_of
+from conn_envs.world.obstacle_index import index_obstacles
 from conn_envs.world.scenario import Scenario
+from conn_envs.world.sight import clearances_along
 
 _MOST_NAMED = 5
 _AT_REST = 0.05  # share of max_speed
@@ -18,16 +20,15 @@ def named(robots: Iterable[int]) -> str:
     return ", ".join(names[:_MOST_NAMED]) + more
 
 
-def _clearances(points: Array, obstacles: Array) -> tuple[Array, Array]:
-    """From each point to the nearest other one, and to the nearest obstacle."""
-    to_obstacles = [(np.hypot(*(obstacles[:, :2] - point).T) - obstacles[:, 2]).min(initial=np.inf) for point in points]
-    return KDTree(points).query(points, [2])[0][:, 0], np.array(to_obstacles)
+def _crowded(points: Array, distance: float) -> Array:
+    """Which points have another within `distance`."""
+    pairs = links_of(points, distance) if distance > 0.0 else np.empty(0, np.intp)
+    return np.bincount(pairs.ravel(), minlength=len(points)) > 0
 
 
 def crowded_goals(scenario: Scenario, keep: float) -> str:
     """A sentence on goals that robots cannot all reach while they stay `keep` apart, or ""."""
-    nearest = KDTree(scenario.goals).query(scenario.goals, [2])[0][:, 0]
-    robots = np.flatnonzero(nearest + 2.0 * scenario.goal_tolerance < keep)
+    robots = np.flatnonzero(_crowded(scenario.goals, keep - 2.0 * scenario.goal_tolerance))
     if not len(robots):
         return ""
     return f"the goals of {named(robots)} are closer together than the {keep:.3g} m kept between robots"
@@ -45,16 +46,16 @@ def explain_shortfall(scenario: Scenario, positions: Array, velocities: Array, k
     summary = f"{short.sum()} of {len(short)} robots ended short of their goals, by up to {distances.max():.3g} m"
     if known:
         return f"{known}; {summary}: {named(np.flatnonzero(short))}"
-    goal_to_goal, goal_to_obstacle = _clearances(scenario.goals, scenario.obstacles)
-    to_robot, to_obstacle = _clearances(positions, scenario.obstacles)
+    index = index_obstacles(scenario.obstacles)
+    goal_to_obstacle, to_obstacle = (clearances_along(p, p, index, 2.0 * keep) for p in (scenario.goals, positions))
     causes = {
-        f"goal nearer to another goal than the {keep:.3g} m that is kept": goal_to_goal < keep,
+        f"goal nearer to another goal than the {keep:.3g} m that is kept": _crowded(scenario.goals, keep),
         f"goal nearer to an obstacle than the {keep:.3g} m that is kept": goal_to_obstacle < keep,
         "still moving when the episode ended": abs(velocities).max(axis=1) > _AT_REST * scenario.max_speed,
         "stopped at an obstacle": to_obstacle < 1.5 * keep,
-        "stopped by other robots": to_robot < 1.5 * keep,
+        "stopped by other robots": _crowded(positions, 1.5 * keep),
         "close, but not settled within goal_tolerance": distances < 2.0 * keep,
-        "at rest in the open, held by links or by wind": short,
+        "at rest in the open, held by links, a constraint or wind": short,
     }
     sentences = []
     for cause, applies in causes.items():

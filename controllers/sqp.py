@@ -1,102 +1,89 @@
-"""The sequence of QPs that plans for a whole team, with its fallbacks. Works in the paper's units."""
+"""The sequence of QPs that plans for a whole team, with its fallbacks.
+
+Constraints work in SI units, and the QPs in the paper's.
+"""
+
+from collections.abc import Sequence
 
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.cover import rotated
-from conn_envs.world.fiedler import empty_lanczos
-from conn_envs.world.graph import empty_graph
-from conn_envs.world.limits import Limits
+from conn_envs.world.neighbourhood import Neighbours
+from conn_envs.world.robot_index import empty_pairs
 from conn_envs.world.scenario import Scenario
-from controllers.assembly import SAFETY_ROWS, TABLE_WIDTH, Gains, assemble
-from controllers.forecast import empty_forecast, update_forecast
-from controllers.gate import gate
+from controllers.constraints.interface import Constraint, Forecast, Prediction
 from controllers.horizon import Horizon
-from controllers.parameters import BarrierParameters, RecoveryParameters
-from controllers.problems import empty_problems, keep_unsolved, problem_of
+from controllers.parameters import BarrierParameters
+from controllers.problems import Problems
+from controllers.row_table import RowTable
 from controllers.solvers import SOLVERS
 from controllers.units import Units
 
-_GENTLE = 0.02  # offsets the higher rejoin_gain, whose fourth power scales the pull
-
 
 class TeamSqp:
-    """Has recovery rows and the gate if `parameters` are also `RecoveryParameters`."""
-
-    def __init__(self, parameters: BarrierParameters, scenario: Scenario, units: Units, horizon: Horizon) -> None:
+    def __init__(
+        self,
+        parameters: BarrierParameters,
+        constraints: Sequence[Constraint],
+        scenario: Scenario,
+        dt: float,
+        horizon: Horizon,
+    ) -> None:
         self.fallbacks = 0
-        """Plans for which a robot's QP with hard safety rows had no solution."""
-        self.rejoining = True
-        """False pulls parts that are apart only as gently as robots of one part."""
-        self._parameters, self._units, self._horizon = parameters, units, horizon
-        self._recovery = parameters if isinstance(parameters, RecoveryParameters) else None
-        limits = units.rescale(scenario.limits)
-        self._limits: Limits = limits._replace(comm_radius=limits.comm_radius - limits.margin)
-        self._veer = rotated(np.eye(2), -parameters.veer)
-        self._obstacles = scenario.obstacles / units.length
-        n, samples, unknowns = scenario.num_robots, len(horizon.times), len(horizon.cost)
-        pairs = min(self._recovery.recovery_pairs, n - 1) if self._recovery else 0
-        rows, slacks = samples * (SAFETY_ROWS + 1 + pairs), 2 + pairs
-        self._work = (np.zeros((rows, TABLE_WIDTH)), np.zeros((pairs, 2)), np.zeros(slacks, np.int64))
-        self._problems = empty_problems(n, rows + 2 * len(horizon.limit_rows), 2 * unknowns + slacks)
-        self._forecast, self._graph, self._lanczos = (empty_forecast(samples, n), empty_graph(n), empty_lanczos(n))
-
-    def _gains(self, lambda2: float, epsilon: float) -> Gains:
-        barrier, recovery, limits = self._parameters, self._recovery, self._limits
-        safety = (barrier.safety_gain, barrier.safety_radius(limits), barrier.connectivity_gain, epsilon)
-        if recovery is None:
-            return Gains(*safety, barrier.connectivity_weight)
-        keeping = (
-            gate(lambda2, epsilon, recovery.gate_width * (epsilon / barrier.epsilon), recovery.gate_floor)
-            if recovery.gate
-            else 1.0
+        """Plans for which a robot's QP with hard rows had no solution."""
+        self._solver, self._constraints, self._scenario, self._dt = parameters.solver, constraints, scenario, dt
+        n, units = scenario.num_robots, Units.of(scenario, dt)
+        self._speed_unit, self._brake, self._veer = units.speed, horizon.brake, rotated(np.eye(2), -parameters.veer)
+        self._times = (horizon.times * units.time).tolist()
+        self._displacements, self._velocities = (
+            horizon.samples[:, 0] * units.length,
+            horizon.samples[:, 1] * units.speed,
         )
-        recovering = 1.0 - keeping if recovery.gate else 1.0
-        return Gains(
-            *safety,
-            keeping * barrier.connectivity_weight,
-            recovery.recovery_gain,
-            recovery.recovery_decay,
-            recovering * recovery.recovery_weight,
-            recovering * (recovery.rejoin_weight if self.rejoining else _GENTLE * recovery.recovery_weight),
-            recovery.rejoin_gain,
-            recovery.rejoin_range,
+        self._table, self._problems = RowTable(n, units.acceleration, scenario.max_accel), Problems(n, horizon)
+        self._gauges, self._found = [ConnectivityGauge(n) for _ in self._times], empty_pairs(n)
+
+    def _forecast(self, sample: int, positions: Array, velocities: Array) -> Forecast:
+        gauge, ahead = self._gauges[sample], positions + self._times[sample] * velocities
+        lambda2, fiedler = gauge.fiedler(ahead, self._scenario.comm_radius - self._scenario.margin)
+        return Forecast(
+            ahead, velocities, lambda2, fiedler, gauge.graph.part, Neighbours(gauge.graph.grid, self._found)
         )
 
-    def plan(self, positions: Array, velocities: Array, targets: Array, epsilon: float, iterations: int) -> Array:
+    def _add_rows(self, sample: int, prediction: Prediction) -> None:
+        for number, constraint in enumerate(self._constraints):
+            self._table.add(constraint.rows(prediction), sample, number)
+
+    def plan(
+        self, time: float, positions: Array, velocities: Array, targets: Array, epsilon: float, iterations: int
+    ) -> Array:
         """From an SI state, each robot's w = [v₀, z] of `controllers.horizon`, shaped (N, 2, 1 + unknowns)."""
-        forecast, horizon, limits = self._forecast, self._horizon, self._limits
-        np.divide(positions, self._units.length, out=forecast.positions[0])
+        n, scenario, counts, failed = len(positions), self._scenario, self._table.counts, set()
         # A measured speed may be over the limit, which no plan could then meet.
-        np.maximum(
-            np.minimum(velocities / self._units.speed, limits.max_speed), -limits.max_speed, out=forecast.velocities
-        )
-        lambda2 = update_forecast(forecast, horizon.times, limits.comm_radius, self._graph, self._lanczos)
-        gains = self._gains(lambda2, epsilon)
-        targets = targets @ self._veer
-        n, unknowns, failed = len(positions), len(horizon.cost), set()
-        plans = np.zeros((n, 2, unknowns))
+        velocities = np.maximum(np.minimum(velocities, scenario.max_speed), -scenario.max_speed)
+        samples = range(len(self._times) if iterations > 1 else 1)
+        now, *later = (self._forecast(sample, positions, velocities) for sample in samples)
+        plans, targets = np.zeros((n, 2, 1 + len(self._brake))), targets @ self._veer
+        plans[:, :, 0], counts[:] = velocities / self._speed_unit, 0
+        self._add_rows(0, Prediction(scenario, self._dt, time, now.positions, velocities, now, now, epsilon))
+        first_counts = counts.copy()  # the first sample is the state itself, so its rows serve every iteration
         for iteration in range(iterations):
-            samples = len(horizon.times) if iteration else 1
-            unsolved = self._solve(np.arange(n), samples, False, targets, plans, gains)
-            if len(unsolved):
+            counts[:] = first_counts
+            for k, others in enumerate(later if iteration else (), 1):
+                own = (positions + plans @ self._displacements[k], plans @ self._velocities[k])
+                self._add_rows(k, Prediction(scenario, self._dt, time + self._times[k], *own, others, now, epsilon))
+            if len(unsolved := self._solve(np.arange(n), False, plans, targets)):
                 failed.update(unsolved.tolist())
-                for i in self._solve(unsolved, samples, True, targets, plans, gains):
-                    self._problems.solutions[i, : 2 * unknowns] = np.outer(
-                        forecast.velocities[i], horizon.brake
-                    ).ravel()
-            plans = self._problems.solutions[:, : 2 * unknowns].copy().reshape(n, 2, unknowns)
+                stuck = self._solve(unsolved, True, plans, targets)
+                plans[stuck, :, 1:] = plans[stuck, :, :1] * self._brake
         self.fallbacks += len(failed)
-        return np.concatenate([forecast.velocities[:, :, None], plans], axis=2)
+        return plans
 
-    def _solve(self, robots: Array, samples: int, soft: bool, targets: Array, plans: Array, gains: Gains) -> Array:
-        """Solve the QPs of `robots`, and return those that are left unsolved."""
-        problems, (solve, tolerance) = self._problems, SOLVERS[self._parameters.solver]
-        world = (self._obstacles, self._limits, gains, self._horizon)
-        assemble(robots, samples, soft, self._forecast, targets, plans, *world, self._work, problems)
-        sizes = problems.sizes.tolist()
-        for i in robots.tolist():
-            rows, columns = sizes[i]
-            solution = solve(*problem_of(problems, i, rows, columns))
-            problems.solutions[i, :columns] = np.nan if solution is None else solution
-        return robots[: keep_unsolved(problems, robots, tolerance)]
+    def _solve(self, robots: Array, relaxed: bool, plans: Array, targets: Array) -> Array:
+        """Solve the QPs of `robots` into `plans`, and return those that are left unsolved."""
+        solve, tolerance = SOLVERS[self._solver]
+        for f, matrix, lower, upper, x in self._problems.build(robots, self._table, relaxed, plans, targets):
+            solution = solve(f, matrix.reshape(-1, len(f)), lower, upper)
+            x[:] = np.nan if solution is None else solution
+        return self._problems.adopt_solutions(robots, tolerance, plans)

@@ -7,7 +7,7 @@ could have at d/2 in such a formation. So ε holds until the team is close, and 
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs.world.fiedler import ConnectivityGauge
+from conn_envs.world.connectivity import ConnectivityGauge
 
 HEADROOM = 1.5  # a formation's λ₂ over the threshold, so that neither barrier nor gate disturbs a team at rest
 _SHRINKAGES = np.append(0.0, np.geomspace(1e-4, 1.0, 33))
@@ -20,7 +20,8 @@ def _root_mean_square(offsets: Array) -> float:
 class Threshold:
     def __init__(self, epsilon: float, goals: Array, comm_radius: float) -> None:
         self._goals, gauge, spread = goals, ConnectivityGauge(len(goals)), goals - goals.mean(axis=0)
-        self._distances, self._levels = [], []
+        self._distances: list[float] = []
+        self._levels: list[float] = []
         for shrinkage in _SHRINKAGES:
             self._distances.append(2.0 * shrinkage * _root_mean_square(spread))
             self._levels.append(min(gauge.lambda2(goals - shrinkage * spread, comm_radius) / HEADROOM, epsilon))

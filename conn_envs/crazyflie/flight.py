@@ -2,10 +2,12 @@
 
 from conn_envs._jit import kernel
 from conn_envs._types import Array
+from conn_envs.envs.advance import MotionWork
 from conn_envs.world.collisions import sweep_collisions
-from conn_envs.world.dynamics import ACCELERATION, START, STOP_TIME, VELOCITY
+from conn_envs.world.dynamics import paths_in
 from conn_envs.world.geometry import clamp
 from conn_envs.world.limits import Limits
+from conn_envs.world.obstacle_index import ObstacleIndex
 from conn_envs.world.stop_points import acceleration_for, shift_for, shift_range, stopping_time
 
 
@@ -23,16 +25,15 @@ def fence_in(positions: Array, velocities: Array, accelerations: Array, limits: 
 
 @kernel
 def sweep_track(
-    track: Array, paths: Array, obstacles: Array, min_distance: float, clearance: float, collided: Array
+    track: Array, obstacles: ObstacleIndex, work: MotionWork, min_distance: float, clearance: float, collided: Array
 ) -> float:
     """`sweep_collisions` along straight lines between the physics samples in `track`, shaped (samples, N, 2)."""
+    paths = paths_in(work.paths)
     for k in range(len(track) - 1):
-        for i in range(len(paths)):
+        for i in range(track.shape[1]):
             for axis in range(2):
-                paths[i, axis, START], paths[i, axis, VELOCITY] = (
-                    track[k, i, axis],
-                    track[k + 1, i, axis] - track[k, i, axis],
-                )
-                paths[i, axis, ACCELERATION], paths[i, axis, STOP_TIME] = 0.0, 1.0
-        clearance = sweep_collisions(paths, obstacles, min_distance, 1.0, clearance, collided)
+                paths.starts[i, axis] = track[k, i, axis]
+                paths.velocities[i, axis] = track[k + 1, i, axis] - track[k, i, axis]
+                paths.accelerations[i, axis], paths.stop_times[i, axis] = 0.0, 1.0
+        clearance = sweep_collisions(paths, obstacles, work.neighbours, min_distance, 1.0, clearance, collided)
     return clearance

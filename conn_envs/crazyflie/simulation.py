@@ -15,10 +15,11 @@ from conn_envs.crazyflie.envelope import check_flyable, tracking_margin
 from conn_envs.crazyflie.flight import fence_in, sweep_track
 from conn_envs.crazyflie.inner_loop import rotor_speeds
 from conn_envs.crazyflie.plant import BulletPlant
-from conn_envs.envs import batch as columns
+from conn_envs.envs.advance import COMMAND, LIMIT
+from conn_envs.envs.assess import MOVED, RESTARTING
+from conn_envs.envs.map_store import obstacles_of
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.simulation import Simulation
-from conn_envs.envs.step import ASSESS, COMMAND, RESTART
 from conn_envs.render.moment import Moment, Viewer
 from conn_envs.world.scenario import Scenario
 
@@ -58,31 +59,28 @@ class CrazyflieSimulation(Simulation):
         self.plants[world].reset(scenario.starts, scenario.obstacles)
 
     def _advance(self, actions: Array, observations: Array) -> None:
-        self._run(COMMAND, actions, observations)
-        for world in np.flatnonzero(self.batch.counters[:, columns.RESTARTING] == 0).tolist():
+        self._run(actions, COMMAND | LIMIT, observations, 0)
+        for world in np.flatnonzero(self.batch.worlds["restarting"] == 0).tolist():
             self._fly(world)
-        self._run(ASSESS | RESTART, actions, observations)
+        self._run(actions, 0, observations, MOVED | RESTARTING)
 
     def _fly(self, world: int) -> None:
-        plant, robots, limits = self.plants[world], self.batch.robots[world], self.scenarios[world].limits
-        accelerations, wind = robots[columns.ACCELERATIONS], robots[columns.WIND]
-        collided, team = self.batch.robot_signals[world, columns.COLLIDED], self.batch.team_signals[world]
-        fence_in(robots[columns.POSITIONS], robots[columns.VELOCITIES], accelerations, limits, self.dt)
+        plant, team, limits = self.plants[world], self.team(world), self.scenarios[world].limits
+        fence_in(team.positions, team.velocities, team.accelerations, limits, self.dt)
         rpm, track = np.empty((self.num_robots, 4)), np.empty((self._substeps + 1, self.num_robots, 2))
-        track[0] = robots[columns.POSITIONS]
+        track[0], team.commanded[:], collided = team.positions, team.accelerations, np.zeros(self.num_robots)
         plant.resume()
         for sample in track[1:]:
-            rotor_speeds(plant.states, accelerations, rpm)
-            plant.step(rpm, wind)
+            rotor_speeds(plant.states, team.accelerations, rpm)
+            plant.step(rpm, team.wind)
             sample[:] = plant.states[:, :2]
             for drone in plant.touching():
                 collided[drone] = 1.0
-        robots[columns.POSITIONS] = track[-1]
-        robots[columns.VELOCITIES] = plant.states[:, model.VELOCITY : model.VELOCITY + 2]
-        obstacles = self.batch.obstacles[world, : self.batch.counters[world, columns.OBSTACLE_COUNT]]
-        team[columns.MIN_CLEARANCE] = sweep_track(
-            track, self._scratches[0].paths, obstacles, limits.min_distance, team[columns.MIN_CLEARANCE], collided
-        )
+        team.positions[:], team.velocities[:] = track[-1], plant.states[:, model.VELOCITY : model.VELOCITY + 2]
+        work, clearances = self._stepper.shares[0].motion, self.batch.outcomes["min_clearance"]
+        obstacles = obstacles_of(self._maps.maps, world, work.found)
+        clearances[world] = sweep_track(track, obstacles, work, limits.min_distance, clearances[world], collided)
+        self.batch.signals["collided"][world] = collided
 
     def snapshot(self, world: int = 0) -> Mapping[str, Any]:
         return {**super().snapshot(world), "altitudes": self.plants[world].states[:, 2]}

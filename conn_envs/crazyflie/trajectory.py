@@ -19,7 +19,9 @@ from conn_envs._types import Array
 from conn_envs.crazyflie.envelope import MAX_ACCEL, MAX_JERK, MAX_SPEED
 from conn_envs.crazyflie.flight import sweep_track
 from conn_envs.crazyflie.model import RADIUS
+from conn_envs.envs.advance import empty_motion_work
 from conn_envs.harness.episode import Episode
+from conn_envs.world.obstacle_index import index_obstacles
 
 DEGREE = 7
 MAX_PIECES = 31  # the firmware's 4 kB of trajectory memory, at 132 bytes a piece
@@ -68,8 +70,8 @@ class Trajectory:
         scenario, hazards = self.episode.scenario, []
         track = along_pieces(self.offsets) + self.episode.positions[0]
         allowed, close = max(scenario.min_distance - 2.0 * _SLACK, 2.0 * RADIUS), np.zeros(scenario.num_robots)
-        paths = np.empty((scenario.num_robots, 2, 4))
-        least = sweep_track(track, paths, scenario.obstacles.copy(), allowed, math.inf, close)
+        work = empty_motion_work(scenario.num_robots, 0)
+        least = sweep_track(track, index_obstacles(scenario.obstacles), work, allowed, math.inf, close)
         if close.any():
             hazards.append(
                 f"{name_robots(close)} would come within {max(least, 0.0):.3g} m of a drone or an obstacle, "

@@ -7,7 +7,7 @@ import gymnasium
 from conn_envs._options import plain_whole
 from conn_envs._types import Array
 from conn_envs.envs.access import METADATA, WorldAccess, metadata_for
-from conn_envs.envs.batch import INFO_KEYS, REWARD, TERMINATED, TRUNCATED
+from conn_envs.envs.batch import INFO_KEYS
 from conn_envs.envs.simulation import Simulation
 from conn_envs.world.state import team_array
 
@@ -28,11 +28,11 @@ class TeamEnv(WorldAccess, gymnasium.Env[Array, Array]):
         super().reset(seed=plain_whole(seed))
         self.simulation.load(0, self.np_random)
         observations = self.simulation.restart()
-        return observations[0], dict(zip(INFO_KEYS, self.simulation.batch.team_signals[0].tolist(), strict=False))
+        return observations[0], dict(zip(INFO_KEYS, self.simulation.outcome(), strict=False))
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         simulation = self.simulation
         observations = simulation.step(team_array("action", action, (simulation.num_robots, 2))[None])
-        team = simulation.batch.team_signals[0].tolist()
-        info = dict(zip(INFO_KEYS, team, strict=False))
-        return observations[0], team[REWARD], team[TERMINATED] > 0.0, team[TRUNCATED] > 0.0, info
+        outcome = simulation.outcome()
+        info = dict(zip(INFO_KEYS, outcome, strict=False))
+        return observations[0], outcome.reward, outcome.terminated > 0.0, outcome.truncated > 0.0, info

@@ -14,7 +14,7 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from conn_envs._options import brief, plain_whole, unknown_name
 from conn_envs._types import Array
 from conn_envs.envs.access import WorldAccess, metadata_for
-from conn_envs.envs.batch import INFO_KEYS, REWARD, TERMINATED, TRUNCATED
+from conn_envs.envs.batch import INFO_KEYS
 from conn_envs.envs.simulation import Simulation
 from conn_envs.world.state import team_array
 
@@ -78,13 +78,13 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
         if not agents:
             raise ResetNeeded("no episode is running: call reset()")
         observations = self.simulation.step(self._stacked(actions)[None])[0]
-        terminated = batch.team_signals.item(0, TERMINATED) > 0.0
-        truncated = batch.team_signals.item(0, TRUNCATED) > 0.0
+        outcome = self.simulation.outcome()
+        terminated, truncated = outcome.terminated > 0.0, outcome.truncated > 0.0
         if terminated or truncated:
             self.agents = []
         return (
             dict(zip(agents, observations, strict=True)),
-            dict(zip(agents, batch.robot_signals[0, REWARD].tolist(), strict=True)),
+            dict(zip(agents, batch.signals["reward"][0].tolist(), strict=True)),
             dict.fromkeys(agents, terminated),
             dict.fromkeys(agents, truncated),
             self._infos(),
@@ -105,9 +105,10 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
             return np.array([_checked_action(agent, actions[agent]) for agent in self.agents])
 
     def _infos(self) -> Infos:
-        rows = self.simulation.batch.robot_signals[0, :REWARD].T.tolist()
+        rows = self.simulation.batch.signals[0].tolist()
         return {
-            agent: dict(zip(INFO_KEYS, row, strict=True)) for agent, row in zip(self.possible_agents, rows, strict=True)
+            agent: dict(zip(INFO_KEYS, row, strict=False))
+            for agent, row in zip(self.possible_agents, rows, strict=True)
         }
 
 

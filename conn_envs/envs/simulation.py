@@ -1,9 +1,7 @@
 """A batch of worlds behind one small interface, which the API adapters share."""
 
 import math
-import os
 from collections.abc import Mapping
-from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
@@ -11,10 +9,12 @@ from gymnasium import spaces
 from gymnasium.error import ResetNeeded
 
 from conn_envs._types import Array
-from conn_envs.envs import batch as columns
-from conn_envs.envs.batch import Scratch, Settings, empty_batch, empty_scratch
+from conn_envs.envs.advance import COMMAND, LIMIT, MOVE
+from conn_envs.envs.assess import LOOK, MOVED, RESTARTING
+from conn_envs.envs.batch import Outcome, Settings, Team, empty_batch, outcome_of, team_of
+from conn_envs.envs.map_store import MapStore
 from conn_envs.envs.options import ScenarioSource, TaskOptions, count_steps
-from conn_envs.envs.step import ASSESS, COMMAND, LOOK, MOVE, RESTART, step_worlds
+from conn_envs.envs.stepper import Stepper
 from conn_envs.envs.trace import Trace
 from conn_envs.render.moment import Moment, Viewer
 from conn_envs.world import sensing
@@ -24,6 +24,7 @@ from conn_envs.world.scenario import Scenario
 from conn_envs.world.state import TeamState
 
 _MOST_ROBOTS_IN_ALL = 20_000_000
+_NO_ACTIONS = np.empty((0, 0, 2))
 
 
 class Watcher(Protocol):
@@ -59,17 +60,14 @@ class Simulation:
         self.last_actions: Array | None = None
         """What the last `step` was given."""
         known = dict(options) | dict(options.reward_weights)
-        self._settings = Settings(*(known[name] for name in Settings._fields))
-        self._observation_shape = (worlds, n, sensing.LAMBDA2 + options.observe_lambda2)
-        self._threads = min(threads, worlds)
+        settings = Settings(*(float(known[name]) for name in Settings._fields))
+        self._stepper, self._maps = Stepper(settings, options.shield, min(threads, worlds)), MapStore(worlds)
+        self._observation_shape = (worlds, n, sensing.LAMBDA2_ENTRY + options.observe_lambda2)
         self._traces: dict[int, Trace] = {}
-        self._scratches: list[Scratch] = []
-        self._pool: ThreadPoolExecutor | None = None
-        self._pool_owner = 0
         self._viewer: Viewer | None = None
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_scratches": [], "_pool": None, "_viewer": None, "watcher": None}
+        return self.__dict__ | {"_viewer": None, "watcher": None}
 
     def _adapt_rules(self, rules: dict[str, float]) -> dict[str, float]:
         """Refuse limits that the plant cannot keep, and return those that it must change."""
@@ -95,20 +93,17 @@ class Simulation:
             self.watcher.before_load()
         self.scenarios.pop(world, None)
         scenario = self.source.draw(rng)
-        last_step, count = count_steps(scenario.time_limit, self.dt), len(scenario.obstacles)
+        last_step = count_steps(scenario.time_limit, self.dt)
         self._place(world, scenario)
-        if (missing := count - self.batch.obstacles.shape[1]) > 0:
-            wider = np.pad(self.batch.obstacles, ((0, 0), (0, missing + count // 8), (0, 0)))
-            self.batch, self._scratches = self.batch._replace(obstacles=wider), []
-        batch, robots = self.batch, self.batch.robots[world]
-        robots[:] = batch.delayed[world] = batch.robot_signals[world] = 0.0
-        robots[columns.POSITIONS], robots[columns.GOALS] = scenario.starts, scenario.goals
-        batch.obstacles[world, :count], batch.limits[world] = scenario.obstacles, scenario.limits
-        batch.counters[world] = 0, last_step, count, True
+        self._maps.assign(world, scenario.obstacles)
+        batch, team = self.batch, self.team(world)
+        batch.robots[world] = batch.delayed[world] = batch.signals[world] = 0
+        team.positions[:], team.goals[:] = scenario.starts, scenario.goals
         # Drawn whether or not any effect is on, so that effects do not change the maps that follow.
-        batch.streams[world] = new_stream(rng)
-        batch.wind_headings[world] = heading = 2.0 * math.pi * rng.random()
-        robots[columns.WIND] = self.options.wind * math.cos(heading), self.options.wind * math.sin(heading)
+        stream, heading = new_stream(rng), 2.0 * math.pi * rng.random()
+        batch.worlds[world] = 0, last_step, True, stream, heading, scenario.limits
+        if self.options.wind:
+            team.wind[:] = self.options.wind * math.cos(heading), self.options.wind * math.sin(heading)
         self.scenarios[world], self.plans = scenario, None
         self.episodes += 1
         if self.options.render_mode:
@@ -122,7 +117,7 @@ class Simulation:
         if observations is None:
             observations = np.zeros(self._observation_shape, np.float32)
         try:
-            self._run(RESTART, np.empty((0, 0, 2)), observations)
+            self._run(_NO_ACTIONS, 0, observations, RESTARTING)
             self._record()
         except BaseException:
             self.scenarios.clear()
@@ -133,7 +128,7 @@ class Simulation:
         """The current observations again, changing nothing."""
         self.require_reset()
         observations = np.empty(self._observation_shape, np.float32)
-        self._run(LOOK, np.empty((0, 0, 2)), observations)
+        self._run(_NO_ACTIONS, 0, observations, LOOK)
         return observations
 
     def step(self, actions: Array) -> Array:
@@ -154,29 +149,10 @@ class Simulation:
         return observations
 
     def _advance(self, actions: Array, observations: Array) -> None:
-        self._run(COMMAND | MOVE | ASSESS | RESTART, actions, observations)
+        self._run(actions, COMMAND | LIMIT | MOVE, observations, MOVED | RESTARTING)
 
-    def _run(self, phases: int, actions: Array, observations: Array) -> None:
-        if not self._scratches:
-            capacity = self.batch.obstacles.shape[1]
-            self._scratches = [empty_scratch(self.num_robots, capacity) for _ in range(self._threads)]
-
-        def run_share(thread: int) -> None:
-            first, end = (self.worlds * k // self._threads for k in (thread, thread + 1))
-            step_worlds(self.batch, self._settings, self._scratches[thread], actions, observations, phases, first, end)
-
-        if self._threads == 1:
-            return run_share(0)
-        if self._pool is None or self._pool_owner != os.getpid():  # a forked child has the pool but not its threads
-            self._pool, self._pool_owner = ThreadPoolExecutor(self._threads - 1), os.getpid()
-        others = [self._pool.submit(run_share, thread) for thread in range(1, self._threads)]
-        try:
-            run_share(0)
-        except BaseException:
-            wait(others)
-            raise
-        for share in others:
-            share.result()
+    def _run(self, actions: Array, phases: int, observations: Array, which: int) -> None:
+        self._stepper.run(self.batch, self._maps, actions, phases, observations, which)
 
     def require_reset(self) -> None:
         if len(self.scenarios) < self.worlds:
@@ -185,7 +161,13 @@ class Simulation:
     @property
     def steps(self) -> int:
         """Taken in world 0 since its reset."""
-        return self.batch.counters.item(0, columns.STEPS)
+        return self.batch.worlds["steps"].item(0)
+
+    def team(self, world: int = 0) -> Team:
+        return team_of(self.batch, world)
+
+    def outcome(self, world: int = 0) -> Outcome:
+        return outcome_of(self.batch, world)
 
     def scenario(self, world: int = 0) -> Scenario:
         if self.source.fixed:
@@ -196,41 +178,41 @@ class Simulation:
     def team_state(self, observations: Array | None = None) -> TeamState:
         """World 0 as measured, for a controller."""
         self.require_reset()
-        positions, velocities = self.batch.robots[0, columns.MEASURED_POSITIONS : columns.ACCELERATIONS].copy()
-        return TeamState(self.steps * self.dt, positions, velocities, observations)
+        team = self.team()
+        return TeamState(
+            self.steps * self.dt, team.measured_positions.copy(), team.measured_velocities.copy(), observations
+        )
 
     def state(self, world: int = 0) -> Array:
         self.require_reset()
-        robots, counters = self.batch.robots[world], self.batch.counters[world]
+        team, state = self.team(world), self.batch.worlds[world]
         rows = np.empty((self.num_robots, sensing.FIRST_NEIGHBOUR), np.float32)
-        planes = (robots[plane] for plane in (columns.POSITIONS, columns.VELOCITIES, columns.GOALS))
-        sensing.describe_team(*planes, self.scenarios[world].limits, rows)  # type: ignore[call-arg]
-        elapsed = min(counters[columns.STEPS] / counters[columns.LAST_STEP], 1.0)
-        team = (sensing.bounded_lambda2(self.batch.team_signals[world, columns.LAMBDA2]), elapsed)
-        return np.concatenate([rows.ravel(), team], dtype=np.float32)
+        sensing.describe_team(team.positions, team.velocities, team.goals, self.scenarios[world].limits, rows)
+        shared = (sensing.bounded_lambda2(self.outcome(world).lambda2), min(state["steps"] / state["last_step"], 1.0))
+        return np.concatenate([rows.ravel(), shared], dtype=np.float32)
 
     def adjacency(self, world: int = 0) -> Array:
         self.require_reset()
-        first, second = links_of(self.batch.robots[world, columns.POSITIONS], self.scenarios[world].comm_radius).T
+        first, second = links_of(self.team(world).positions, self.scenarios[world].comm_radius).T
         linked = np.zeros((self.num_robots, self.num_robots), bool)
         linked[first, second] = linked[second, first] = True
         return linked
 
     def snapshot(self, world: int = 0) -> Mapping[str, Any]:
         """Views of a world's true state, to be copied into a `Trace`."""
-        robots, team = self.batch.robots[world], self.batch.team_signals[world]
+        team, outcome = self.team(world), self.outcome(world)
         return {
-            "positions": robots[columns.POSITIONS],
-            "velocities": robots[columns.VELOCITIES],
-            "accelerations": robots[columns.ACCELERATIONS],
-            "collided": self.batch.robot_signals[world, columns.COLLIDED] > 0.0,
-            "lambda2": team[columns.LAMBDA2],
-            "connected": team[columns.CONNECTED] > 0.0,
+            "positions": team.positions,
+            "velocities": team.velocities,
+            "accelerations": team.accelerations,
+            "collided": self.batch.signals["collided"][world] > 0.0,
+            "lambda2": outcome.lambda2,
+            "connected": outcome.connected > 0.0,
         }
 
     def _record(self) -> None:
         for world, trace in self._traces.items():
-            if len(trace) == self.batch.counters[world, columns.STEPS]:
+            if len(trace) == self.batch.worlds[world]["steps"]:
                 trace.append(**self.snapshot(world))
         if self.options.render_mode == "human":
             self.render()
@@ -258,6 +240,5 @@ class Simulation:
     def close(self) -> None:
         if self._viewer:
             self._viewer.close()
-        if self._pool and self._pool_owner == os.getpid():
-            self._pool.shutdown()
-        self._viewer = self._pool = None
+        self._stepper.close()
+        self._viewer = None

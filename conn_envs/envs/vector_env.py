@@ -12,7 +12,7 @@ from gymnasium.vector.utils import batch_space
 from conn_envs._options import brief, plain, plain_whole, unknown_name
 from conn_envs._types import Array
 from conn_envs.envs.access import metadata_for
-from conn_envs.envs.batch import INFO_KEYS, REWARD, TERMINATED, TRUNCATED
+from conn_envs.envs.batch import INFO_KEYS
 from conn_envs.envs.options import whole_number
 from conn_envs.envs.simulation import Simulation
 from conn_envs.world.checks import listed
@@ -106,9 +106,9 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
                 raise ValueError(f"world {self._ended.argmax()} has ended: reset it with options={{'reset_mask': ...}}")
             self._load(np.flatnonzero(self._ended).tolist())
         observations = simulation.step(checked)
-        team = simulation.batch.team_signals
-        rewards, terminated, truncated = (team[:, REWARD].copy(), team[:, TERMINATED] > 0.0, team[:, TRUNCATED] > 0.0)
-        self.robot_rewards = simulation.batch.robot_signals[:, REWARD].copy()
+        outcomes = simulation.batch.outcomes
+        terminated, truncated = outcomes["terminated"] > 0.0, outcomes["truncated"] > 0.0
+        rewards, self.robot_rewards = outcomes["reward"].copy(), simulation.batch.signals["reward"].copy()
         self._ended, final = terminated | truncated, {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
             final = self._restart_ended(observations)
@@ -136,8 +136,7 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
             self.simulation.load(world, self._rngs[world])
 
     def _info(self, present: Array) -> dict[str, Any]:
-        values = np.multiply(self.simulation.batch.team_signals[:, : len(INFO_KEYS)].T, present, order="C")
-        info = dict(zip(INFO_KEYS, values, strict=True))
+        info = {key: self.simulation.batch.outcomes[key] * present for key in INFO_KEYS}
         return info | {f"_{key}": present.copy() for key in INFO_KEYS}
 
     @property

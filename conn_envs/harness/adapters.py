@@ -12,7 +12,6 @@ from pettingzoo import AECEnv, ParallelEnv
 
 from conn_envs._options import brief
 from conn_envs._types import Array
-from conn_envs.envs import batch as columns
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.simulation import Simulation
 from conn_envs.harness.controller import Controller
@@ -203,8 +202,8 @@ class PolicyController:
             observer.load(0, np.random.default_rng(0))
             observer.restart()
             self._observer = observer
-        robots = self._observer.batch.robots[0]
+        team = self._observer.team()
         positions, velocities = read_state(state, self._scenario.num_robots)
-        robots[columns.POSITIONS] = robots[columns.MEASURED_POSITIONS] = positions
-        robots[columns.MEASURED_VELOCITIES] = velocities
+        team.positions[:] = team.measured_positions[:] = positions
+        team.measured_velocities[:] = velocities
         return self._observer.observe()[0]

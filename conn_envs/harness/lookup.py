@@ -2,27 +2,21 @@
 
 import functools
 import hashlib
-import importlib
 import importlib.util
 import inspect
 import os
 import sys
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
-from types import ModuleType
 from typing import Any
 
 from conn_envs._options import brief, unknown_name
+from conn_envs._user_code import OUR_PACKAGES, NameLookupError, load_with_module
 from conn_envs.harness.controller import Controller
 
 GROUP = "conn_envs.controllers"
-_OUR_PACKAGES = ("controllers", "baselines")
 _INSTALL_FOLDER = Path(__file__).resolve().parents[2]
 _hashes_as_loaded: dict[str, str] = {}
-
-
-class ControllerLookupError(ValueError, ImportError):
-    """A controller's name leads nowhere."""
 
 
 @functools.cache
@@ -42,49 +36,17 @@ def _is_ours(point: EntryPoint) -> bool:
 
 
 def _load_entry_point(point: EntryPoint) -> Any:
-    for package in _OUR_PACKAGES if _is_ours(point) else ():
+    for package in OUR_PACKAGES if _is_ours(point) else ():
         needed = package == "controllers" or point.module == package
         if needed and (shadow := _shadowing_file(package)):
-            raise ControllerLookupError(
+            raise NameLookupError(
                 f"cannot load controller {point.name!r}: your module {shadow} shadows the {package!r} package "
                 "of conn-envs; rename it"
             )
     try:
         return point.load()
     except (ImportError, AttributeError) as error:
-        raise ControllerLookupError(f"cannot load controller {point.name!r} ({point.value}): {error}") from error
-
-
-def _import_file(path: Path) -> ModuleType:
-    """Import under a private name, so that a user's controllers.py and our package can both be loaded."""
-    name = f"_user_{hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:12]}"
-    if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
-        if spec is None or spec.loader is None or not path.is_file():
-            raise ImportError(f"there is no file {path}")
-        sys.path.append(str(path.resolve().parent))
-        module = sys.modules[name] = importlib.util.module_from_spec(spec)
-        try:
-            spec.loader.exec_module(module)
-        except BaseException:
-            del sys.modules[name]
-            raise
-    return sys.modules[name]
-
-
-def _load_attribute(name: str) -> tuple[Any, ModuleType]:
-    source, _, attribute = name.rpartition(":")
-    local = Path(source if source.endswith(".py") else f"{source}.py")
-    try:
-        if source.endswith(".py") or (source in _OUR_PACKAGES and local.is_file()):
-            module = _import_file(local)
-        else:
-            if os.getcwd() not in sys.path:
-                sys.path.append(os.getcwd())  # last, so that it shadows nothing
-            module = importlib.import_module(source)
-        return functools.reduce(getattr, attribute.split("."), module), module
-    except (ImportError, AttributeError, SyntaxError, ValueError) as error:
-        raise ControllerLookupError(f"cannot load controller {name!r}: {error}") from error
+        raise NameLookupError(f"cannot load controller {point.name!r} ({point.value}): {error}") from error
 
 
 def _hash_file(path: str) -> str:
@@ -102,9 +64,9 @@ def _load(name: str | os.PathLike[str]) -> tuple[Any, list[str]]:
         if _is_ours(point):
             return found, []
     elif isinstance(name, str) and ":" in name:
-        found, module = _load_attribute(name)
+        found, module = load_with_module("controller", name)
     else:
-        raise ControllerLookupError(unknown_name("controller", name, installed_controllers()))
+        raise NameLookupError(unknown_name("controller", name, installed_controllers()))
     modules = dict.fromkeys((module, inspect.getmodule(found)))
     files = [file for entry in modules if (file := getattr(entry, "__file__", None))]
     _hashes_as_loaded.update({file: _hash_file(file) for file in files if file not in _hashes_as_loaded})

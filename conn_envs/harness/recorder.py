@@ -3,7 +3,6 @@
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs.envs import batch as columns
 from conn_envs.envs.simulation import Simulation
 from conn_envs.envs.trace import Trace
 from conn_envs.harness.metrics import Tally
@@ -36,9 +35,9 @@ class Recorder:
 
     def stop(self) -> None:
         if not self.stopped:
-            team = self.simulation.batch.team_signals[0]
-            self.stopped, self.tally.min_clearance = True, float(team[columns.MIN_CLEARANCE])
-            self.over = bool(team[columns.TERMINATED] or team[columns.TRUNCATED])
+            outcome = self.simulation.outcome()
+            self.stopped, self.tally.min_clearance = True, outcome.min_clearance
+            self.over = bool(outcome.terminated or outcome.truncated)
 
     def before_load(self) -> None:
         if self._started:
@@ -58,14 +57,14 @@ class Recorder:
     def after_step(self) -> None:
         if not self.stopped:
             self._append()
-            tally, team = self.tally, self.simulation.batch.team_signals[0].tolist()
-            tally.shield_interventions += self.shielded or team[columns.SHIELD_CHANGED] > 0.0
-            arrived = team[columns.AT_GOAL] == 1.0 and team[columns.CONNECTED]
+            tally, outcome = self.tally, self.simulation.outcome()
+            tally.shield_interventions += self.shielded or outcome.shield_changed > 0.0
+            arrived = outcome.at_goal == 1.0 and outcome.connected
             tally.arrival = (tally.arrival or len(self.trace) - 1) if arrived else None
 
     def _append(self) -> None:
         simulation = self.simulation
         if simulation.options.wind:  # only then do the commands differ from the applied accelerations
-            self.trace.append(**simulation.snapshot(), commanded=simulation.batch.robots[0, columns.COMMANDED])
+            self.trace.append(**simulation.snapshot(), commanded=simulation.team().commanded)
         else:
             self.trace.append(**simulation.snapshot())

@@ -7,7 +7,7 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.layouts.sampling import draw_radii, place_discs
-from conn_envs.world.fiedler import ConnectivityGauge
+from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.randomness import new_stream
 
 PAPER_TEAM = 12  # the largest team in the paper

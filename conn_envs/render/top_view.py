@@ -8,10 +8,10 @@ from conn_envs._types import Array
 from conn_envs.render import style
 from conn_envs.render.canvas import DESIGN_WIDTH, Canvas
 from conn_envs.render.moment import Moment
+from conn_envs.world.forest import spanning_links
 from conn_envs.world.graph import links_of
 from conn_envs.world.limits import EPSILON
 from conn_envs.world.scenario import Scenario
-from conn_envs.world.stop_points import empty_forest, span_forest
 
 _PAD, _HEADER, _PLOT, _PLOT_LEFT = 12.0, 32.0, 112.0, 52.0
 _MOST_TRAIL_POINTS = 300
@@ -99,7 +99,7 @@ class TopView:
             canvas.line(trails[:, robot], style.paler(style.robot_colour(robot), 0.55), 1.2)
         links = links_of(moment.positions[-1], self.scenario.comm_radius)
         canvas.segments(now[links], style.paler(style.LINK, min(0.45 + len(links) / 1000, 0.75)), 0.5)
-        canvas.segments(now[self._backbone(moment.positions[-1].copy())], style.LINK, 1.0)
+        canvas.segments(now[spanning_links(moment.positions[-1], self.scenario.comm_radius)[0]], style.LINK, 1.0)
         for robot, plan in enumerate(() if moment.plans is None else self._place(moment.plans)):
             for point in plan[1:]:
                 canvas.disc(point, 1.3, style.robot_colour(robot))
@@ -114,12 +114,6 @@ class TopView:
             canvas.disc(centre, radius, style.robot_colour(robot))
             if len(moment.collided) and moment.collided[-1, robot]:
                 canvas.disc(centre, radius + 4.0, style.ALARM, outline=2.0)
-
-    def _backbone(self, positions: Array) -> Array:
-        """The shortest links that hold each part together, which are drawn darker."""
-        forest = empty_forest(len(positions))
-        span_forest(positions, positions, self.scenario.comm_radius, forest)
-        return np.column_stack([np.arange(len(positions)), forest.parent])[forest.parent >= 0]
 
     def _draw_header(self, moment: Moment) -> None:
         scenario, y = self.scenario, _HEADER / 2.0 + 1.0

@@ -1,14 +1,27 @@
 """The double integrator: exact over a step, with its limits and the workspace's edge."""
 
 import math
+from typing import NamedTuple
 
-from conn_envs._jit import inline_kernel, kernel
+from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.geometry import clamp
 from conn_envs.world.limits import Limits
 
-# A robot's path through one step is a (2, 4) array: for each axis, these columns.
-START, VELOCITY, ACCELERATION, STOP_TIME = range(4)
+
+class Paths(NamedTuple):
+    """A team's motion through one step, each (N, 2)."""
+
+    starts: Array
+    velocities: Array
+    accelerations: Array
+    stop_times: Array  # when an axis stops at the edge, or dt
+
+
+@inline_kernel
+def paths_in(room: Array) -> Paths:
+    """`room` is (4, N, 2)."""
+    return Paths(room[0], room[1], room[2], room[3])
 
 
 @inline_kernel
@@ -19,7 +32,7 @@ def acceleration_range(velocity: float, limits: Limits, dt: float) -> tuple[floa
     return low, high
 
 
-@kernel
+@subroutine
 def cut_to_limits(velocities: Array, accelerations: Array, limits: Limits, dt: float) -> None:
     for i in range(len(velocities)):
         for axis in range(2):
@@ -32,7 +45,7 @@ def edges_of(limits: Limits, axis: int) -> tuple[float, float]:
     return (limits.x_min, limits.x_max) if axis == 0 else (limits.y_min, limits.y_max)
 
 
-@kernel
+@subroutine
 def _time_to_edge(gap: float, velocity: float, acceleration: float) -> float:
     """When a robot passes an edge `gap` ahead; velocity and acceleration are positive toward it."""
     discriminant = velocity * velocity + 2.0 * acceleration * gap
@@ -45,7 +58,7 @@ def _time_to_edge(gap: float, velocity: float, acceleration: float) -> float:
 
 @inline_kernel
 def integrate(
-    positions: Array, velocities: Array, accelerations: Array, limits: Limits, dt: float, paths: Array
+    positions: Array, velocities: Array, accelerations: Array, limits: Limits, dt: float, paths: Paths
 ) -> None:
     """Advance a team by `dt` and record its `paths`. An axis that meets the edge stops there."""
     reach = 2.0 * limits.max_speed * dt
@@ -62,16 +75,16 @@ def integrate(
                 if min(to_low, to_high) < dt:
                     stop = min(to_low, to_high)
                     end, end_velocity = (low if to_low < to_high else high), 0.0
-            paths[i, axis, START], paths[i, axis, VELOCITY] = p, v
-            paths[i, axis, ACCELERATION], paths[i, axis, STOP_TIME] = u, stop
+            paths.starts[i, axis], paths.velocities[i, axis] = p, v
+            paths.accelerations[i, axis], paths.stop_times[i, axis] = u, stop
             positions[i, axis], velocities[i, axis] = clamp(end, low, high), end_velocity
             accelerations[i, axis] = u if stop > 0.0 else 0.0
 
 
 @inline_kernel
-def motion_at(paths: Array, robot: int, axis: int, t: float) -> tuple[float, float, float]:
+def motion_at(paths: Paths, robot: int, axis: int, t: float) -> tuple[float, float, float]:
     """Position, velocity and acceleration on one axis, `t` into the step."""
-    v, u, stop = paths[robot, axis, VELOCITY], paths[robot, axis, ACCELERATION], paths[robot, axis, STOP_TIME]
+    v, u, stop = paths.velocities[robot, axis], paths.accelerations[robot, axis], paths.stop_times[robot, axis]
     moving = min(t, stop)
-    position = paths[robot, axis, START] + moving * (v + 0.5 * moving * u)
+    position = paths.starts[robot, axis] + moving * (v + 0.5 * moving * u)
     return (position, v + t * u, u) if t < stop else (position, 0.0, 0.0)

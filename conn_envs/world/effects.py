@@ -2,7 +2,7 @@
 
 import math
 
-from conn_envs._jit import inline_kernel, kernel
+from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.randomness import normal_pair
 
@@ -18,7 +18,7 @@ def measure(truth: Array, deviation: float, stream: Array, measured: Array) -> N
         measured[i, 0], measured[i, 1] = truth[i, 0] + deviation * x, truth[i, 1] + deviation * y
 
 
-@kernel
+@subroutine
 def delay(accelerations: Array, queue: Array, step: int) -> None:
     """Swap `accelerations` with those put into `queue`, shaped (steps, N, 2), that many steps ago."""
     slot = queue[step % len(queue)]
@@ -27,7 +27,7 @@ def delay(accelerations: Array, queue: Array, step: int) -> None:
             accelerations[i, axis], slot[i, axis] = slot[i, axis], accelerations[i, axis]
 
 
-@kernel
+@subroutine
 def blow(strength: float, heading: float, dt: float, stream: Array, wind: Array) -> None:
     """Advance each robot's wind acceleration: an Ornstein–Uhlenbeck process about the steady wind."""
     kept = math.exp(-dt / GUST_SECONDS)

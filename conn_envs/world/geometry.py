@@ -2,8 +2,10 @@
 
 import math
 
-from conn_envs._jit import inline_kernel, kernel
+from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
+
+Box = tuple[float, float, float, float]  # x_min, y_min, x_max, y_max
 
 
 @inline_kernel
@@ -17,6 +19,22 @@ def clamp(value: float, low: float, high: float) -> float:
 
 
 @inline_kernel
+def bounding_box(points: Array) -> Box:
+    left = bottom = math.inf
+    right = top = -math.inf
+    for i in range(len(points)):
+        left, right = min(left, points[i, 0]), max(right, points[i, 0])
+        bottom, top = min(bottom, points[i, 1]), max(top, points[i, 1])
+    return left, bottom, right, top
+
+
+@inline_kernel
+def farthest_in(box: Box, x: float, y: float) -> float:
+    """The distance from (x, y) to the farthest point of `box`."""
+    return norm(max(x - box[0], box[2] - x), max(y - box[1], box[3] - y))
+
+
+@inline_kernel
 def nearest_on_segment(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
     """The point of segment [a, b] nearest to the origin."""
     dx, dy = bx - ax, by - ay
@@ -24,7 +42,7 @@ def nearest_on_segment(ax: float, ay: float, bx: float, by: float) -> tuple[floa
     return ax + along * dx, ay + along * dy
 
 
-@kernel
+@subroutine
 def closest_approach(px: float, py: float, vx: float, vy: float, ax: float, ay: float, span: float) -> float:
     """The least of |p + v t + a t²/2| over 0 ≤ t ≤ span."""
     # Half the slope of the squared distance is the cubic c0 + c1 t + c2 t² + c3 t³. Between its turning

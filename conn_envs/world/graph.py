@@ -7,49 +7,43 @@ import numpy as np
 
 from conn_envs._jit import inline_kernel, kernel
 from conn_envs._types import Array
+from conn_envs.world.neighbourhood import add_links
+from conn_envs.world.robot_index import Pairs, RobotIndex, empty_pairs, empty_robot_index, index_robots
 
+NO_ROOM = -1
 _LN2 = math.log(2.0)
+_LINKS_A_ROBOT = 16  # room to begin with
 
 
 class Graph(NamedTuple):
-    """Room for the graph of a team. Only the first `links` entries of the per-link arrays are in use."""
+    """Room for the graph of a team. `build_graph` says how many of `links` are in use."""
 
-    ends: Array  # (pairs, 2) robot indices
-    squared_lengths: Array  # (pairs,)
-    weights: Array  # (pairs,)
+    grid: RobotIndex
+    links: Pairs
     part: Array  # (N,) the lowest index in each robot's connected part
 
 
 def empty_graph(num_robots: int) -> Graph:
-    pairs = num_robots * (num_robots - 1) // 2 + 1
-    return Graph(np.empty((pairs, 2), np.uint32), np.empty(pairs), np.empty(pairs), np.empty(num_robots, np.uint32))
+    room = num_robots * min(num_robots // 2 + 1, _LINKS_A_ROBOT)
+    return Graph(empty_robot_index(num_robots), empty_pairs(room), np.empty(num_robots, np.uint32))
+
+
+def enlarged(graph: Graph) -> Graph:
+    return graph._replace(links=empty_pairs(2 * len(graph.links.ends)))
 
 
 @inline_kernel
-def find_links(positions: Array, comm_radius: float, graph: Graph) -> int:
-    """List the pairs within `comm_radius`, and return how many there are."""
-    links = np.uint64(0)
-    for i in range(len(positions)):
-        for j in range(i):
-            squared = (positions[i, 0] - positions[j, 0]) ** 2 + (positions[i, 1] - positions[j, 1]) ** 2
-            # Written always and kept sometimes: a branch here would be mispredicted half the time.
-            graph.ends[links, 0], graph.ends[links, 1], graph.squared_lengths[links] = i, j, squared
-            links += np.uint64(squared <= comm_radius * comm_radius)
-    return np.int64(links)  # type: ignore[return-value]
-
-
-@kernel
-def count_parts(graph: Graph, links: int) -> int:
+def _count_parts(graph: Graph, links: int) -> int:
     """Label the connected parts by union–find, and return how many there are."""
-    part = graph.part
+    part, ends = graph.part, graph.links.ends
     parts = len(part)
     for i in range(parts):
         part[i] = i
     for link in range(links):
-        a, b = part[graph.ends[link, 0]], part[graph.ends[link, 1]]
+        a, b = part[ends[link, 0]], part[ends[link, 1]]
         while part[a] != a or part[b] != b:
             a, b = part[a], part[b]
-        part[max(a, b)] = part[graph.ends[link, 0]] = min(a, b)
+        part[max(a, b)] = part[ends[link, 0]] = min(a, b)
         parts -= a != b
     for i in range(len(part)):
         part[i] = part[part[i]]
@@ -77,13 +71,30 @@ def edge_weight_slopes(squared_length: float, comm_radius: float) -> tuple[float
 
 @kernel
 def build_graph(positions: Array, comm_radius: float, graph: Graph) -> tuple[int, int]:
-    """Find links and parts. Return the number of each."""
-    links = find_links(positions, comm_radius, graph)
-    return links, count_parts(graph, links)
+    """Find links and parts, and return the number of each; or NO_ROOM, to be called again once `enlarged`."""
+    index_robots(graph.grid, positions, comm_radius)
+    links = 0
+    for i in range(len(positions)):
+        if links + i >= len(graph.links.ends):
+            return NO_ROOM, 0
+        links = add_links(graph.grid, positions, i, comm_radius, i, graph.links, links)
+    return links, _count_parts(graph, links)
+
+
+def fill_graph(positions: Array, comm_radius: float, graph: Graph) -> tuple[Graph, int, int]:
+    """`build_graph`, in a larger graph if need be."""
+    while (counts := build_graph(positions, comm_radius, graph))[0] == NO_ROOM:
+        graph = enlarged(graph)
+    return graph, *counts
+
+
+def sorted_pairs(ends: Array) -> Array:
+    """Pairs (i, j) with j < i, as rows (j, i) in ascending order."""
+    return ends[np.lexsort(ends.T), ::-1].astype(np.intp, order="C")
 
 
 def links_of(positions: Array, comm_radius: float) -> Array:
-    """The linked pairs, shaped (links, 2)."""
-    graph = empty_graph(len(positions))
-    links, _ = build_graph(np.array(positions, np.float64, order="C"), float(comm_radius), graph)
-    return graph.ends[:links].astype(np.intp)
+    """The linked pairs (i, j) with i < j, in order, shaped (links, 2)."""
+    points = np.array(positions, np.float64, order="C")
+    graph, links, _ = fill_graph(points, float(comm_radius), empty_graph(len(points)))
+    return sorted_pairs(graph.links.ends[:links])

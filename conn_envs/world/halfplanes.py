@@ -2,12 +2,12 @@
 
 import math
 
-from conn_envs._jit import kernel
+from conn_envs._jit import subroutine
 from conn_envs._types import Array
 from conn_envs.world.geometry import clamp
 
 
-@kernel
+@subroutine
 def nearest_feasible(rows: Array, count: int, x: float, y: float, tolerance: float) -> tuple[bool, float, float]:
     """Project (x, y) onto {w : n·w ≥ b} for the first `count` rows (nx, ny, b), with unit normals.
 

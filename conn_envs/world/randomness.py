@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, kernel
+from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
 
 
@@ -25,7 +25,7 @@ def uniform(stream: Array) -> float:
     return (((bits ^ (bits >> np.uint64(31))) >> np.uint64(11)) + 1.0) * 2.0**-53
 
 
-@kernel
+@subroutine
 def normal_pair(stream: Array) -> tuple[float, float]:
     radius, angle = math.sqrt(-2.0 * math.log(uniform(stream))), 2.0 * math.pi * uniform(stream)
     return radius * math.cos(angle), radius * math.sin(angle)

@@ -172,4 +172,10 @@ class Scenario:
         write_scenario(path, fields)
 
 
+def check_scenario(scenario: Scenario) -> Scenario:
+    if not isinstance(scenario, Scenario):
+        raise ValueError(f"expected a Scenario, got {type(scenario).__name__}")
+    return scenario
+
+
 _KEYS = (*(field.name for field in dataclasses.fields(Scenario)), *_SHAPES)

@@ -5,17 +5,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, kernel
+from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.dynamics import edges_of
 from conn_envs.world.geometry import clamp, norm
-from conn_envs.world.graph import Graph
 from conn_envs.world.limits import EPSILON, Limits
+from conn_envs.world.obstacle_index import ObstacleIndex, narrowed, obstacles_near
+from conn_envs.world.robot_index import Pairs
 
 NEIGHBOURS, NEIGHBOUR_SIZE, RAYS = 4, 5, 16
 POSITION, VELOCITY, GOAL_FAR, GOAL_NEAR, FIRST_NEIGHBOUR = 0, 2, 4, 6, 8
 FIRST_RAY = FIRST_NEIGHBOUR + NEIGHBOURS * NEIGHBOUR_SIZE
-LAMBDA2 = FIRST_RAY + RAYS
+LAMBDA2_ENTRY = FIRST_RAY + RAYS
 
 _NEAR_GOAL = 8.0  # goal tolerances at which the fine goal offset reads one half
 _ANGLES = 2.0 * np.pi * np.arange(RAYS) / RAYS
@@ -35,7 +36,7 @@ def empty_senses(num_robots: int) -> Senses:
 
 
 def observation_bounds(observe_lambda2: bool) -> tuple[Array, Array]:
-    low = np.full(LAMBDA2 + observe_lambda2, -1.0, np.float32)
+    low = np.full(LAMBDA2_ENTRY + observe_lambda2, -1.0, np.float32)
     low[FIRST_NEIGHBOUR + NEIGHBOUR_SIZE - 1 : FIRST_RAY : NEIGHBOUR_SIZE] = 0.0
     low[FIRST_RAY:] = 0.0
     return low, np.ones_like(low)
@@ -52,21 +53,21 @@ def bounded_lambda2(lambda2: float) -> float:
 
 
 @inline_kernel
-def _rank_neighbours(graph: Graph, links: int, comm_radius: float, nearest: Array) -> None:
+def _rank_neighbours(links: Pairs, count: int, comm_radius: float, nearest: Array) -> None:
     for i in range(len(nearest)):
         for slot in range(NEIGHBOURS):
             nearest[i, slot] = _NOBODY
     steps = _DISTANCE_STEPS / comm_radius**2
-    for link in range(links):
-        distance = int(graph.squared_lengths[link] * steps) << _INDEX_BITS
+    for link in range(count):
+        distance = int(links.squared_lengths[link] * steps) << _INDEX_BITS
         for side in range(2):
-            robot, entry = graph.ends[link, side], distance + graph.ends[link, 1 - side]
+            robot, entry = links.ends[link, side], distance + links.ends[link, 1 - side]
             for slot in range(NEIGHBOURS):
                 nearest[robot, slot], entry = min(entry, nearest[robot, slot]), max(entry, nearest[robot, slot])
 
 
 @inline_kernel
-def _cast_rays(x: float, y: float, obstacles: Array, limits: Limits, rays: Array) -> float:
+def _cast_rays(x: float, y: float, index: ObstacleIndex, limits: Limits, rays: Array) -> float:
     """Write each ray's 1 − range/comm_radius into `rays`. Return the distance to the nearest obstacle.
 
     The loops run to len(rays), not RAYS: the compiler unrolls a constant count where it should vectorise.
@@ -86,20 +87,19 @@ def _cast_rays(x: float, y: float, obstacles: Array, limits: Limits, rays: Array
                 facing = np.float32(nx) * _RAY_X[ray] + np.float32(ny) * _RAY_Y[ray]
                 hit = min(one - np.float32(gap * unit) / facing, one) if facing > np.float32(1e-6) else zero
                 rays[ray] = max(rays[ray], hit)
-    nearest = limits.comm_radius
+    nearest, obstacles = limits.comm_radius, obstacles_near(index, x, y, x, y, limits.comm_radius)
     for k in range(len(obstacles)):
         dx, dy, radius = obstacles[k, 0] - x, obstacles[k, 1] - y, obstacles[k, 2]
         squared = dx * dx + dy * dy
-        if squared < (limits.comm_radius + radius) ** 2:
-            nearest = min(nearest, math.sqrt(squared) - radius)
-            cx, cy = np.float32(dx * unit), np.float32(dy * unit)
-            power = np.float32((squared - radius * radius) * unit * unit)
-            least = zero if power > zero else one  # inside an obstacle every ray is blocked
-            for ray in range(len(rays)):
-                along = cx * _RAY_X[ray] + cy * _RAY_Y[ray]
-                chord = along * along - power
-                hit = min(one - along + np.sqrt(abs(chord)), one)
-                rays[ray] = max(rays[ray], max(hit if (chord >= zero) & (along > zero) else zero, least))
+        nearest = min(nearest, math.sqrt(squared) - radius)
+        cx, cy = np.float32(dx * unit), np.float32(dy * unit)
+        power = np.float32((squared - radius * radius) * unit * unit)
+        least = zero if power > zero else one  # inside an obstacle every ray is blocked
+        for ray in range(len(rays)):
+            along = cx * _RAY_X[ray] + cy * _RAY_Y[ray]
+            chord = along * along - power
+            hit = min(one - along + np.sqrt(abs(chord)), one)
+            rays[ray] = max(rays[ray], max(hit if (chord >= zero) & (along > zero) else zero, least))
     return nearest
 
 
@@ -122,22 +122,22 @@ def describe_team(positions: Array, velocities: Array, goals: Array, limits: Lim
         describe_self(positions, velocities, goals, i, limits, rows[i])
 
 
-@kernel
+@subroutine
 def observe(
     true_positions: Array,
     positions: Array,
     velocities: Array,
     goals: Array,
-    obstacles: Array,
+    obstacles: ObstacleIndex,
     limits: Limits,
-    graph: Graph,
-    links: int,
-    lambda2: float,
+    links: Pairs,
+    count: int,
     senses: Senses,
     observations: Array,
 ) -> None:
-    """Fill `observations` and `senses.clearance`. Links and rays are physical, so they use the true state."""
-    _rank_neighbours(graph, links, limits.comm_radius, senses.nearest)
+    """Fill `observations` but for λ₂, and `senses.clearance`. Links and rays are physical: they use the true state."""
+    _rank_neighbours(links, count, limits.comm_radius, senses.nearest)
+    obstacles = narrowed(obstacles, true_positions, limits.comm_radius)
     per_length, per_speed = 1.0 / limits.comm_radius, 0.5 / limits.max_speed
     for i in range(len(positions)):
         row = observations[i]
@@ -154,5 +154,3 @@ def observe(
             row[FIRST_RAY + ray] = senses.rays[ray]
         to_robot = limits.comm_radius * math.sqrt((senses.nearest[i, 0] >> _INDEX_BITS) / _DISTANCE_STEPS)
         senses.clearance[i] = min(to_obstacle, to_robot)
-        if len(row) > LAMBDA2:
-            row[LAMBDA2] = bounded_lambda2(lambda2)

@@ -14,22 +14,24 @@ from conn_envs._jit import inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.world.checks import positive_number
 from conn_envs.world.dynamics import acceleration_range, cut_to_limits
-from conn_envs.world.geometry import clamp, norm
+from conn_envs.world.forest import NOBODY, Forest, empty_forest, span_forest
+from conn_envs.world.geometry import bounding_box, clamp, farthest_in, norm
 from conn_envs.world.halfplanes import nearest_feasible
 from conn_envs.world.limits import Limits
-from conn_envs.world.scenario import Scenario
+from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, robots_near
+from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_near
+from conn_envs.world.robot_index import index_robots
+from conn_envs.world.scenario import Scenario, check_scenario
 from conn_envs.world.state import TeamState, read_state, team_array
 from conn_envs.world.stop_points import (
-    Forest,
     acceleration_for,
-    empty_forest,
     find_stop_points,
     safe_distance,
     safe_radius,
     separation,
     shift_for,
     shift_range,
-    span_forest,
+    stopping_time,
     within,
 )
 
@@ -42,13 +44,15 @@ _BOX_ROWS = 4
 
 class ShieldWork(NamedTuple):
     stops: Array  # (N, 2)
+    neighbours: Neighbours
     forest: Forest
     rows: Array  # (rows, 4): nx, ny, the bound in force, the bound wanted
+    flags: Array  # (2, N) the result: whether each robot was corrected, and whether it is outside the invariant
 
 
-def empty_shield_work(num_robots: int, num_obstacles: int) -> ShieldWork:
-    rows = _BOX_ROWS + num_obstacles + (_FACETS + 2) * num_robots
-    return ShieldWork(np.empty((num_robots, 2)), empty_forest(num_robots), np.empty((rows, 4)))
+def empty_shield_work(n: int, num_obstacles: int) -> ShieldWork:
+    rows = np.empty((_BOX_ROWS + num_obstacles + (_FACETS + 2) * n, 4))
+    return ShieldWork(np.empty((n, 2)), empty_neighbours(n), empty_forest(n), rows, np.empty((2, n)))
 
 
 @inline_kernel
@@ -59,21 +63,29 @@ def _add_row(rows: Array, count: int, nx: float, ny: float, bound: float, reach:
 
 
 @inline_kernel
-def _collision_rows(
-    i: int, positions: Array, obstacles: Array, limits: Limits, reach: float, work: ShieldWork, count: int
+def _obstacle_rows(
+    i: int, positions: Array, index: ObstacleIndex, limits: Limits, reach: float, work: ShieldWork, count: int
 ) -> tuple[int, bool]:
     stops, keep, breached = work.stops, safe_distance(limits), False
+    obstacles = obstacles_near(index, positions[i, 0], positions[i, 1], stops[i, 0], stops[i, 1], keep + reach)
     for k in range(len(obstacles)):
         px, py = positions[i, 0] - obstacles[k, 0], positions[i, 1] - obstacles[k, 1]
         sx, sy, radius = stops[i, 0] - obstacles[k, 0], stops[i, 1] - obstacles[k, 1], obstacles[k, 2]
-        if within(px, py, sx, sy, radius + keep + reach):
-            nx, ny, distance = separation(px, py, sx, sy, 1.0)
-            breached |= distance - radius < limits.min_distance
-            count = _add_row(work.rows, count, nx, ny, radius + keep - nx * sx - ny * sy, reach)
-    for j in range(len(positions)):
+        nx, ny, distance = separation(px, py, sx, sy, 1.0)
+        breached |= distance - radius < limits.min_distance
+        count = _add_row(work.rows, count, nx, ny, radius + keep - nx * sx - ny * sy, reach)
+    return count, breached
+
+
+@inline_kernel
+def _pair_rows(
+    i: int, positions: Array, spread: float, limits: Limits, reach: float, work: ShieldWork, count: int
+) -> tuple[int, bool]:
+    stops, keep, breached = work.stops, safe_distance(limits), False
+    for j in robots_near(work.neighbours, positions, i, keep + 2.0 * reach + spread, len(positions)):
         px, py = positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1]
         sx, sy = stops[i, 0] - stops[j, 0], stops[i, 1] - stops[j, 1]
-        if within(px, py, sx, sy, keep + 2.0 * reach) and j != i:
+        if within(px, py, sx, sy, keep + 2.0 * reach):
             nx, ny, distance = separation(px, py, sx, sy, 1.0 if i > j else -1.0)
             breached |= distance < limits.min_distance
             count = _add_row(work.rows, count, nx, ny, 0.5 * (keep - nx * sx - ny * sy), reach)
@@ -82,11 +94,13 @@ def _collision_rows(
 
 @inline_kernel
 def _link_rows(i: int, limits: Limits, reach: float, work: ShieldWork, count: int) -> tuple[int, bool]:
-    parent, radius, breached = work.forest.parent, safe_radius(limits), False
-    for j in range(len(parent)):
-        if parent[i] != j and parent[j] != i:
-            continue
-        breached |= work.forest.squared_weight[i if parent[i] == j else j] > limits.comm_radius**2
+    nodes, radius, breached = work.forest.nodes, safe_radius(limits), False
+    parent = nodes[i]["parent"]
+    following = nodes[i]["first_child"] if parent == NOBODY else parent
+    while following != NOBODY:  # the parent, then the children
+        j = following
+        following = nodes[i]["first_child"] if j == parent else nodes[j]["next_sibling"]
+        breached |= nodes[i if j == parent else j]["squared_weight"] > limits.comm_radius**2
         sx, sy = work.stops[i, 0] - work.stops[j, 0], work.stops[i, 1] - work.stops[j, 1]
         length = norm(sx, sy)
         if length + 2.0 * reach < _APOTHEM * radius:
@@ -133,21 +147,22 @@ def apply_shield(
     positions: Array,
     velocities: Array,
     accelerations: Array,
-    obstacles: Array,
+    obstacles: ObstacleIndex,
     limits: Limits,
     dt: float,
     links: bool,
     work: ShieldWork,
-    changed: Array,
-    breached: Array,
 ) -> None:
-    """Correct `accelerations` in place. Flag robots that were corrected, or are outside the invariant."""
-    stops, rows = work.stops, work.rows
+    """Correct `accelerations` in place, and fill `work.flags`."""
+    stops, rows, changed, breached = work.stops, work.rows, work.flags[0], work.flags[1]
     cut_to_limits(velocities, accelerations, limits, dt)
     find_stop_points(positions, velocities, limits, dt, stops)
+    tau = stopping_time(limits, dt)
     if links:
-        span_forest(positions, stops, limits.comm_radius + limits.margin, work.forest)
-    tolerance = 1e-10 * limits.min_distance
+        span_forest(positions, stops, limits.comm_radius + limits.margin, work.neighbours, work.forest)
+    else:
+        index_robots(work.neighbours.grid, positions, 2.0 * tau * limits.max_speed + safe_distance(limits))
+    tolerance, speeds = 1e-10 * limits.min_distance, bounding_box(velocities)
     for i in range(len(positions)):
         vx, vy = velocities[i, 0], velocities[i, 1]
         left, right = shift_range(stops[i, 0], vx, 0, limits, dt)
@@ -156,7 +171,9 @@ def apply_shield(
         for nx, ny, bound in ((1.0, 0.0, left), (-1.0, 0.0, -right), (0.0, 1.0, down), (0.0, -1.0, -up)):
             count = _add_row(rows, count, nx, ny, bound, math.inf)
         reach = norm(max(-left, right), max(-down, up)) + tolerance
-        count, outside = _collision_rows(i, positions, obstacles, limits, reach, work, count)
+        count, outside = _obstacle_rows(i, positions, obstacles, limits, reach, work, count)
+        count, crowded = _pair_rows(i, positions, tau * farthest_in(speeds, vx, vy), limits, reach, work, count)
+        outside |= crowded
         if links:
             count, overstretched = _link_rows(i, limits, reach, work, count)
             outside |= overstretched
@@ -184,12 +201,6 @@ class ShieldResult(NamedTuple):
     """(N,) bool: this robot is outside the invariant, so it has no guarantee and is being steered back."""
 
 
-def check_scenario(scenario: Scenario) -> Scenario:
-    if not isinstance(scenario, Scenario):
-        raise ValueError(f"expected a Scenario, got {type(scenario).__name__}")
-    return scenario
-
-
 class Shield:
     """The shield on its own: `Shield(scenario, dt)(state, accelerations)`.
 
@@ -197,7 +208,7 @@ class Shield:
     """
 
     def __init__(self, scenario: Scenario, dt: float, *, links: bool = True) -> None:
-        self._limits, self._obstacles = check_scenario(scenario).limits, scenario.obstacles.copy()
+        self._limits, self._obstacles = check_scenario(scenario).limits, index_obstacles(scenario.obstacles)
         self._dt, self._links = positive_number("dt", dt), bool(links)
         self._work = empty_shield_work(scenario.num_robots, len(scenario.obstacles))
 
@@ -220,7 +231,6 @@ class Shield:
         return flags
 
     def _apply(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
-        flags = np.empty((2, len(positions)))
         world = (self._obstacles, self._limits, self._dt, self._links)
-        apply_shield(positions, velocities, accelerations, *world, self._work, flags[0], flags[1])
-        return flags
+        apply_shield(positions, velocities, accelerations, *world, self._work)
+        return self._work.flags.copy()

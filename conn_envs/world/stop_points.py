@@ -1,10 +1,5 @@
 """Stop points s = p + τ v, on which the shield and Convoy both act. See docs/shield.md."""
 
-import math
-from typing import NamedTuple
-
-import numpy as np
-
 from conn_envs._jit import inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.world.dynamics import acceleration_range, edges_of
@@ -12,18 +7,6 @@ from conn_envs.world.geometry import clamp, nearest_on_segment, norm
 from conn_envs.world.limits import Limits
 
 _ROUNDING_MARGIN = 1e-4  # relative; also covers actions that pass through float32
-
-
-class Forest(NamedTuple):
-    """A minimum spanning forest of the linked pairs, under the weight max(|pᵢ − pⱼ|, |sᵢ − sⱼ|)."""
-
-    parent: Array  # (N,), −1 at a root
-    squared_weight: Array  # (N,) of the edge to the parent
-    waiting: Array  # (N,) scratch
-
-
-def empty_forest(num_robots: int) -> Forest:
-    return Forest(np.empty(num_robots, np.int64), np.empty(num_robots), np.empty(num_robots, np.uint32))
 
 
 @inline_kernel
@@ -88,26 +71,3 @@ def separation(px: float, py: float, sx: float, sy: float, side: float) -> tuple
 def within(px: float, py: float, sx: float, sy: float, reach: float) -> bool:
     """A cheap test that is true whenever segment [p, s] comes within `reach` of the origin."""
     return (min(px, sx) < reach) & (max(px, sx) > -reach) & (min(py, sy) < reach) & (max(py, sy) > -reach)
-
-
-@kernel
-def span_forest(positions: Array, stops: Array, link_radius: float, forest: Forest) -> None:
-    """Prim's algorithm over the pairs whose positions are within `link_radius`."""
-    left = len(positions)
-    for i in range(left):
-        forest.parent[i], forest.squared_weight[i], forest.waiting[i] = -1, math.inf, i
-    chosen = 0
-    while left:
-        newest = forest.waiting[chosen]
-        left -= 1
-        forest.waiting[chosen] = forest.waiting[left]
-        chosen, least = 0, math.inf
-        for slot in range(left):
-            j = forest.waiting[slot]
-            apart = (positions[j, 0] - positions[newest, 0]) ** 2 + (positions[j, 1] - positions[newest, 1]) ** 2
-            if apart <= link_radius * link_radius:
-                weight = max(apart, (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2)
-                if weight < forest.squared_weight[j]:
-                    forest.squared_weight[j], forest.parent[j] = weight, newest
-            if forest.squared_weight[j] < least:
-                chosen, least = slot, forest.squared_weight[j]

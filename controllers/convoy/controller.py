@@ -12,9 +12,9 @@ from conn_envs.world.shield import Shield
 from conn_envs.world.state import TeamState
 from conn_envs.world.stop_points import find_stop_points, safe_radius, stopping_time
 from controllers.base import TeamController
-from controllers.convoy.crowd import Manners, empty_crowd, make_wishes, settle, to_accelerations
-from controllers.convoy.guide import Guide, RouteParameters
-from controllers.convoy.marshal import Marshal
+from controllers.convoy.crowd import CrowdRules, empty_crowd, prefer_velocities, settle, to_accelerations
+from controllers.convoy.supervisor import Supervisor
+from controllers.routing.guide import Guide, RouteParameters
 from controllers.shortfall import crowded_goals
 
 _DRAWN_POINTS = 24
@@ -46,46 +46,47 @@ class Convoy(TeamController[ConvoyParameters]):
         self._guide, self._crowd = Guide(scenario, dt, parameters), empty_crowd(scenario.num_robots)
         tau, keep = stopping_time(self._limits, dt), self._guide.roadmap.keep
         patience = max(parameters.patience * max(tau, 4.0 * dt), 4.0 * keep / scenario.max_speed)
-        self._marshal = marshal = Marshal(scenario, self._guide, patience)
-        marshal.may_release &= parameters.split_for_goals
+        self._supervisor = supervisor = Supervisor(scenario, self._guide, patience, parameters.split_for_goals)
         reaction = max(parameters.reaction * tau, 2.0 * dt)
         spacing = parameters.spacing * keep
-        self._manners = Manners(spacing, 0.5 * (spacing + keep), marshal.link_length, reaction, parameters.sidestep)
+        self._rules = CrowdRules(spacing, 0.5 * (spacing + keep), supervisor.link_length, reaction, parameters.sidestep)
         self._shield = Shield(scenario, dt)
         self._foreseen = self._guide.report or crowded_goals(scenario, keep)
-        if not (self._foreseen or marshal.goals_linked):
+        if not (self._foreseen or supervisor.goals_linked):
             outcome = (
-                "meets, then parts to reach them" if marshal.may_release else "stays connected, as near as it can get"
+                "meets, then parts to reach them"
+                if supervisor.may_release
+                else "stays connected, as near as it can get"
             )
             self._foreseen = f"the goals are out of radio contact with each other, so the team {outcome}"
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
-        crowd, guide, marshal, limits, dt = self._crowd, self._guide, self._marshal, self._limits, self._dt
+        crowd, guide, supervisor, limits, dt = self._crowd, self._guide, self._supervisor, self._limits, self._dt
         if guide.blocked:
             return to_accelerations(np.zeros_like(positions), velocities, limits, dt)
         self._positions = positions
         find_stop_points(positions, velocities, limits, dt, crowd.stops)
-        marshal.update(time, positions, crowd.stops)
-        if marshal.has_stalled and self._manners.cushion:  # a gap may be too tight for it
-            self._manners = self._manners._replace(cushion=0.0)
-        if marshal.released and self._manners.link_length < math.inf:
-            self._manners = self._manners._replace(link_length=math.inf)
+        supervisor.update(time, positions, crowd.stops)
+        if supervisor.has_stalled and self._rules.cushion:  # a gap may be too tight for it
+            self._rules = self._rules._replace(cushion=0.0)
+        if supervisor.released and self._rules.link_length < math.inf:
+            self._rules = self._rules._replace(link_length=math.inf)
             self._shield = Shield(self._scenario, dt, links=False)
-        make_wishes(crowd, velocities, guide.carrots, guide.targets, limits, dt)
-        marshal.assign_priorities(crowd.wishes, crowd.masses)
-        settle(crowd, positions, self._goals, guide.roadmap.discs, limits, self._manners)
+        prefer_velocities(crowd, velocities, guide.lookaheads, guide.targets, limits, dt)
+        supervisor.assign_priorities(crowd.preferred, crowd.masses)
+        settle(crowd, positions, self._goals, guide.roadmap.discs, limits, self._rules)
         return to_accelerations(crowd.rates, velocities, limits, dt)
 
     def _known_cause(self) -> str:
-        marshal, radius = self._marshal, safe_radius(self._limits)
-        if not self._foreseen and marshal.longest_goal_link > radius:
-            return f"the goals need a link of {marshal.longest_goal_link:.4g} m, and links are kept to {radius:.4g} m"
+        longest, radius = self._supervisor.goals.longest_link, safe_radius(self._limits)
+        if not self._foreseen and longest > radius:
+            return f"the goals need a link of {longest:.4g} m, and links are kept to {radius:.4g} m"
         return self._foreseen
 
     def finish(self, state: TeamState) -> None:
         super().finish(state)
-        if self.report and not self._known_cause() and self._marshal.remedies_tried:
-            self.report += f"; the team stalled, and {self._marshal.remedies_tried} remedies did not get it there"
+        if self.report and not self._known_cause() and self._supervisor.remedies_tried:
+            self.report += f"; the team stalled, and {self._supervisor.remedies_tried} remedies did not get it there"
 
     def planned_paths(self) -> Array | None:
         if self._positions is None or not self._started:

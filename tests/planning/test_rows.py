@@ -2,12 +2,12 @@
 
 import numpy as np
 import pytest
-
 from conn_envs.world.fiedler import empty_lanczos
-from conn_envs.world.graph import empty_graph
 from controllers.forecast import empty_forecast, update_forecast
 from controllers.gate import gate
 from controllers.rows import barrier_bound, link_terms, recovery_row, safety_row
+
+from conn_envs.world.graph import empty_graph
 
 from support import derivative, laplacian
 

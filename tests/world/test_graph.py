@@ -1,12 +1,12 @@
 import gymnasium as gym
 import numpy as np
 import pytest
+from conn_envs.world.fiedler import ConnectivityGauge, empty_lanczos, fiedler_value, fiedler_vector
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 from conn_envs import Scenario
-from conn_envs.world.fiedler import ConnectivityGauge, empty_lanczos, fiedler_value, fiedler_vector
 from conn_envs.world.graph import build_graph, edge_weight_slopes, empty_graph
 
 from support import NAVIGATION, derivative, laplacian

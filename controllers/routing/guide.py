@@ -10,10 +10,11 @@ from pydantic import Field
 from conn_envs._options import NonNegative, Options
 from conn_envs._types import Array
 from conn_envs.world.scenario import Scenario
+from conn_envs.world.sight import clearances_along
 from conn_envs.world.stop_points import stopping_time
-from controllers.convoy.roadmap import Roadmap
-from controllers.convoy.routes import TeamRoute
-from controllers.convoy.waypoints import Waypoints, advance_carrots
+from controllers.routing.roadmap import Roadmap
+from controllers.routing.routes import TeamRoute
+from controllers.routing.waypoints import Waypoints, advance_lookaheads
 from controllers.shortfall import named
 
 
@@ -34,7 +35,7 @@ class Guide:
         self.roadmap = Roadmap(scenario, comfort, parameters.squeeze_cost * n)
         self._berth = parameters.berth * self.roadmap.keep
         self._near = max(0.5 * scenario.max_speed * stopping_time(scenario.limits, dt), 2.0 * self.roadmap.keep)
-        self.carrots, self.remaining, self._lost = np.empty((n, 2)), np.empty(n), np.zeros(n, bool)
+        self.lookaheads, self.remaining, self._lost = np.empty((n, 2)), np.empty(n), np.zeros(n, bool)
         self.report = ""
         self.head_for(scenario.starts.copy(), scenario.goals.copy())
         self.blocked = self._find_blockage()
@@ -44,10 +45,8 @@ class Guide:
 
     def _find_blockage(self) -> bool:
         scenario, stranded = self._scenario, set(self._route.cut_off)
-        for i, goal in enumerate(scenario.goals):
-            gaps = np.linalg.norm(scenario.obstacles[:, :2] - goal, axis=1) - scenario.obstacles[:, 2]
-            if gaps.min(initial=math.inf) + scenario.goal_tolerance < scenario.min_distance:
-                stranded.add(i)
+        room = clearances_along(scenario.goals, scenario.goals, self.roadmap.discs, scenario.min_distance)
+        stranded.update(np.flatnonzero(room + scenario.goal_tolerance < scenario.min_distance).tolist())
         if stranded:
             names = named(sorted(stranded))
             self.report = (
@@ -56,42 +55,42 @@ class Guide:
             )
         return bool(stranded)
 
-    def head_for(self, eyes: Array, targets: Array) -> None:
-        """Plan a new team route from `eyes` to `targets`."""
+    def head_for(self, origins: Array, targets: Array) -> None:
+        """Plan a new team route from `origins` to `targets`."""
         self.targets = targets
-        self._route = TeamRoute(self.roadmap, eyes, targets, self._scenario.comm_radius)
-        self.waypoints = Waypoints.of([self._route.path(robot, eye) for robot, eye in enumerate(eyes)])
+        self._route = TeamRoute(self.roadmap, origins, targets, self._scenario.comm_radius)
+        self.waypoints = Waypoints.of([self._route.path(robot, origin) for robot, origin in enumerate(origins)])
 
-    def look(self, eyes: Array) -> None:
-        """Update `carrots`, and the path length `remaining`, as seen from `eyes`."""
-        self._advance(eyes)
+    def look(self, origins: Array) -> None:
+        """Update `lookaheads`, and the path length `remaining`, as seen from `origins`."""
+        self._advance(origins)
         if self._lost.any():
-            paths = {robot: self._route.path(robot, eyes[robot]) for robot in np.flatnonzero(self._lost).tolist()}
+            paths = {robot: self._route.path(robot, origins[robot]) for robot in np.flatnonzero(self._lost).tolist()}
             if max(map(len, paths.values())) > self.waypoints.points.shape[1]:
-                self.head_for(eyes, self.targets)
+                self.head_for(origins, self.targets)
             else:
                 for robot, path in paths.items():
                     self.waypoints.assign(robot, path)
-            self._advance(eyes)
+            self._advance(origins)
 
-    def _advance(self, eyes: Array) -> None:
+    def _advance(self, origins: Array) -> None:
         sight = (self.roadmap.discs, self.roadmap.keep, self._berth, self._near)
-        advance_carrots(eyes, self.waypoints, *sight, self.carrots, self.remaining, self._lost)
+        advance_lookaheads(origins, self.waypoints, *sight, self.lookaheads, self.remaining, self._lost)
 
     @property
     def targets_in_sight(self) -> bool:
-        return bool((self.carrots == self.targets).all())
+        return bool((self.lookaheads == self.targets).all())
 
     def offsets(self, positions: Array) -> Array:
-        """Stand-ins for the offsets to the goals: toward each carrot, and as long as the path that remains."""
+        """Stand-ins for the offsets to the goals: toward each lookahead, and as long as the path that remains."""
         if self.blocked:
             return np.zeros_like(positions)
         self.look(positions)
-        toward = self.carrots - positions
+        toward = self.lookaheads - positions
         return toward * (self.remaining / np.linalg.norm(toward, axis=1).clip(1e-12))[:, None]
 
     def paths_ahead(self, positions: Array, count: int) -> Array:
-        """(N, count, 2): each robot's position, its carrot, and evenly spaced waypoints from there on."""
-        points, to_go, carrot = self.waypoints
-        indices = np.linspace(carrot, (to_go > 0.0).sum(axis=1), count - 1, axis=1).round().astype(np.intp)
+        """(N, count, 2): each robot's position, its lookahead, and evenly spaced waypoints from there on."""
+        points, to_go, current = self.waypoints
+        indices = np.linspace(current, (to_go > 0.0).sum(axis=1), count - 1, axis=1).round().astype(np.intp)
         return np.concatenate([positions[:, None], np.take_along_axis(points, indices[:, :, None], axis=1)], axis=1)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from conn_envs._types import Array
-from controllers.convoy.roadmap import Roadmap, cut_segments, descend
-from controllers.convoy.sight import in_sight
+from conn_envs.world.sight import in_sight
+from controllers.routing.roadmap import Roadmap, cut_segments, descend
 
 _MOST_WAYPOINTS = 1_000
 

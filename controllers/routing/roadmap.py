@@ -8,10 +8,11 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from conn_envs._types import Array
+from conn_envs.world.obstacle_index import index_obstacles
 from conn_envs.world.scenario import Scenario
+from conn_envs.world.sight import clearances_along, in_sight
 from conn_envs.world.stop_points import safe_distance
-from controllers.convoy.sight import Discs, in_sight, measure_edges
-from controllers.convoy.skeleton import power_edges
+from controllers.routing.skeleton import power_edges
 
 _LATTICE_NODES = 4_000
 _NEIGHBOURS = 20
@@ -41,21 +42,20 @@ class Roadmap:
     """A lattice, for direct routes, joined to the power diagram, for completeness."""
 
     def __init__(self, scenario: Scenario, comfort: float, squeeze_cost: float) -> None:
-        self.discs, self.keep = Discs.of(scenario.obstacles), safe_distance(scenario.limits)
+        self.discs, self.keep = index_obstacles(scenario.obstacles), safe_distance(scenario.limits)
         box, least = _region(scenario), _SPARE * self.keep
         sides = box[:, 1] - box[:, 0]
         self.spacing = max(math.sqrt(sides.prod() / _LATTICE_NODES), sides.max() / _LATTICE_NODES)
         axes = (np.linspace(low, high, math.ceil((high - low) / self.spacing) + 1) for low, high in box)
         lattice = np.stack(np.meshgrid(*axes), axis=-1).reshape(-1, 2)
-        skeleton = power_edges(self.discs.rows, least, box)
+        skeleton = power_edges(np.unique(scenario.obstacles, axis=0), least, box)
         firsts, seconds = cut_segments(skeleton[:, :2], skeleton[:, 2:], self.spacing)
 
         points = np.concatenate([firsts, seconds, lattice])
         cells = np.round((points - box[:, 0]) / (1e-5 * self.keep))
         _, chosen, merged = np.unique(cells[:, 0] + 1j * cells[:, 1], return_index=True, return_inverse=True)
         self.nodes = points[chosen]
-        own = np.arange(len(self.nodes))
-        free = self._clearances(np.column_stack([own, own]), least) >= least
+        free = clearances_along(self.nodes, self.nodes, self.discs, least) >= least
         pieces = merged[: 2 * len(firsts)].reshape(2, -1).T
         self.nodes, pieces = self.nodes[free], (np.cumsum(free) - 1)[pieces[free[pieces].all(axis=1)]]
 
@@ -66,7 +66,7 @@ class Roadmap:
         low, high = np.minimum(*pairs.T), np.maximum(*pairs.T)
         keys = np.sort((low * count + high)[(high < count) & (low < high)])
         edges = np.column_stack(np.divmod(keys[np.diff(keys, prepend=-1) > 0], max(count, 1)))
-        clearances = self._clearances(edges, comfort)
+        clearances = clearances_along(self.nodes[edges[:, 0]], self.nodes[edges[:, 1]], self.discs, comfort)
         edges, clearances = edges[clearances >= least], clearances[clearances >= least]
 
         strides = abs(self.nodes[edges[:, 0]] - self.nodes[edges[:, 1]])
@@ -75,11 +75,6 @@ class Roadmap:
         self._graph = csr_array((costs, tuple(edges.T.astype(np.int32))), shape=(count, count))
         self.part: Array = connected_components(self._graph, directed=False)[1]
         """The connected part of free space that each node lies in."""
-
-    def _clearances(self, edges: Array, most: float) -> Array:
-        clearances = np.empty(len(edges))
-        measure_edges(self.nodes, np.ascontiguousarray(edges), self.discs, most, clearances)
-        return clearances
 
     def attach(self, point: Array) -> int:
         """The nearest node in sight of `point`, or −1."""

@@ -1,0 +1,81 @@
+"""Running the kernels of a step over a batch, on one thread or several."""
+
+import os
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from conn_envs._types import Array
+from conn_envs.envs.advance import COMMAND, advance_worlds, empty_motion_work, shield_worlds
+from conn_envs.envs.assess import assess_worlds, empty_sensing_work
+from conn_envs.envs.batch import Batch, Settings
+from conn_envs.envs.map_store import Maps, MapStore
+from conn_envs.world.graph import enlarged
+from conn_envs.world.shield import empty_shield_work
+from conn_envs.world.spectrum.dense import SMALL_TEAM, empty_laplacians
+
+
+class _Share:
+    """One thread's range of worlds, and its working memory."""
+
+    def __init__(self, worlds: range, n: int, num_obstacles: int, shield: bool) -> None:
+        self._first, self._end = worlds.start, worlds.stop
+        self.motion, self._sensing = empty_motion_work(n, num_obstacles), empty_sensing_work(n, num_obstacles)
+        self._shield = empty_shield_work(n, num_obstacles) if shield else None
+        self._solver = (empty_laplacians(), None) if n <= SMALL_TEAM else (None, np.empty(n))
+
+    def run(
+        self, batch: Batch, maps: Maps, settings: Settings, actions: Array, phases: int, observations: Array, which: int
+    ) -> None:
+        first, end = self._first, self._end
+        if phases and self._shield is not None:
+            advance_worlds(batch, maps, settings, self.motion, actions, COMMAND, first, end)
+            shield_worlds(batch, maps, settings.dt, True, self._shield, self.motion.found, first, end)
+            phases &= ~COMMAND
+        if phases:
+            advance_worlds(batch, maps, settings, self.motion, actions, phases, first, end)
+        while which:
+            first = assess_worlds(batch, maps, settings, self._sensing, *self._solver, observations, which, first, end)
+            if first == end:
+                break
+            self._sensing = self._sensing._replace(graph=enlarged(self._sensing.graph))
+
+
+class Stepper:
+    """It holds no state of the worlds, so a copy starts without its threads and memory."""
+
+    def __init__(self, settings: Settings, shield: bool, threads: int) -> None:
+        self._settings, self._shield, self._threads = settings, shield, threads
+        self.shares: list[_Share] = []
+        self._room_for_obstacles = -1
+        self._pool: ThreadPoolExecutor | None = None
+        self._pool_owner = 0
+
+    def __reduce__(self) -> tuple[Callable[..., "Stepper"], tuple[Any, ...]]:
+        return Stepper, (self._settings, self._shield, self._threads)
+
+    def run(self, batch: Batch, store: MapStore, actions: Array, phases: int, observations: Array, which: int) -> None:
+        """`phases` are those of `advance`, and `which` those of `assess`."""
+        if store.most_obstacles > self._room_for_obstacles:
+            (worlds, n), threads, room = batch.signals.shape, self._threads, store.most_obstacles * 9 // 8
+            ranges = (range(worlds * k // threads, worlds * (k + 1) // threads) for k in range(threads))
+            self.shares, self._room_for_obstacles = [_Share(part, n, room, self._shield) for part in ranges], room
+        task = (batch, store.maps, self._settings, actions, phases, observations, which)
+        if self._threads == 1:
+            return self.shares[0].run(*task)
+        if self._pool is None or self._pool_owner != os.getpid():  # a forked child has the pool but not its threads
+            self._pool, self._pool_owner = ThreadPoolExecutor(self._threads - 1), os.getpid()
+        others = [self._pool.submit(share.run, *task) for share in self.shares[1:]]
+        try:
+            self.shares[0].run(*task)
+        finally:
+            wait(others)
+        for other in others:
+            other.result()
+
+    def close(self) -> None:
+        if self._pool and self._pool_owner == os.getpid():
+            self._pool.shutdown()
+        self._pool = None

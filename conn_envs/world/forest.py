@@ -1,0 +1,107 @@
+"""The links that hold a team together: a minimum spanning forest, by Prim's algorithm on a heap.
+
+A link weighs max(|pᵢ − pⱼ|, |sᵢ − sⱼ|), for positions p and stop points s. Of equal links, the one to the robot that
+is earlier in the queue wins. That choice shapes the shield's actions, so it belongs to the v0 environments.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from conn_envs._jit import inline_kernel, kernel, subroutine
+from conn_envs._types import Array
+from conn_envs.world.neighbourhood import Neighbours, add_links, empty_neighbours
+from conn_envs.world.robot_index import index_robots
+
+NOBODY = -1
+# A forest is an array of one such node for each robot.
+_NODE = np.dtype(
+    [
+        ("parent", "i8"),  # NOBODY at a root
+        ("squared_weight", "f8"),  # of the link to the parent
+        ("first_child", "i8"),
+        ("next_sibling", "i8"),
+        ("in_queue", "i8"),  # its place among the robots that have yet to join, or NOBODY
+        ("in_heap", "i8"),  # its place among those of them that have a link to the tree, or NOBODY
+    ]
+)
+
+
+class Forest(NamedTuple):
+    nodes: Array  # (N,) of _NODE
+    queue: Array  # (N,)
+    heap: Array  # (N,)
+
+
+def empty_forest(num_robots: int) -> Forest:
+    return Forest(np.empty(num_robots, _NODE), np.empty(num_robots, np.int64), np.empty(num_robots, np.int64))
+
+
+@inline_kernel
+def _joins_before(nodes: Array, a: int, b: int) -> bool:
+    ours, theirs = nodes[a]["squared_weight"], nodes[b]["squared_weight"]
+    return ours < theirs or (ours == theirs and nodes[a]["in_queue"] < nodes[b]["in_queue"])
+
+
+@subroutine
+def _rise(nodes: Array, heap: Array, robot: int, place: int) -> None:
+    """Put `robot` at `place` in the heap, or as far above it as it belongs."""
+    while place and _joins_before(nodes, robot, heap[(place - 1) // 2]):
+        heap[place] = heap[(place - 1) // 2]
+        nodes[heap[place]]["in_heap"] = place
+        place = (place - 1) // 2
+    heap[place], nodes[robot]["in_heap"] = robot, place
+
+
+@inline_kernel
+def _drop_top(nodes: Array, heap: Array, size: int) -> None:
+    """Leave a heap of `size` robots: the hole at the top sinks to a leaf, where the last robot fills it."""
+    place = 0
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += child + 1 < size and _joins_before(nodes, heap[child + 1], heap[child])
+        heap[place], nodes[heap[child]]["in_heap"] = heap[child], place
+        place = child
+    _rise(nodes, heap, heap[size], place)
+
+
+@kernel
+def span_forest(positions: Array, stops: Array, link_radius: float, neighbours: Neighbours, forest: Forest) -> None:
+    """This also indexes `positions` in `neighbours`."""
+    nodes, queue, heap, found, n, size = forest.nodes, forest.queue, forest.heap, neighbours.found, len(positions), 0
+    index_robots(neighbours.grid, positions, link_radius)
+    for i in range(n):
+        nodes[i]["parent"] = nodes[i]["first_child"] = nodes[i]["in_heap"] = NOBODY
+        nodes[i]["squared_weight"], nodes[i]["in_queue"], queue[i] = math.inf, i, i
+    for waiting in range(n - 1, -1, -1):
+        newest, last = heap[0] if size else queue[0], queue[waiting]
+        if size:
+            size -= 1
+            _drop_top(nodes, heap, size)
+        nodes[last]["in_queue"], queue[nodes[newest]["in_queue"]] = nodes[newest]["in_queue"], last
+        nodes[newest]["in_queue"] = nodes[newest]["in_heap"] = NOBODY
+        if nodes[last]["in_heap"] != NOBODY:
+            _rise(nodes, heap, last, nodes[last]["in_heap"])
+        for link in range(add_links(neighbours.grid, positions, newest, link_radius, n, found, 0)):
+            j = found.ends[link, 1]
+            node, apart = nodes[j], (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2
+            weight = max(found.squared_lengths[link], apart)
+            if (weight < node["squared_weight"]) & (node["in_queue"] != NOBODY):
+                node["squared_weight"], node["parent"] = weight, newest
+                if node["in_heap"] == NOBODY:
+                    node["in_heap"], size = size, size + 1
+                _rise(nodes, heap, np.int64(j), node["in_heap"])
+    for i in range(n - 1, -1, -1):
+        parent = nodes[i]["parent"]
+        if parent != NOBODY:
+            nodes[i]["next_sibling"], nodes[parent]["first_child"] = nodes[parent]["first_child"], i
+
+
+def spanning_links(points: Array, link_radius: float = math.inf) -> tuple[Array, Array]:
+    """For a team at rest, the forest's links as rows (child, parent), and their lengths. Robot 0 is a root."""
+    points, forest = np.array(points, np.float64, order="C"), empty_forest(len(points))
+    span_forest(points, points, float(link_radius), empty_neighbours(len(points)), forest)
+    children = np.flatnonzero(forest.nodes["parent"] != NOBODY)
+    links = np.column_stack([children, forest.nodes["parent"][children]])
+    return links, np.sqrt(forest.nodes["squared_weight"][children])

@@ -1,0 +1,35 @@
+"""What is near and what is linked, for the environments, the shield and the controllers alike.
+
+`add_links` is the one test for a link. Nothing here looks at every pair or at every obstacle of a large world.
+"""
+
+from typing import NamedTuple
+
+from conn_envs._jit import inline_kernel, view_kernel
+from conn_envs._types import Array
+from conn_envs.world.robot_index import Pairs, RobotIndex, add_near, empty_pairs, empty_robot_index
+
+
+class Neighbours(NamedTuple):
+    """A team's index, to be filled by `index_robots`, and the answer to the last query on it."""
+
+    grid: RobotIndex
+    found: Pairs
+
+
+def empty_neighbours(num_robots: int) -> Neighbours:
+    return Neighbours(empty_robot_index(num_robots), empty_pairs(num_robots))
+
+
+@view_kernel
+def robots_near(neighbours: Neighbours, positions: Array, i: int, reach: float, below: int) -> Array:
+    """The other robots j < `below` within `reach` of robot i, until the next query."""
+    return neighbours.found.ends[: add_near(neighbours.grid, positions, i, reach, below, neighbours.found, 0), 1]
+
+
+@inline_kernel
+def add_links(
+    grid: RobotIndex, positions: Array, i: int, comm_radius: float, below: int, links: Pairs, count: int
+) -> int:
+    """Add robot i's links to robots j < `below` to the first `count` links. Return the new count."""
+    return add_near(grid, positions, i, comm_radius, below, links, count)

@@ -1,0 +1,82 @@
+"""λ₂ of small teams, side by side in lanes: Householder's reduction of L + 11ᵀ to tridiagonal form.
+
+Adding 11ᵀ lifts the Laplacian's zero eigenvalue to N, which no other exceeds, so λ₂ is the lowest.
+"""
+
+import math
+
+import numpy as np
+
+from conn_envs._jit import kernel
+from conn_envs._types import Array
+from conn_envs.world.graph import edge_weight
+from conn_envs.world.robot_index import Pairs
+from conn_envs.world.spectrum.tridiagonal import LANES, TRIDIAGONALS, lowest_eigenvalues
+
+SMALL_TEAM = 16
+_LAPLACIANS = np.dtype(
+    [
+        ("matrix", "f8", (SMALL_TEAM, SMALL_TEAM + 1, LANES)),  # the lower triangle; a spare column staggers the rows
+        ("image", "f8", (SMALL_TEAM, LANES)),
+        ("scale", "f8", LANES),
+        ("overlap", "f8", LANES),
+        ("reduced", TRIDIAGONALS),
+        ("world", "i8", LANES),  # for the caller, to note whose lane it is
+    ]
+)
+
+
+def empty_laplacians() -> Array:
+    return np.zeros(1, _LAPLACIANS)
+
+
+@kernel
+def load_laplacian(laplacians: Array, lane: int, n: int, links: Pairs, count: int, comm_radius: float) -> None:
+    matrix = laplacians[0]["matrix"]
+    for i in range(n):
+        for j in range(i + 1):
+            matrix[i, j, lane] = 1.0
+    for link in range(count):
+        i, j, weight = links.ends[link, 0], links.ends[link, 1], edge_weight(links.squared_lengths[link], comm_radius)
+        matrix[i, j, lane] -= weight
+        matrix[i, i, lane] += weight
+        matrix[j, j, lane] += weight
+
+
+@kernel
+def solve_laplacians(laplacians: Array, n: int, lanes: int) -> None:
+    """Put each loaded lane's λ₂ into `["reduced"]["value"]`, for teams of at least two."""
+    work = laplacians[0]
+    matrix, image, scale, overlap = work["matrix"], work["image"], work["scale"], work["overlap"]
+    diagonal, squared_coupling = work["reduced"]["diagonal"], work["reduced"]["squared_coupling"]
+    for k in range(n):
+        squared = squared_coupling[k + 1]
+        for lane in range(lanes):
+            diagonal[k, lane], squared[lane], overlap[lane] = matrix[k, k, lane], 0.0, 0.0
+        for i in range(k + 1, n):
+            for lane in range(lanes):
+                squared[lane] += matrix[i, k, lane] * matrix[i, k, lane]
+                image[i, lane] = 0.0
+        if k >= n - 2:
+            continue
+        # Column k becomes the mirror's normal v, and the rest of the matrix A − v qᵀ − q vᵀ, with q in `image`.
+        for lane in range(lanes):
+            length = math.copysign(math.sqrt(squared[lane]), matrix[k + 1, k, lane])
+            matrix[k + 1, k, lane] += length
+            scale[lane] = 1.0 / max(length * matrix[k + 1, k, lane], 1e-100)
+        for i in range(k + 1, n):
+            for j in range(k + 1, n):
+                entry = matrix[max(i, j), min(i, j)]
+                for lane in range(lanes):
+                    image[i, lane] += entry[lane] * matrix[j, k, lane]
+            for lane in range(lanes):
+                overlap[lane] += image[i, lane] * matrix[i, k, lane]
+        for i in range(k + 1, n):
+            for lane in range(lanes):
+                image[i, lane] = scale[lane] * (image[i, lane] - 0.5 * scale[lane] * overlap[lane] * matrix[i, k, lane])
+            for j in range(k + 1, i + 1):
+                for lane in range(lanes):
+                    matrix[i, j, lane] -= matrix[i, k, lane] * image[j, lane] + image[i, lane] * matrix[j, k, lane]
+    lowest_eigenvalues(work["reduced"], n, lanes, 0.0)
+    for lane in range(lanes):
+        work["reduced"]["value"][lane] = max(work["reduced"]["value"][lane], 0.0)

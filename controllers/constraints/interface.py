@@ -1,0 +1,75 @@
+"""What a constraint is told, and what it answers. All is in SI units."""
+
+import math
+from typing import NamedTuple, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conn_envs._types import Array
+from conn_envs.world.graph import links_of
+from conn_envs.world.neighbourhood import Neighbours
+from conn_envs.world.scenario import Scenario
+
+
+class Forecast(NamedTuple):
+    """The team at one instant, if every robot keeps its velocity."""
+
+    positions: Array
+    velocities: Array
+    lambda2: float
+    fiedler: Array
+    """(N,), zero if the team is disconnected."""
+    parts: Array
+    """(N,) the lowest index in each robot's connected part."""
+    neighbours: Neighbours
+    """The index of `positions`, for kernels."""
+
+
+class Prediction(NamedTuple):
+    """One sample of the plan. Each robot plans alone: it takes itself from here, and the rest from `others`."""
+
+    scenario: Scenario
+    dt: float
+    time: float
+    """Of this sample, since the episode began."""
+    positions: Array
+    """(N, 2): where each robot's own plan has it."""
+    velocities: Array
+    others: Forecast
+    """The team at this sample, as each robot expects of the rest."""
+    now: Forecast
+    """The team as it is when the plan is made."""
+    epsilon: float
+    """The threshold on λ₂ that is in force."""
+
+    def pairs_within(self, distance: float) -> tuple[Array, Array]:
+        """Indices i and j, in both orders, for which `positions[i]` is within `distance` of `others.positions[j]`."""
+        stray = np.linalg.norm(self.positions - self.others.positions, axis=1).max()
+        pairs = links_of(self.others.positions, max(distance + stray, 1e-9))
+        i, j = np.concatenate([pairs, pairs[:, ::-1]]).T
+        near = np.linalg.norm(self.positions[i] - self.others.positions[j], axis=1) <= distance
+        return i[near], j[near]
+
+
+class Rows(NamedTuple):
+    """K conditions normal · u ≥ bound, each on the acceleration u of one robot."""
+
+    robots: ArrayLike
+    """(K,) whose acceleration. A robot may have any number of rows."""
+    normals: ArrayLike
+    """(K, 2)."""
+    bounds: ArrayLike
+    """(K,)."""
+    weights: ArrayLike = math.inf
+    """One for all, or (K,): the cost of the squared amount by which a row is broken. Infinity makes it hard."""
+    slacks: ArrayLike = 0
+    """One for all, or (K,): a robot's soft rows with the same number pay only for the worst, over all samples."""
+
+
+@runtime_checkable
+class Constraint(Protocol):
+    """Any object with this method, passed in `constraints=[...]`."""
+
+    def rows(self, prediction: Prediction) -> Rows:
+        """The conditions at one sample of the plan. It is called for each sample, at every replan."""

@@ -1,0 +1,143 @@
+"""Recovery: V = w (|r| − R)² is to decay, for the offset r from each robot out of range. w = ρ^(|r|/R) is held fixed.
+
+Each pair has a soft row that weighs (1 − η) μ. Robots of different parts pull harder, and aim inside the range.
+"""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conn_envs._jit import inline_kernel, kernel, subroutine
+from conn_envs._types import Array
+from conn_envs.world.geometry import norm
+from conn_envs.world.neighbourhood import Neighbours, robots_near
+from conn_envs.world.scenario import Scenario
+from controllers.constraints.condition import Row, barrier_bound, empty_rows, first_rows, put_row
+from controllers.constraints.gate import gate_shares
+from controllers.constraints.interface import Prediction, Rows
+from controllers.parameters import RecoveryParameters
+from controllers.units import Units
+
+# Parts that are not to rejoin get this share of the weight within a part. It offsets their higher gain, whose fourth
+# power scales the pull.
+_WEAK_REJOIN = 0.02
+
+
+class Pull(NamedTuple):
+    radius: float
+    gain: float
+    weight: float
+
+
+@inline_kernel
+def recovery_row(x: float, y: float, vx: float, vy: float, comm_radius: float, decay: float, gain: float) -> Row:
+    """For the offset (x, y) and the relative velocity (vx, vy)."""
+    distance = norm(x, y)
+    excess = distance - comm_radius
+    if excess <= 0.0:
+        return 0.0, 0.0, 0.0
+    weight = decay ** (distance / comm_radius)
+    parting = (x * vx + y * vy) / distance
+    drift = 2.0 * (parting**2 + excess * (vx * vx + vy * vy - parting**2) / distance)
+    pull = -2.0 * weight * excess / distance
+    return pull * x, pull * y, -weight * barrier_bound(excess**2, 2.0 * excess * parting, drift, gain)
+
+
+@subroutine
+def _rank_partners(
+    i: int, positions: Array, parts: Array, near: Array, radius: float, partners: Array, ranks: Array
+) -> tuple[int, int]:
+    """Of `near`, keep those out of range that come first. Return their number, and how many are of other parts."""
+    count = strangers = 0
+    for j in near:
+        distance = norm(positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1])
+        rank = -1.0 / distance if parts[i] != parts[j] else distance
+        strangers += parts[i] != parts[j]
+        if distance > radius and (count < len(partners) or rank < ranks[count - 1]):
+            count = min(count + 1, len(partners))
+            slot = count - 1
+            while slot and rank < ranks[slot - 1]:
+                partners[slot], ranks[slot] = partners[slot - 1], ranks[slot - 1]
+                slot -= 1
+            partners[slot], ranks[slot] = j, rank
+    return count, strangers
+
+
+@kernel
+def _choose_partners(
+    positions: Array,
+    parts: Array,
+    strangers: Array,
+    neighbours: Neighbours,
+    radius: float,
+    partners: Array,
+    ranks: Array,
+) -> None:
+    """Each robot's nearest out of range, those of other parts first; then −1. `strangers` counts the latter."""
+    n, most = partners.shape
+    for i in range(n):
+        reach = radius if n > 2 * most else np.inf
+        while True:  # look farther until no robot beyond could displace one that was found
+            reach *= 2.0
+            near = robots_near(neighbours, positions, i, reach, n)
+            count, found = _rank_partners(i, positions, parts, near, radius, partners[i], ranks)
+            if len(near) == n - 1 or (count == most and found >= min(strangers[i], most)):
+                break
+        for slot in range(count, most):
+            partners[i, slot] = -1
+
+
+@kernel
+def _recovery_rows(
+    positions: Array,
+    velocities: Array,
+    other_positions: Array,
+    other_velocities: Array,
+    parts: Array,
+    partners: Array,
+    decay: float,
+    pulls: tuple[Pull, Pull],
+    rows: Any,
+) -> int:
+    count = 0
+    for i in range(len(positions)):
+        for slot in range(partners.shape[1]):
+            j = partners[i, slot]
+            if j < 0:
+                break
+            pull = pulls[1] if parts[i] != parts[j] else pulls[0]
+            x, y = positions[i, 0] - other_positions[j, 0], positions[i, 1] - other_positions[j, 1]
+            vx, vy = velocities[i, 0] - other_velocities[j, 0], velocities[i, 1] - other_velocities[j, 1]
+            put_row(rows, count, i, recovery_row(x, y, vx, vy, pull.radius, decay, pull.gain))
+            rows.weights[count], rows.slacks[count] = pull.weight, slot
+            count += 1
+    return count
+
+
+class Recovery:
+    def __init__(self, parameters: RecoveryParameters, scenario: Scenario, units: Units) -> None:
+        self.rejoining = True
+        """False pulls parts that are apart only as gently as robots of one part."""
+        self._parameters, self._units, self._radius = parameters, units, scenario.comm_radius - scenario.margin
+        n, most = scenario.num_robots, min(parameters.recovery_pairs, scenario.num_robots - 1)
+        self._partners, self._ranks, self._rows = np.empty((n, most), np.int64), np.empty(most), empty_rows(n * most)
+        self._chosen_for: Array | None = None
+
+    def _pulls(self, prediction: Prediction) -> tuple[Pull, Pull]:
+        """Within a part, and between parts."""
+        given, (length, time), radius = self._parameters, self._units, self._radius
+        share = gate_shares(given, prediction)[1] * (time / length) ** 4  # μ is for a slack in the paper's m²/s²
+        rejoin_weight = given.rejoin_weight if self.rejoining else _WEAK_REJOIN * given.recovery_weight
+        return (
+            Pull(radius, given.recovery_gain / time, share * given.recovery_weight),
+            Pull(given.rejoin_range * radius, given.rejoin_gain / time, share * rejoin_weight),
+        )
+
+    def rows(self, prediction: Prediction) -> Rows:
+        now, others, partners = prediction.now, prediction.others, self._partners
+        if self._chosen_for is not now.positions:  # partners stay the same for a whole plan
+            self._chosen_for, strangers = now.positions, len(now.parts) - np.bincount(now.parts)[now.parts]
+            _choose_partners(now.positions, now.parts, strangers, now.neighbours, self._radius, partners, self._ranks)
+        team = (prediction.positions, prediction.velocities, others.positions, others.velocities, now.parts, partners)
+        count = _recovery_rows(*team, self._parameters.recovery_decay, self._pulls(prediction), self._rows)
+        return first_rows(self._rows, count)

@@ -1,0 +1,134 @@
+"""Decides what the team is doing: gathering, travelling, or trying a remedy for a stall."""
+
+import math
+
+import numpy as np
+
+from conn_envs._types import Array
+from conn_envs.world.connectivity import ConnectivityGauge
+from conn_envs.world.scenario import Scenario
+from conn_envs.world.stop_points import safe_radius
+from controllers.convoy.goal_tree import GoalTree
+from controllers.convoy.remedies import REMEDIES, Remedy, Stall
+from controllers.routing.guide import Guide
+from controllers.routing.routes import most_central
+
+_LIGHTEST = 0.05  # mass of a parked robot, against 1 for the one with farthest to go
+_SLACK_LINK = 0.9  # share of the radio range at which a link starts to tow
+
+
+class Supervisor:
+    def __init__(self, scenario: Scenario, guide: Guide, patience: float, split_for_goals: bool) -> None:
+        self._scenario, self._guide, self._patience = scenario, guide, patience
+        self.goals, self._gauge = GoalTree(scenario), ConnectivityGauge(scenario.num_robots)
+        self._rng, radius = np.random.default_rng(0), safe_radius(scenario.limits)
+        self.goals_linked = self.goals.longest_link <= scenario.comm_radius
+        # Links must stretch past the longest that the goals need, or a tree of wrong links could never give way.
+        needed = 1.01 * self.goals.longest_link if self.goals_linked else 0.0
+        self.link_length = min(max(_SLACK_LINK * radius, needed), radius)
+        apart = not self._gauge.connected(scenario.starts.copy(), scenario.comm_radius)
+        away = np.linalg.norm(scenario.goals - scenario.starts, axis=1).max() > scenario.goal_tolerance
+        self.may_release = bool(split_for_goals and apart and away and not self.goals_linked)
+        self.has_stalled = self.released = False
+        """`released`: links have been given up for the goals' sake."""
+        self.remedies_tried = 0
+        self._last_together, self._may_gather = -math.inf, True
+        self._next_remedy, self._stalls_in_a_row, self._best_at_stall = 0, 0, math.inf
+        self._begin(0.0)
+
+    def _begin(self, time: float, *, gathering: bool = False, remedy: Remedy | None = None, stage: int = 0) -> None:
+        """With neither `gathering` nor a `remedy`, the team travels."""
+        self._gathering, self._remedy, self._stage = gathering, remedy, stage
+        self._began, self._best, self._improved = time, math.inf, time
+
+    def _head_for(self, stops: Array, targets: Array) -> None:
+        self._guide.head_for(stops, targets)
+        self._guide.look(stops)
+
+    def _travel(self, time: float, stops: Array) -> None:
+        self._begin(time)
+        self._head_for(stops, self.goals.points)
+
+    def _run_stage(self, time: float, stops: Array, remedy: Remedy, stage: int) -> None:
+        if (targets := remedy.targets(stage)) is None:
+            return self._travel(time, stops)
+        self._begin(time, remedy=remedy, stage=stage)
+        self._head_for(stops, targets)
+
+    @property
+    def _leader(self) -> int | None:
+        return self._remedy.leader if self._remedy else None
+
+    def _stalled(self, time: float) -> bool:
+        remaining = self._guide.remaining
+        to_go = remaining.sum() if self._leader is None else remaining[self._leader]
+        if to_go < max(self._best - self._guide.roadmap.keep, 0.8 * self._best):
+            self._best, self._improved = to_go, time
+        stalled = time - self._improved > self._patience
+        self.has_stalled |= stalled
+        return stalled
+
+    def update(self, time: float, positions: Array, stops: Array) -> None:
+        """Move the guide's lookahead points on, and change course if it is time to."""
+        guide, scenario = self._guide, self._scenario
+        guide.look(stops)
+        together = self._gauge.connected(positions, scenario.comm_radius)
+        if together:
+            self._last_together, self._may_gather = time, True
+        stalled_before = self.has_stalled  # the first stall may be the cushion's fault, so it is not final
+        stalled = self._stalled(time)
+        if self._gathering:
+            if together or stalled:
+                self._may_gather = together or not stalled_before
+                self._travel(time, stops)
+        elif time - self._last_together > 0.3 * self._patience and self._may_gather and not self.released:
+            self._begin(time, gathering=True)
+            self._head_for(stops, np.tile(stops[most_central(stops)], (len(stops), 1)))
+        elif self._remedy:
+            if stalled or self._remedy.stage_done(guide.remaining, time - self._began):
+                self._run_stage(time, stops, self._remedy, self._stage + 1)
+        elif stalled and guide.remaining.max() > scenario.goal_tolerance:
+            self._break_stall(time, stops)
+
+    def _break_stall(self, time: float, stops: Array) -> None:
+        remaining, keep = self._guide.remaining.copy(), self._guide.roadmap.keep
+        if self.may_release and not self.released:
+            self.released = True
+            return self._begin(time)
+        if not (self.goals_linked or self.released):
+            return None  # as near to the goals as the links allow
+        taut = not self.released and not self._gauge.connected(stops, 0.97 * self.link_length)
+        if remaining.max() < 0.5 * keep and not taut:
+            return None  # nothing is in the way; noise or wind is all that is left
+        if remaining.sum() < 0.9 * self._best_at_stall:
+            self._next_remedy = self._stalls_in_a_row = 0
+        self._best_at_stall = min(self._best_at_stall, remaining.sum())
+        self._stalls_in_a_row += 1
+        stall = Stall(
+            stops=stops.copy(),
+            remaining=remaining,
+            goals=self.goals,
+            taut=taut,
+            goals_in_sight=self._guide.targets_in_sight,
+            huddle=min(keep * (1.0 + math.sqrt(len(stops))), 0.5 * self._scenario.comm_radius),
+            patience=self._patience * self._stalls_in_a_row,
+            drawn=int(self._rng.choice(len(remaining), p=remaining**2 / (remaining**2).sum())),
+        )
+        self._run_stage(time, stops, self._choose_remedy(stall), 0)
+
+    def _choose_remedy(self, stall: Stall) -> Remedy:
+        self.remedies_tried += 1
+        while True:
+            remedy = REMEDIES[self._next_remedy](stall)
+            self._next_remedy = (self._next_remedy + 1) % len(REMEDIES)
+            if remedy.applies():
+                return remedy
+
+    def assign_priorities(self, preferred: Array, masses: Array) -> None:
+        """Those with farthest to go are heaviest, so parked robots make way and stragglers are waited for."""
+        remaining = self._guide.remaining
+        np.add(_LIGHTEST, remaining / max(remaining.max(), self._scenario.goal_tolerance), out=masses)
+        if self._leader is not None:
+            yielding = np.arange(len(masses)) != self._leader
+            preferred[yielding] *= 0.05
+            masses[:] = np.where(yielding, _LIGHTEST, 1.0)

@@ -1,0 +1,1 @@
+"""Roadmap and routes, shared by Convoy and the planner."""
