@@ -5,10 +5,10 @@ from conn_envs._options import Fraction, Positive
 from conn_envs._types import Array
 from controllers.barrier_controller import BarrierController
 from controllers.horizon import reactive_horizon
-from controllers.parameters import BarrierParameters, RecoveryParameters
+from controllers.parameters import RecoveryParameters
 
 
-class ClfCbfParameters(RecoveryParameters, GoToGoalParameters, BarrierParameters):
+class ClfCbfParameters(RecoveryParameters, GoToGoalParameters):
     safety_gain: Positive = 3.2
     connectivity_gain: Positive = 1.4
     connectivity_weight: Positive = 3.4e8

@@ -2,7 +2,7 @@
 
 from conn_envs._options import Options, Positive
 from conn_envs._types import Array
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario
 from controllers.base import TeamController
 from controllers.steering import shortened
 from controllers.units import Units

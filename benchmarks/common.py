@@ -12,7 +12,7 @@ for _library in ("OMP", "OPENBLAS", "MKL"):
 
 import numpy as np  # noqa: E402
 
-from conn_envs.harness.tables import Table, markdown  # noqa: E402
+from conn_envs.sweeps.tables import Table, markdown  # noqa: E402
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "assets" / "results"

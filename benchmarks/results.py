@@ -17,7 +17,8 @@ import gymnasium as gym
 import numpy as np
 
 import conn_envs
-from conn_envs.harness.statistics import by_seed, grouped, summarise
+from conn_envs.harness.statistics import by_seed, summarise
+from conn_envs.sweeps.row import grouped
 
 PAPER = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]
 SCRATCH = ROOT / "out" / "results"

@@ -12,7 +12,7 @@ import argparse
 import numpy as np
 
 import conn_envs
-from conn_envs.harness.jobs import parse_controller
+from conn_envs.sweeps.jobs import parse_controller
 
 # name: (start, spread of its logarithm, least, most)
 SPACE = {

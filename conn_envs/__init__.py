@@ -20,13 +20,13 @@ if TYPE_CHECKING:
     from conn_envs.harness.episode import Episode
     from conn_envs.harness.lookup import make_controller
     from conn_envs.harness.metrics import Metrics
-    from conn_envs.harness.results import Results
     from conn_envs.harness.rollout import rollout
-    from conn_envs.harness.sweep import bench
     from conn_envs.render.video import save_video
-    from conn_envs.world.checks import ScenarioError
+    from conn_envs.scenario.checks import ScenarioError
+    from conn_envs.scenario.scenario import Scenario
+    from conn_envs.sweeps.results import Results
+    from conn_envs.sweeps.sweep import bench
     from conn_envs.world.connectivity import connectivity
-    from conn_envs.world.scenario import Scenario
     from conn_envs.world.shield import Shield
     from conn_envs.world.state import TeamState
 
@@ -60,13 +60,13 @@ _HOMES = {
     "Episode": "harness.episode",
     "Metrics": "harness.metrics",
     "PolicyController": "harness.adapters",
-    "Results": "harness.results",
+    "Results": "sweeps.results",
     "RewardWeights": "envs.options",
-    "Scenario": "world.scenario",
-    "ScenarioError": "world.checks",
+    "Scenario": "scenario.scenario",
+    "ScenarioError": "scenario.checks",
     "Shield": "world.shield",
     "TeamState": "world.state",
-    "bench": "harness.sweep",
+    "bench": "sweeps.sweep",
     "connectivity": "world.connectivity",
     "export_crazyswarm": "crazyflie.crazyswarm",
     "make_controller": "harness.lookup",

@@ -5,11 +5,19 @@ from typing import Any
 from pettingzoo import AECEnv
 
 from conn_envs.envs.gym_env import TeamEnv
+from conn_envs.envs.moment import Viewer
 from conn_envs.envs.pettingzoo_env import TeamParallelEnv, turn_based
 from conn_envs.envs.simulation import Simulation
 from conn_envs.envs.vector_env import TeamVectorEnv
 
 __all__ = ["env", "parallel_env"]
+
+
+class NavigationSimulation(Simulation):
+    def _new_viewer(self) -> Viewer:
+        from conn_envs.render.viewer import TopViewer  # pygame loads only if something is drawn
+
+        return TopViewer()
 
 
 class NavigationEnv(TeamEnv):
@@ -37,16 +45,16 @@ class NavigationEnv(TeamEnv):
     truncated at `time_limit`. The arguments are the fields of `conn_envs.envs.options.TaskOptions`.
     """
 
-    simulation_type = Simulation
+    simulation_type = NavigationSimulation
 
 
 class NavigationVectorEnv(TeamVectorEnv):
-    simulation_type = Simulation
+    simulation_type = NavigationSimulation
 
 
 def parallel_env(**options: Any) -> TeamParallelEnv:
     """The PettingZoo parallel environment. It also takes `max_cycles`, a time limit in steps."""
-    return TeamParallelEnv(Simulation, "navigation_v0", **options)
+    return TeamParallelEnv(NavigationSimulation, "navigation_v0", **options)
 
 
 def env(**options: Any) -> AECEnv[str, Any, Any]:

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 from conn_envs._types import Array
 from conn_envs.world.shield import Shield
 from controllers.base import TeamController
-from controllers.constraints.checked import Checked
+from controllers.constraints.checked import Checked, as_constraints
 from controllers.constraints.connectivity import Connectivity
 from controllers.constraints.recovery import Recovery
 from controllers.constraints.safety import Safety
@@ -19,12 +19,16 @@ Parameters = TypeVar("Parameters", bound=BarrierParameters)
 
 
 class BarrierController(TeamController[Parameters]):
+    def __init__(self, **parameters: Any) -> None:
+        super().__init__(**parameters)
+        self._added = [Checked(constraint) for constraint in as_constraints(self.parameters.constraints)]
+
     def _prepare(self, horizon: Horizon) -> None:
         parameters, scenario = self.parameters, self._scenario
         task = (scenario, self._units)
         self._recovery = Recovery(parameters, *task) if isinstance(parameters, RecoveryParameters) else None
         ours = filter(None, (Safety(parameters, *task), Connectivity(parameters, *task), self._recovery))
-        constraints: list[Any] = [*ours, *map(Checked, parameters.constraints)]
+        constraints: list[Any] = [*ours, *self._added]
         self._sqp = TeamSqp(parameters, constraints, scenario, self._dt, horizon)
         self._destination = Destination(parameters, scenario, self._units)
         self._shield = Shield(scenario, self._dt, links=False) if parameters.shield else None
@@ -36,7 +40,9 @@ class BarrierController(TeamController[Parameters]):
         return self._foreseen or barred
 
     def _plan(self, time: float, positions: Array, velocities: Array, targets: Array, iterations: int) -> Array:
-        return self._sqp.plan(time, positions, velocities, targets, self._destination.epsilon(positions), iterations)
+        return self._sqp.plan(
+            time, positions, velocities, targets, self._destination.epsilon(time, positions), iterations
+        )
 
     @property
     def qp_fallbacks(self) -> int:

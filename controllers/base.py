@@ -4,8 +4,8 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 from conn_envs._options import Options
 from conn_envs._types import Array
-from conn_envs.world.checks import positive_number
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.checks import positive_number
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.shield import Shield, check_scenario
 from conn_envs.world.state import TeamState, read_state, read_time
 from conn_envs.world.stop_points import safe_distance

@@ -1,14 +1,21 @@
 """Where the paper's controllers aim, and the λ₂ that they keep on the way."""
 
+import math
+import warnings
+
+import numpy as np
+
 from conn_envs._types import Array
+from conn_envs.scenario.limits import EPSILON
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.connectivity import ConnectivityGauge
-from conn_envs.world.scenario import Scenario
 from controllers.formation import connected_formation
 from controllers.parameters import BarrierParameters
 from controllers.threshold import HEADROOM, Threshold
 from controllers.units import Units
 
-_ROOM = 1.2  # clearance at a stand-in, over what the safety barrier keeps
+# Clearances, over what the safety barrier keeps: at a stand-in, and in the tightest team that can still travel.
+_ROOM, _PACKED = 1.2, 2.0
 
 
 class Destination:
@@ -17,26 +24,46 @@ class Destination:
     def __init__(self, parameters: BarrierParameters, scenario: Scenario, units: Units) -> None:
         self._parameters, self._scenario, self._units = parameters, scenario, units
         self._radius, self._gauge = scenario.comm_radius - scenario.margin, ConnectivityGauge(scenario.num_robots)
-        self._aim_at(scenario.goals.copy())
-        lambda2 = self._gauge.lambda2(self.points, self._radius)
-        self.barred = scenario.num_robots > 1 and (lambda2 == 0.0 or lambda2 < self.epsilon(self.points))
+        self._epsilon = self._attainable_epsilon()
+        lambda2 = self._aim_at(scenario.goals.copy())
+        self.barred = scenario.num_robots > 1 and lambda2 < (
+            self._threshold.final if self._threshold else self._epsilon
+        )
         """The goals' own λ₂ is below the threshold."""
         self._undecided = self.barred and parameters.fit_goals
 
-    def _aim_at(self, points: Array) -> None:
-        self.points, parameters = points, self._parameters
-        self._threshold = Threshold(parameters.epsilon, points, self._radius) if parameters.fit_epsilon else None
+    def _attainable_epsilon(self) -> float:
+        """ε, unless even a packed team would fall short of it, and so could never set off."""
+        parameters, n = self._parameters, self._scenario.num_robots
+        if n == 1 or parameters.epsilon <= EPSILON:
+            return parameters.epsilon
+        pitch = _PACKED * parameters.safety_radius(self._scenario.limits)
+        grid = pitch * np.column_stack(np.divmod(np.arange(n), math.ceil(math.sqrt(n))))
+        most = max(self._gauge.lambda2(grid, self._radius) / HEADROOM, EPSILON)
+        if parameters.epsilon > most:
+            outcome = f"so {most:.3g} is kept" if parameters.fit_epsilon else "so the team may never set off"
+            message = f"epsilon {parameters.epsilon:g} leaves a team of {n} no room to move, {outcome}"
+            warnings.warn(message, stacklevel=2)
+        return min(parameters.epsilon, most) if parameters.fit_epsilon else parameters.epsilon
+
+    def _aim_at(self, points: Array) -> float:
+        """Return their λ₂."""
+        self.points, lambda2 = points, self._gauge.lambda2(points, self._radius)
+        fitted = Threshold(self._epsilon, points, lambda2, self._radius, self._units.time)
+        self._threshold = fitted if self._parameters.fit_epsilon else None
+        return lambda2
 
     def update(self, positions: Array) -> bool:
         """Return whether `points` have changed. Until the team connects, only recovery rows draw it together."""
         if not (self._undecided and self._gauge.connected(positions, self._radius)):
             return False
-        parameters, scenario, length = self._parameters, self._scenario, self._units.length
+        scenario, length = self._scenario, self._units.length
         limits = self._units.rescale(scenario.limits._replace(comm_radius=self._radius))
-        wanted = (_ROOM * parameters.safety_radius(limits), HEADROOM * parameters.epsilon)
-        self._aim_at(length * connected_formation(self.points / length, scenario.obstacles / length, limits, *wanted))
+        wanted = (_ROOM * self._parameters.safety_radius(limits), HEADROOM * self._epsilon)
+        formation = length * connected_formation(self.points / length, scenario.obstacles / length, limits, *wanted)
+        self._aim_at(formation)
         self._undecided = False
         return True
 
-    def epsilon(self, positions: Array) -> float:
-        return self._threshold.at(positions) if self._threshold else self._parameters.epsilon
+    def epsilon(self, time: float, positions: Array) -> float:
+        return self._threshold.at(time, positions) if self._threshold else self._epsilon

@@ -8,15 +8,16 @@ import numpy as np
 from scipy.optimize import minimize
 
 from conn_envs._types import Array
+from conn_envs.scenario.limits import Limits
 from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.forest import spanning_links
 from conn_envs.world.graph import links_of
-from conn_envs.world.limits import Limits
 from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_around
 from conn_envs.world.sight import clearances_along
 
 _STIFFNESS = 200.0  # of links and clearances, against 1 for the pull of a goal
 _SHORTENING = 0.96
+_STRONG_LINK = 0.6  # share of the radio range, at which a link weighs a third
 
 
 def _springs(offsets: Array, lengths: Array | float, side: float) -> tuple[float, Array]:
@@ -46,19 +47,32 @@ def strain_energy(
     return energy, gradient.ravel()
 
 
+def _largest_group(goals: Array, comm_radius: float) -> Array:
+    """A mask of the most goals that strong links join; of equal groups, the most central."""
+    gauge = ConnectivityGauge(len(goals))
+    gauge.connected(goals, _STRONG_LINK * comm_radius)
+    parts = gauge.graph.part
+    return parts == parts[np.lexsort((np.hypot(*goals.T), -np.bincount(parts)[parts]))[0]]
+
+
 def connected_formation(goals: Array, obstacles: Array, limits: Limits, spacing: float, lambda2: float) -> Array:
     """Points near `goals` and `spacing` clear of everything, with at least `lambda2` if there is room for that.
 
-    The links of the goals' spanning tree are shortened a little at a time, so that points slide round obstacles.
+    The links of the goals' spanning tree are shortened a little at a time, so that points slide round obstacles. The
+    largest group of goals stays where it is, unless the rest cannot make up for it.
     """
-    n, centre = len(goals), goals.mean(axis=0)
+    n, centre, radius = len(goals), goals.mean(axis=0), limits.comm_radius
     goals, index = goals - centre, index_obstacles(obstacles - (*centre, 0.0))
     box = np.array([[limits.x_min, limits.x_max], [limits.y_min, limits.y_max]]) - centre[:, None]
     gauge, (links, lengths) = ConnectivityGauge(n), spanning_links(goals)
-    points, length = goals, float(lengths.max())
-    while length > spacing and gauge.lambda2(points, limits.comm_radius) < lambda2:
-        length *= _SHORTENING if length < 1.5 * limits.comm_radius else 0.7
-        task = (goals, links, length, index, spacing)
-        found = minimize(strain_energy, points.ravel(), task, "L-BFGS-B", True, bounds=np.tile(box, (n, 1)), tol=1e-6)
-        points = found.x.reshape(n, 2)
+    for fixed, shortest in ((_largest_group(goals, radius), 0.5 * _STRONG_LINK * radius), (np.zeros(n, bool), spacing)):
+        bounds = np.where(fixed[:, None, None], goals[:, :, None], box).reshape(-1, 2)
+        points, length = goals, float(lengths.max())
+        while length > shortest:
+            length *= _SHORTENING if length < 1.5 * radius else 0.7
+            task = (goals, links[~fixed[links].all(axis=1)], length, index, spacing)
+            found = minimize(strain_energy, points.ravel(), task, "L-BFGS-B", True, bounds=bounds, tol=1e-6)
+            points = found.x.reshape(n, 2)
+            if gauge.lambda2(points, radius) >= lambda2:
+                return points + centre
     return points + centre

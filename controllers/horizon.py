@@ -11,7 +11,7 @@ from scipy.interpolate import BPoly
 from scipy.linalg import block_diag, null_space
 
 from conn_envs._types import Array
-from conn_envs.world.limits import Limits
+from conn_envs.scenario.limits import Limits
 from controllers.parameters import MpcParameters
 
 _CONTINUITY = 2

@@ -11,8 +11,7 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 
 from conn_envs._options import Fraction, NonNegative, Options, Positive
 from conn_envs._user_code import name_of
-from conn_envs.world.limits import EPSILON, Limits
-from controllers.constraints.checked import as_constraints
+from conn_envs.scenario.limits import EPSILON, Limits
 
 
 class BarrierParameters(Options):
@@ -41,18 +40,18 @@ class BarrierParameters(Options):
 
     @field_validator("constraints", mode="before")
     @classmethod
-    def _load_constraints(cls, given: Any) -> Any:
-        return as_constraints(given)
+    def _one_or_several(cls, given: Any) -> Any:
+        return given if isinstance(given, list | tuple) else () if given is None else (given,)
 
     @field_serializer("constraints", when_used="json")
     def _name_constraints(self, constraints: tuple[Any, ...]) -> list[str]:
-        return [name_of(constraint) for constraint in constraints]
+        return [entry if isinstance(entry, str) else name_of(entry) for entry in constraints]
 
     def safety_radius(self, limits: Limits) -> float:
         return self.safety_factor * limits.min_distance + limits.margin
 
 
-class RecoveryParameters(Options):
+class RecoveryParameters(BarrierParameters):
     recovery_gain: Positive = 1.0
     """k₁ = k₂ of the recovery HOCLF within a connected part, in 1/s."""
     recovery_weight: Positive = 0.007

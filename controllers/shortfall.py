@@ -5,9 +5,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.graph import links_of
 from conn_envs.world.obstacle_index import index_obstacles
-from conn_envs.world.scenario import Scenario
 from conn_envs.world.sight import clearances_along
 
 _MOST_NAMED = 5

@@ -8,11 +8,11 @@ from collections.abc import Sequence
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.scenario.cover import rotated
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.connectivity import ConnectivityGauge
-from conn_envs.world.cover import rotated
 from conn_envs.world.neighbourhood import Neighbours
 from conn_envs.world.robot_index import empty_pairs
-from conn_envs.world.scenario import Scenario
 from controllers.constraints.interface import Constraint, Forecast, Prediction
 from controllers.horizon import Horizon
 from controllers.parameters import BarrierParameters

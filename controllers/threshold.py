@@ -1,36 +1,44 @@
-"""The threshold on λ₂ that is in force, for goals whose own λ₂ is too low for ε.
+"""The threshold on λ₂ that is in force: ε on the way, and on arrival no more than the goals' own λ₂ allows."""
 
-Shrinking the goals toward their centre raises λ₂. A team that is d from its goals is asked for no more than it
-could have at d/2 in such a formation. So ε holds until the team is close, and it can always come closer.
-"""
+import math
 
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs.world.connectivity import ConnectivityGauge
 
 HEADROOM = 1.5  # a formation's λ₂ over the threshold, so that neither barrier nor gate disturbs a team at rest
-_SHRINKAGES = np.append(0.0, np.geomspace(1e-4, 1.0, 33))
+_EASING, _PATIENCE = 1.0, 2.0  # in the paper's seconds
 
 
 def _root_mean_square(offsets: Array) -> float:
-    return float(np.sqrt(np.square(offsets).sum() / len(offsets)))
+    return math.sqrt(np.square(offsets).sum() / len(offsets))
 
 
 class Threshold:
-    def __init__(self, epsilon: float, goals: Array, comm_radius: float) -> None:
-        self._goals, gauge, spread = goals, ConnectivityGauge(len(goals)), goals - goals.mean(axis=0)
-        self._distances: list[float] = []
-        self._levels: list[float] = []
-        for shrinkage in _SHRINKAGES:
-            self._distances.append(2.0 * shrinkage * _root_mean_square(spread))
-            self._levels.append(min(gauge.lambda2(goals - shrinkage * spread, comm_radius) / HEADROOM, epsilon))
-            if self._levels[-1] == epsilon:
-                break
-        if self._levels[0] == 0.0:  # no threshold would let the team reach these goals
-            self._distances, self._levels = [0.0], [epsilon]
+    """A team has arrived when it is no farther from its goals than if it were huddled among them.
 
-    def at(self, positions: Array) -> float:
-        if len(self._levels) == 1:
-            return self._levels[0]
-        return float(np.interp(_root_mean_square(self._goals - positions), self._distances, self._levels))
+    One that is held at the near end of a long formation has arrived too.
+    """
+
+    def __init__(self, epsilon: float, goals: Array, lambda2: float, comm_radius: float, time_unit: float) -> None:
+        self._epsilon, self._goals, self._near, self._time_unit = epsilon, goals, 0.5 * comm_radius, time_unit
+        self.final = min(lambda2 / HEADROOM, epsilon) or epsilon  # no threshold would suit goals that are apart
+        self._huddled = _root_mean_square(goals - goals.mean(axis=0)) + self._near
+        self._arrival, self._least_distance, self._improved = math.inf, math.inf, 0.0
+
+    def _has_arrived(self, time: float, positions: Array) -> bool:
+        offsets = self._goals - positions
+        distance = _root_mean_square(offsets)
+        if distance < self._least_distance - 0.1 * self._near:
+            self._least_distance, self._improved = distance, time
+        held = time - self._improved > _PATIENCE * self._time_unit and np.hypot(*offsets.T).min() < self._near
+        return bool(distance < self._huddled or held)
+
+    def at(self, time: float, positions: Array) -> float:
+        if self.final == self._epsilon:
+            return self._epsilon
+        if time < self._arrival:
+            self._arrival = time if self._has_arrived(time, positions) else math.inf
+            return self._epsilon
+        eased = min((time - self._arrival) / (_EASING * self._time_unit), 1.0)
+        return self._epsilon + eased * (self.final - self._epsilon)

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from conn_envs.world.limits import Limits
-from conn_envs.world.scenario import PAPER_RULES, Scenario
+from conn_envs.scenario.limits import Limits
+from conn_envs.scenario.scenario import PAPER_RULES, Scenario
 
 _PAPER_STOPPING_TIME = PAPER_RULES["max_speed"] / PAPER_RULES["max_accel"]
 _LONGEST_STEP = 0.2  # in the paper's seconds; with longer steps its gains overshoot

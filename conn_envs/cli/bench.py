@@ -62,8 +62,8 @@ def bench(out: str | None, options: tuple[str, ...], parameters: tuple[str, ...]
     from rich.console import Console
 
     import conn_envs
-    from conn_envs.harness.jobs import parse_assignments
-    from conn_envs.harness.reports import print_tables
+    from conn_envs.sweeps.jobs import parse_assignments
+    from conn_envs.sweeps.reports import print_tables
 
     out = out or f"out/{flags['suite'] or 'bench'}"
     results = conn_envs.bench(

@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from conn_envs.harness.failures import causes
+from conn_envs.sweeps.failures import causes
 
 _PACKAGE = Path(__file__).parents[1]
 

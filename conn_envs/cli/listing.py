@@ -59,8 +59,8 @@ def list_names(name: str | None) -> None:
     if name:
         return _describe(name)
     from conn_envs.harness.lookup import installed_controllers
-    from conn_envs.harness.suites import SUITES
     from conn_envs.layouts import LAYOUTS
+    from conn_envs.sweeps.suites import SUITES
 
     _section("Environments", ENVIRONMENTS)
     _section("Layouts", {name: layout.summary for name, layout in LAYOUTS.items()})

@@ -44,7 +44,7 @@ def run(
     import gymnasium
 
     from conn_envs._jit import announce_compilation
-    from conn_envs.harness.jobs import PAPER_DT, parse_assignments, parse_controller, seeded_rollout
+    from conn_envs.sweeps.jobs import PAPER_DT, parse_assignments, parse_controller, seeded_rollout
 
     if seed < 0:
         raise click.BadParameter(f"{seed} is negative", param_hint="--seed")

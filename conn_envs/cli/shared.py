@@ -100,7 +100,7 @@ def check_outputs(video: str | None, watch: bool) -> None:
 
 def quietly(run_episode: Callable[[], "Episode"]) -> "Episode":
     """Keep standard output for the metrics, whatever a controller prints, and leave its report to `deliver`."""
-    from conn_envs.harness.notices import Relay, beyond_report, held_warnings
+    from conn_envs.sweeps.notices import Relay, beyond_report, held_warnings
 
     report = ""
     try:
@@ -122,7 +122,7 @@ def deliver(
     crazyswarm: str | None,
 ) -> None:
     import conn_envs
-    from conn_envs.harness.tables import printable
+    from conn_envs.sweeps.tables import printable
 
     metrics = episode.metrics.to_dict()
     if as_json:

@@ -10,10 +10,10 @@ from conn_envs._types import Array
 from conn_envs.crazyflie import model
 from conn_envs.crazyflie.bullet import OBSTACLE_HEIGHT, Connection, load_pybullet
 from conn_envs.crazyflie.inner_loop import ALTITUDE
+from conn_envs.envs.moment import Moment
 from conn_envs.render import style
-from conn_envs.render.moment import Moment
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.graph import links_of
-from conn_envs.world.scenario import Scenario
 
 _WIDTH, _HEIGHT, _FIELD_OF_VIEW = 960, 544, 36.0
 _YAW, _PITCH = -12.0, -38.0

@@ -20,7 +20,7 @@ from conn_envs.crazyflie.envelope import MAX_ACCEL, MAX_JERK, MAX_SPEED, why_unf
 from conn_envs.crazyflie.inner_loop import ALTITUDE
 from conn_envs.crazyflie.trajectory import DEGREE, MAX_PIECES, Trajectory, along_pieces, fit_trajectory, name_robots
 from conn_envs.harness.episode import Episode
-from conn_envs.world.checks import positive_number, row
+from conn_envs.scenario.checks import positive_number, row
 
 _HEADER = ",".join(["duration"] + [f"{axis}^{k}" for axis in ("x", "y", "z", "yaw") for k in range(DEGREE + 1)])
 _LEVEL_FLIGHT = f",{ALTITUDE!r}" + ",0.0" * (2 * DEGREE + 1)  # how every row ends: z and yaw

@@ -3,10 +3,10 @@
 from conn_envs._jit import kernel
 from conn_envs._types import Array
 from conn_envs.envs.advance import MotionWork
+from conn_envs.scenario.limits import Limits
 from conn_envs.world.collisions import sweep_collisions
 from conn_envs.world.dynamics import paths_in
 from conn_envs.world.geometry import clamp
-from conn_envs.world.limits import Limits
 from conn_envs.world.obstacle_index import ObstacleIndex
 from conn_envs.world.stop_points import acceleration_for, shift_for, shift_range, stopping_time
 

@@ -18,10 +18,10 @@ from conn_envs.crazyflie.plant import BulletPlant
 from conn_envs.envs.advance import COMMAND, LIMIT
 from conn_envs.envs.assess import MOVED, RESTARTING
 from conn_envs.envs.map_store import obstacles_of
+from conn_envs.envs.moment import Moment, Viewer
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.simulation import Simulation
-from conn_envs.render.moment import Moment, Viewer
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario
 
 _LEAST_PHYSICS_HZ = 240
 
@@ -87,7 +87,9 @@ class CrazyflieSimulation(Simulation):
 
     def _new_viewer(self) -> Viewer:
         if self.options.view == "top":
-            return super()._new_viewer()
+            from conn_envs.render.viewer import TopViewer
+
+            return TopViewer()
         from conn_envs.crazyflie.camera import CameraViewer
 
         return CameraViewer()

@@ -4,7 +4,7 @@ from typing import Any
 
 from conn_envs._types import Array
 from conn_envs.envs.simulation import Simulation
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.state import TeamState
 
 METADATA: dict[str, Any] = {"render_modes": ["human", "rgb_array"], "render_fps": 10}

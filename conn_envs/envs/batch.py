@@ -6,7 +6,7 @@ import numpy as np
 
 from conn_envs._jit import inline_kernel
 from conn_envs._types import Array
-from conn_envs.world.limits import Limits
+from conn_envs.scenario.limits import Limits
 
 
 class Team(NamedTuple):

@@ -12,8 +12,8 @@ from pydantic import Field, InstanceOf, field_validator, model_validator
 
 from conn_envs._options import NonNegative, Options, Positive, brief, plain_whole
 from conn_envs.layouts import find_layout, generate, layout_rules
-from conn_envs.world.limits import MAX_ROBOTS, MAX_STEPS
-from conn_envs.world.scenario import PAPER_RULES, Scenario
+from conn_envs.scenario.limits import MAX_ROBOTS, MAX_STEPS
+from conn_envs.scenario.scenario import PAPER_RULES, Scenario
 
 _MAX_DELAY_STEPS = 1_000
 

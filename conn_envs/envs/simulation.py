@@ -13,14 +13,14 @@ from conn_envs.envs.advance import COMMAND, LIMIT, MOVE
 from conn_envs.envs.assess import LOOK, MOVED, RESTARTING
 from conn_envs.envs.batch import Outcome, Settings, Team, empty_batch, outcome_of, team_of
 from conn_envs.envs.map_store import MapStore
+from conn_envs.envs.moment import Moment, Viewer
 from conn_envs.envs.options import ScenarioSource, TaskOptions, count_steps
 from conn_envs.envs.stepper import Stepper
 from conn_envs.envs.trace import Trace
-from conn_envs.render.moment import Moment, Viewer
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world import sensing
 from conn_envs.world.graph import links_of
 from conn_envs.world.randomness import new_stream
-from conn_envs.world.scenario import Scenario
 from conn_envs.world.state import TeamState
 
 _MOST_ROBOTS_IN_ALL = 20_000_000
@@ -228,9 +228,8 @@ class Simulation:
         return None
 
     def _new_viewer(self) -> Viewer:
-        from conn_envs.render.viewer import TopViewer
-
-        return TopViewer()
+        """Drawing reads the environments, so each id's own module supplies it."""
+        raise NotImplementedError
 
     def _moment(self, world: int) -> Moment:
         trace = self._traces[world]

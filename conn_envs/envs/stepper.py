@@ -24,7 +24,7 @@ class _Share:
         self._first, self._end = worlds.start, worlds.stop
         self.motion, self._sensing = empty_motion_work(n, num_obstacles), empty_sensing_work(n, num_obstacles)
         self._shield = empty_shield_work(n, num_obstacles) if shield else None
-        self._solver = (empty_laplacians(), None) if n <= SMALL_TEAM else (None, np.empty(n))
+        self._solver: tuple[Any, Any] = (empty_laplacians(), None) if n <= SMALL_TEAM else (None, np.empty(n))
 
     def run(
         self, batch: Batch, maps: Maps, settings: Settings, actions: Array, phases: int, observations: Array, which: int

@@ -5,8 +5,8 @@ import math
 from conn_envs._jit import subroutine
 from conn_envs._types import Array
 from conn_envs.envs.batch import Batch, Settings, team_of
+from conn_envs.scenario.limits import Limits
 from conn_envs.world.geometry import clamp, norm
-from conn_envs.world.limits import Limits
 
 
 @subroutine

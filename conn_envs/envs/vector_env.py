@@ -15,8 +15,8 @@ from conn_envs.envs.access import metadata_for
 from conn_envs.envs.batch import INFO_KEYS
 from conn_envs.envs.options import whole_number
 from conn_envs.envs.simulation import Simulation
-from conn_envs.world.checks import listed
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.checks import listed
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.state import team_array
 
 _WORLDS_WORTH_A_THREAD = 128

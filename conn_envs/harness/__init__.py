@@ -1,1 +1,1 @@
-"""Running and measuring any controller or policy: one episode, or a sweep of them."""
+"""One episode of any controller or policy: lookup, rollout, record and metrics."""

@@ -18,7 +18,7 @@ from conn_envs.harness.controller import Controller
 from conn_envs.harness.driver import TurnObserver, by_agent, stacked
 from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_of
 from conn_envs.harness.translation import Translation, same_actions
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.state import TeamState, read_state, team_array
 
 

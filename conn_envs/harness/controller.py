@@ -4,7 +4,7 @@ from typing import Protocol, runtime_checkable
 
 from numpy.typing import ArrayLike
 
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.state import TeamState
 
 

@@ -17,7 +17,7 @@ from conn_envs._version import __version__
 from conn_envs.harness.adapters import ControllerPolicy
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.plain import as_json, checked_seed, plain_number
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario
 
 _TEXTS, _NAMES = ("algorithm_name", "code_permalink", "description"), ("author", "author_email")
 _NUMBERS = ("ref_min_score", "ref_max_score", "num_episodes_average_score")

@@ -15,8 +15,8 @@ from conn_envs._formats import FormatError, check_header, make_header
 from conn_envs._options import plain
 from conn_envs._types import Array, PathLike
 from conn_envs.harness.metrics import Metrics
-from conn_envs.world.checks import positive_number
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.checks import positive_number
+from conn_envs.scenario.scenario import Scenario
 
 FORMAT, FORMAT_VERSION = "episode", 1
 _ARRAYS = (

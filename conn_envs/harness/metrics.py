@@ -10,8 +10,8 @@ import numpy as np
 from conn_envs._options import plain
 from conn_envs._types import Array
 from conn_envs.envs.trace import Trace
-from conn_envs.world.limits import EPSILON
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.limits import EPSILON
+from conn_envs.scenario.scenario import Scenario
 
 
 @dataclass(frozen=True)

@@ -17,7 +17,7 @@ from conn_envs.harness.episode import Episode
 from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_of
 from conn_envs.harness.metrics import measure
 from conn_envs.harness.recorder import Recorder
-from conn_envs.world.limits import MAX_STEPS
+from conn_envs.scenario.limits import MAX_STEPS
 from conn_envs.world.state import TeamState
 
 MAX_RECORDED_STATES = 200_000_000  # steps × robots, about 10 GB

@@ -1,14 +1,31 @@
-"""Means, intervals and paired differences over a sweep's rows."""
+"""Means, intervals and paired differences of episodes' metrics."""
 
 import math
 from collections.abc import Hashable, Iterable, Sequence
-from typing import NamedTuple
+from typing import NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from scipy.special import ndtri, stdtrit
 
-from conn_envs.harness.jobs import Case
-from conn_envs.harness.results import Row
+from conn_envs.harness.metrics import Metrics
+
+
+class Scored(Protocol):
+    """An episode's outcome, such as a row of a sweep."""
+
+    @property
+    def seed(self) -> int: ...
+    @property
+    def scenario_hash(self) -> str: ...
+    @property
+    def metrics(self) -> Metrics | None: ...
+    @property
+    def error(self) -> str: ...
+    @property
+    def retry(self) -> bool: ...
+
+
+Row = TypeVar("Row", bound=Scored)
 
 
 class Estimate(NamedTuple):
@@ -84,11 +101,3 @@ def paired_difference(rows: list[Row], reference: list[Row], metric: str) -> Est
     partners = {row.seed: row for row in reference}
     pairs = [(row, partners[row.seed]) for row in rows if row.seed in ours and row.seed in theirs]
     return estimate([ours[row.seed] - theirs[row.seed] for row, _ in _without_repeats(pairs)])
-
-
-def grouped(rows: Iterable[Row]) -> dict[Case, dict[str, list[Row]]]:
-    """Rows by case, then by controller label, in their order."""
-    groups: dict[Case, dict[str, list[Row]]] = {}
-    for row in rows:
-        groups.setdefault(row.case, {}).setdefault(row.label, []).append(row)
-    return groups

@@ -8,7 +8,7 @@ import numpy as np
 from conn_envs._options import unknown_name
 from conn_envs.layouts import fields, mazes
 from conn_envs.layouts.parts import Draft, Request
-from conn_envs.world.scenario import PAPER_RULES, Scenario
+from conn_envs.scenario.scenario import PAPER_RULES, Scenario
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.layouts.parts import FIELD, Draft, Request, cluster, obstacle_field, square_bounds, time_allowed
-from conn_envs.world.cover import cover_wall, rotated
+from conn_envs.scenario.cover import cover_wall, rotated
 
 _THICKNESS, _EXCESS = 8.5, 0.75  # discs of radius 5 m, about 5 m apart
 _RADIUS = _THICKNESS / 2.0 + _EXCESS

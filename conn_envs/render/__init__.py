@@ -1,1 +1,1 @@
-"""Drawing, video and plots. Nothing here changes the state that it draws."""
+"""Drawing and video. Nothing here changes the state that it draws."""

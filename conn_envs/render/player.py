@@ -5,7 +5,7 @@ import time
 import numpy as np
 
 from conn_envs.harness.episode import Episode
-from conn_envs.render.moment import moment_of
+from conn_envs.render.replay import moment_of
 from conn_envs.render.top_view import TopView
 from conn_envs.render.window import Window, pygame, require_display
 

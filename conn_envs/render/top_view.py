@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.envs.moment import Moment
 from conn_envs.render import style
 from conn_envs.render.canvas import DESIGN_WIDTH, Canvas
-from conn_envs.render.moment import Moment
+from conn_envs.scenario.limits import EPSILON
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.forest import spanning_links
 from conn_envs.world.graph import links_of
-from conn_envs.world.limits import EPSILON
-from conn_envs.world.scenario import Scenario
 
 _PAD, _HEADER, _PLOT, _PLOT_LEFT = 12.0, 32.0, 112.0, 52.0
 _MOST_TRAIL_POINTS = 300

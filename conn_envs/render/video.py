@@ -11,8 +11,8 @@ from conn_envs._files import replacing
 from conn_envs._options import brief, plain, plain_whole
 from conn_envs._types import Array, PathLike
 from conn_envs.harness.episode import Episode
-from conn_envs.render.moment import moment_of
-from conn_envs.world.checks import positive_number
+from conn_envs.render.replay import moment_of
+from conn_envs.scenario.checks import positive_number
 
 _FPS = {".gif": 20, ".mp4": 30, ".png": 1}
 _LONGEST_SECONDS = 12.0

@@ -1,7 +1,7 @@
 """An environment's top view, as frames or in a window."""
 
 from conn_envs._types import Array
-from conn_envs.render.moment import Moment
+from conn_envs.envs.moment import Moment
 from conn_envs.render.top_view import TopView
 from conn_envs.render.window import Window
 

@@ -65,7 +65,7 @@ def sweep_collisions(
     for i in range(len(starts)):
         travel = _travel(paths, i, dt)
         for j in robots_near(neighbours, starts, i, max(min_distance, clearance) + travel + farthest, i):
-            distance = _least_distance(paths, i, np.int64(j), 0.0, 0.0, dt)
+            distance = _least_distance(paths, i, np.int64(j), 0.0, 0.0, dt)  # type: ignore[arg-type]
             clearance = min(clearance, distance)
             if distance < min_distance:
                 collided[i] = collided[j] = 1.0

@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from conn_envs._jit import kernel
 from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario, check_scenario
 from conn_envs.world.graph import edge_weight_slopes, empty_graph, fill_graph, sorted_pairs
 from conn_envs.world.robot_index import Pairs
-from conn_envs.world.scenario import Scenario, check_scenario
 from conn_envs.world.spectrum.dense import SMALL_TEAM, empty_laplacians, load_laplacian, solve_laplacians
 from conn_envs.world.spectrum.sparse import VALUE_TOLERANCE, VECTOR_TOLERANCE, fiedler
 from conn_envs.world.state import team_array

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
+from conn_envs.scenario.limits import Limits
 from conn_envs.world.geometry import clamp
-from conn_envs.world.limits import Limits
 
 
 class Paths(NamedTuple):

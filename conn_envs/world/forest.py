@@ -5,7 +5,7 @@ is earlier in the queue wins. That choice shapes the shield's actions, so it bel
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -84,14 +84,14 @@ def span_forest(positions: Array, stops: Array, link_radius: float, neighbours: 
         if nodes[last]["in_heap"] != NOBODY:
             _rise(nodes, heap, last, nodes[last]["in_heap"])
         for link in range(add_links(neighbours.grid, positions, newest, link_radius, n, found, 0)):
-            j = found.ends[link, 1]
+            j: Any = np.int64(found.ends[link, 1])
             node, apart = nodes[j], (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2
             weight = max(found.squared_lengths[link], apart)
             if (weight < node["squared_weight"]) & (node["in_queue"] != NOBODY):
                 node["squared_weight"], node["parent"] = weight, newest
                 if node["in_heap"] == NOBODY:
                     node["in_heap"], size = size, size + 1
-                _rise(nodes, heap, np.int64(j), node["in_heap"])
+                _rise(nodes, heap, j, node["in_heap"])
     for i in range(n - 1, -1, -1):
         parent = nodes[i]["parent"]
         if parent != NOBODY:

@@ -2,7 +2,7 @@
 
 import math
 
-from conn_envs._jit import inline_kernel, kernel, subroutine
+from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
 
 Box = tuple[float, float, float, float]  # x_min, y_min, x_max, y_max
@@ -70,23 +70,3 @@ def closest_approach(px: float, py: float, vx: float, vy: float, ax: float, ay: 
                     low = t
         least = min(least, norm(px + high * (vx + 0.5 * high * ax), py + high * (vy + 0.5 * high * ay)))
     return min(least, norm(px + span * (vx + 0.5 * span * ax), py + span * (vy + 0.5 * span * ay)))
-
-
-@kernel
-def first_crowded_pair(points: Array, spacing: float) -> tuple[int, int]:
-    """The first two points closer than `spacing`, or (−1, −1)."""
-    for i in range(len(points)):
-        for j in range(i):
-            if norm(points[i, 0] - points[j, 0], points[i, 1] - points[j, 1]) < spacing:
-                return j, i
-    return -1, -1
-
-
-@kernel
-def first_covered_point(points: Array, discs: Array, spacing: float) -> tuple[int, int]:
-    """The first point closer than `spacing` to a disc's surface, and that disc, or (−1, −1)."""
-    for i in range(len(points)):
-        for k in range(len(discs)):
-            if norm(points[i, 0] - discs[k, 0], points[i, 1] - discs[k, 1]) - discs[k, 2] < spacing:
-                return i, k
-    return -1, -1

@@ -49,8 +49,8 @@ def room_for_queries(num_obstacles: int) -> Array:
 
 def index_obstacles(obstacles: Array) -> ObstacleIndex:
     discs = np.array(obstacles, np.float64, order="C")
-    tree = (discs, _NO_TREE) if len(discs) <= FEW_OBSTACLES else _build_tree(discs.tobytes())
-    return ObstacleIndex(*tree, room_for_queries(len(discs)))
+    ordered, boxes = (discs, _NO_TREE) if len(discs) <= FEW_OBSTACLES else _build_tree(discs.tobytes())
+    return ObstacleIndex(ordered, boxes, room_for_queries(len(discs)))
 
 
 @subroutine

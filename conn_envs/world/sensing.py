@@ -7,9 +7,9 @@ import numpy as np
 
 from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
+from conn_envs.scenario.limits import EPSILON, Limits
 from conn_envs.world.dynamics import edges_of
 from conn_envs.world.geometry import clamp, norm
-from conn_envs.world.limits import EPSILON, Limits
 from conn_envs.world.obstacle_index import ObstacleIndex, narrowed, obstacles_near
 from conn_envs.world.robot_index import Pairs
 

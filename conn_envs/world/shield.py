@@ -12,16 +12,16 @@ from numpy.typing import ArrayLike
 
 from conn_envs._jit import inline_kernel, kernel
 from conn_envs._types import Array
-from conn_envs.world.checks import positive_number
+from conn_envs.scenario.checks import positive_number
+from conn_envs.scenario.limits import Limits
+from conn_envs.scenario.scenario import Scenario, check_scenario
 from conn_envs.world.dynamics import acceleration_range, cut_to_limits
 from conn_envs.world.forest import NOBODY, Forest, empty_forest, span_forest
 from conn_envs.world.geometry import bounding_box, clamp, farthest_in, norm
 from conn_envs.world.halfplanes import nearest_feasible
-from conn_envs.world.limits import Limits
 from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, robots_near
 from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_near
 from conn_envs.world.robot_index import index_robots
-from conn_envs.world.scenario import Scenario, check_scenario
 from conn_envs.world.state import TeamState, read_state, team_array
 from conn_envs.world.stop_points import (
     acceleration_for,

@@ -2,9 +2,9 @@
 
 from conn_envs._jit import inline_kernel, kernel
 from conn_envs._types import Array
+from conn_envs.scenario.limits import Limits
 from conn_envs.world.dynamics import acceleration_range, edges_of
 from conn_envs.world.geometry import clamp, nearest_on_segment, norm
-from conn_envs.world.limits import Limits
 
 _ROUNDING_MARGIN = 1e-4  # relative; also covers actions that pass through float32
 

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from conn_envs._options import brief
 from conn_envs._types import Array
 from conn_envs._user_code import call_user, name_of, user_array
-from conn_envs.world.checks import number, positive_number
+from conn_envs.scenario.checks import number, positive_number
 from controllers.constraints.condition import barrier_bound
 from controllers.constraints.interface import Prediction, Rows
 

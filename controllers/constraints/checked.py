@@ -16,14 +16,14 @@ _MOST_SLACKS = 2**31
 def as_constraints(given: Any) -> tuple[Constraint, ...]:
     """From one constraint or several, each of which may be named as `module:attribute`."""
     found: list[Constraint] = []
-    for entry in given if isinstance(given, list | tuple) else () if given is None else (given,):
+    for entry in given if isinstance(given, list | tuple) else (given,):
         if isinstance(entry, str):
             found += as_constraints(load_attribute("constraint", entry))
         elif isinstance(entry, Constraint) and not isinstance(entry, type):
             found.append(entry)
         else:
             advice = "call a class to make one" if isinstance(entry, type) else "wrap a function in controllers.Barrier"
-            raise ValueError(f"expected an object with rows(prediction), got {brief(entry)}; {advice}")
+            raise ValueError(f"constraints: expected an object with rows(prediction), got {brief(entry)}; {advice}")
     return tuple(found)
 
 

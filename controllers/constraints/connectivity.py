@@ -9,10 +9,10 @@ import numpy as np
 
 from conn_envs._jit import kernel, subroutine
 from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.geometry import norm
 from conn_envs.world.graph import edge_weight_slopes
 from conn_envs.world.neighbourhood import Neighbours, add_links
-from conn_envs.world.scenario import Scenario
 from controllers.constraints.condition import barrier_bound, empty_rows, first_rows, put_row
 from controllers.constraints.gate import gate_shares
 from controllers.constraints.interface import Prediction, Rows

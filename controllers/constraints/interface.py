@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.graph import links_of
 from conn_envs.world.neighbourhood import Neighbours
-from conn_envs.world.scenario import Scenario
 
 
 class Forecast(NamedTuple):

@@ -9,9 +9,9 @@ import numpy as np
 
 from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.geometry import norm
 from conn_envs.world.neighbourhood import Neighbours, robots_near
-from conn_envs.world.scenario import Scenario
 from controllers.constraints.condition import Row, barrier_bound, empty_rows, first_rows, put_row
 from controllers.constraints.gate import gate_shares
 from controllers.constraints.interface import Prediction, Rows

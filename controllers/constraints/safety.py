@@ -8,11 +8,11 @@ from typing import Any
 
 from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
+from conn_envs.scenario.limits import Limits
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.geometry import bounding_box, farthest_in, norm
-from conn_envs.world.limits import Limits
 from conn_envs.world.neighbourhood import Neighbours, robots_near
 from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_near
-from conn_envs.world.scenario import Scenario
 from controllers.constraints.condition import Row, barrier_bound, can_bind, empty_rows, first_rows, put_row
 from controllers.constraints.interface import Prediction, Rows
 from controllers.parameters import BarrierParameters

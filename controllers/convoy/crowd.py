@@ -12,10 +12,10 @@ import numpy as np
 
 from conn_envs._jit import allocating_kernel, inline_kernel, kernel
 from conn_envs._types import Array
+from conn_envs.scenario.limits import Limits
 from conn_envs.world.dynamics import acceleration_range
 from conn_envs.world.forest import Forest, empty_forest, span_forest
 from conn_envs.world.geometry import bounding_box, clamp, farthest_in, norm
-from conn_envs.world.limits import Limits
 from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, robots_near
 from conn_envs.world.obstacle_index import ObstacleIndex, obstacles_near
 from conn_envs.world.robot_index import index_robots

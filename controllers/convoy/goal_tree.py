@@ -5,8 +5,8 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.forest import spanning_links
-from conn_envs.world.scenario import Scenario
 from controllers.routing.routes import most_central
 
 

@@ -5,8 +5,9 @@ import math
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.connectivity import ConnectivityGauge
-from conn_envs.world.scenario import Scenario
+from conn_envs.world.graph import links_of
 from conn_envs.world.stop_points import safe_radius
 from controllers.convoy.goal_tree import GoalTree
 from controllers.convoy.remedies import REMEDIES, Remedy, Stall
@@ -32,6 +33,9 @@ class Supervisor:
         self.has_stalled = self.released = False
         """`released`: links have been given up for the goals' sake."""
         self.remedies_tried = 0
+        # How far short a robot may rest with nothing in its way. Those that share a goal stand round it.
+        sharers = np.bincount(links_of(scenario.goals, guide.roadmap.keep).ravel(), minlength=scenario.num_robots)
+        self._close_enough = guide.roadmap.keep * (0.5 + np.sqrt(sharers))
         self._last_together, self._may_gather = -math.inf, True
         self._next_remedy, self._stalls_in_a_row, self._best_at_stall = 0, 0, math.inf
         self._begin(0.0)
@@ -98,7 +102,7 @@ class Supervisor:
         if not (self.goals_linked or self.released):
             return None  # as near to the goals as the links allow
         taut = not self.released and not self._gauge.connected(stops, 0.97 * self.link_length)
-        if remaining.max() < 0.5 * keep and not taut:
+        if (remaining < self._close_enough).all() and not taut:
             return None  # nothing is in the way; noise or wind is all that is left
         if remaining.sum() < 0.9 * self._best_at_stall:
             self._next_remedy = self._stalls_in_a_row = 0

@@ -9,7 +9,7 @@ from pydantic import Field
 
 from conn_envs._options import NonNegative, Options
 from conn_envs._types import Array
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.sight import clearances_along
 from conn_envs.world.stop_points import stopping_time
 from controllers.routing.roadmap import Roadmap

@@ -8,8 +8,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.obstacle_index import index_obstacles
-from conn_envs.world.scenario import Scenario
 from conn_envs.world.sight import clearances_along, in_sight
 from conn_envs.world.stop_points import safe_distance
 from controllers.routing.skeleton import power_edges

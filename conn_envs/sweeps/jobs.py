@@ -12,8 +12,8 @@ from conn_envs._options import brief
 from conn_envs.harness.episode import Episode
 from conn_envs.harness.lookup import find_controller, make_controller
 from conn_envs.harness.rollout import rollout
-from conn_envs.harness.seeding import seeded_globals
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario
+from conn_envs.sweeps.seeding import seeded_globals
 
 PAPER_DT = 0.01  # the default step of sweeps and of the command line
 

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from conn_envs import Scenario, ScenarioError
-from conn_envs.world.cover import rotated
+from conn_envs.scenario.cover import rotated
 
 from support import DATA, NAVIGATION, ROOT
 

@@ -1,74 +1,24 @@
 """A sweep's results, and their file: a line of JSON for the header, then one for each episode."""
 
 import dataclasses
-import hashlib
 import json
 import warnings
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Self
 
 from conn_envs._files import write_text
 from conn_envs._formats import FormatError, check_header, make_header
-from conn_envs._registration import ENVIRONMENTS
 from conn_envs._types import PathLike
 from conn_envs.harness.episode import Episode
-from conn_envs.harness.failures import reads_as_machine_fault
-from conn_envs.harness.jobs import Job, load_controller
 from conn_envs.harness.lookup import source_hash
-from conn_envs.harness.metrics import Metrics
-from conn_envs.harness.versions import SOURCE, differences, library_versions
+from conn_envs.sweeps.failures import reads_as_machine_fault
+from conn_envs.sweeps.jobs import load_controller
+from conn_envs.sweeps.row import Row, hash_scenario
+from conn_envs.sweeps.versions import SOURCE, differences, library_versions
 
 FORMAT, FORMAT_VERSION = "results", 2
 FILE_NAME = "results.jsonl"
-
-
-def hash_scenario(fields: dict[str, Any]) -> str:
-    return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:16]
-
-
-@dataclass(frozen=True)
-class Row(Job):
-    """A job and its outcome: `metrics`, or the `error` that it failed with."""
-
-    row: int
-    package_version: str
-    metrics: Metrics | None = None
-    error: str = ""
-    report: str = ""
-    lambda2: list[float] = field(default_factory=list)
-    """Every `lambda2_period` seconds, for teams that start disconnected."""
-    lambda2_period: float = 0.0
-    retry: bool = False
-    """The failure may be the machine's, so resuming the sweep runs this episode again."""
-    scenario_hash: str = ""
-    """Equal for rows on the same scenario. Empty where that is not known."""
-    versions: dict[str, str] = field(default_factory=dict)
-    """Of the libraries that ran the episode, and a hash of the controller's source if it is not one of ours."""
-
-    @property
-    def made_with(self) -> dict[str, str]:
-        return self.versions | {"conn-envs": self.package_version}
-
-    @classmethod
-    def from_dict(cls, values: dict[str, Any]) -> Self:
-        values = dict(values, metrics=values.get("metrics") and Metrics.from_dict(values["metrics"]))
-        row = cls(**values)
-        texts, counts = (
-            (row.label, row.controller, row.layout, row.error, row.report, row.scenario_hash, *row.versions.values()),
-            (row.row, row.seed, row.num_robots),
-        )
-        if not (
-            all(isinstance(v, str) for v in texts)
-            and all(isinstance(v, int) for v in counts)
-            and row.env in ENVIRONMENTS
-        ):
-            raise ValueError("a field has the wrong type")
-        return row
-
-    def to_line(self) -> str:
-        values = dataclasses.asdict(self) | {"metrics": self.metrics and self.metrics.to_dict()}
-        return json.dumps(values, separators=(",", ":")) + "\n"
 
 
 def _from_format_1(row: Row, scenario_hashes: dict[str, str]) -> Row:
@@ -143,13 +93,13 @@ class Results:
 
     def write_reports(self, folder: PathLike) -> None:
         """Write episodes.csv, summary.md, summary.tex, summary.png and, if any team started apart, lambda2.png."""
-        from conn_envs.harness.reports import write_tables
-        from conn_envs.render.plots import write_plots
+        from conn_envs.sweeps.plots import write_plots
+        from conn_envs.sweeps.reports import write_tables
 
         write_tables(self, Path(folder))
         write_plots(self, Path(folder))
 
     def __str__(self) -> str:
-        from conn_envs.harness.reports import as_text
+        from conn_envs.sweeps.reports import as_text
 
         return as_text(self)

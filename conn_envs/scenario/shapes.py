@@ -8,9 +8,9 @@ import numpy as np
 
 from conn_envs._options import brief, unknown_name
 from conn_envs._types import Array
-from conn_envs.world.checks import ScenarioError, listed, number, positive_number, row, table
-from conn_envs.world.cover import cover_box, cover_wall
-from conn_envs.world.limits import MAX_OBSTACLES
+from conn_envs.scenario.checks import ScenarioError, listed, number, positive_number, row, table
+from conn_envs.scenario.cover import cover_box, cover_wall
+from conn_envs.scenario.limits import MAX_OBSTACLES
 
 _EXCESS = 0.15  # how far discs may stick out of a shape, over min_distance
 

@@ -19,16 +19,17 @@ from conn_envs._types import PathLike
 from conn_envs._version import __version__
 from conn_envs.envs.options import whole_number
 from conn_envs.envs.vector_env import available_cores
-from conn_envs.harness.executors import Outcomes, run_locally, run_on_dask
-from conn_envs.harness.jobs import Job
 from conn_envs.harness.lookup import source_hash
-from conn_envs.harness.notices import Relay
 from conn_envs.harness.plain import plain_number
-from conn_envs.harness.plan import Plan, make_plan, merged_settings
-from conn_envs.harness.results import FILE_NAME, Results, Row, hash_scenario
-from conn_envs.harness.suites import SUITES
-from conn_envs.harness.versions import SOURCE, differences, library_versions
-from conn_envs.world.checks import positive_number
+from conn_envs.scenario.checks import positive_number
+from conn_envs.sweeps.executors import Outcomes, run_locally, run_on_dask
+from conn_envs.sweeps.jobs import Job
+from conn_envs.sweeps.notices import Relay
+from conn_envs.sweeps.plan import Plan, make_plan, merged_settings
+from conn_envs.sweeps.results import FILE_NAME, Results
+from conn_envs.sweeps.row import Row, hash_scenario
+from conn_envs.sweeps.suites import SUITES
+from conn_envs.sweeps.versions import SOURCE, differences, library_versions
 
 
 def bench(

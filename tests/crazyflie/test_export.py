@@ -6,7 +6,6 @@ from pathlib import Path
 import gymnasium as gym
 import numpy as np
 import pytest
-from faraway import UTM, moved
 from numpy.polynomial import polynomial
 from scipy.spatial import KDTree
 
@@ -14,6 +13,7 @@ import conn_envs
 from conn_envs import Scenario, export_crazyswarm
 from conn_envs.crazyflie.trajectory import _Course, fit_trajectory
 
+from faraway import UTM, moved
 from support import CRAZYFLIE, NAVIGATION, needs, run
 
 ROOM = {"max_speed": 3, "max_accel": 4, "min_distance": 0.2, "comm_radius": 9, "bounds": [[-20, 20], [-5, 5]]}

@@ -8,7 +8,7 @@ from collections.abc import Generator
 from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Any
 
-from conn_envs.harness.worker import Worker
+from conn_envs.sweeps.worker import Worker
 
 Outcomes = Generator[tuple[int, dict[str, Any]], None, None]
 

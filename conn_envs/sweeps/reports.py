@@ -9,12 +9,12 @@ from pathlib import Path
 from rich.console import Console
 
 from conn_envs._files import write_text
-from conn_envs.harness import tables
 from conn_envs.harness.metrics import Metrics
-from conn_envs.harness.results import Results, Row
-from conn_envs.harness.statistics import Estimate, by_seed, distinct, grouped, paired_difference, summarise
-from conn_envs.harness.tables import Table
-from conn_envs.harness.versions import SOURCE, mixed
+from conn_envs.harness.statistics import Estimate, by_seed, distinct, paired_difference, summarise
+from conn_envs.sweeps import tables
+from conn_envs.sweeps.row import Row, Sweep, grouped
+from conn_envs.sweeps.tables import Table
+from conn_envs.sweeps.versions import SOURCE, mixed
 
 HEADLINE = {"success_pct": "success (%)", "connected_pct": "connected (%)", "makespan": "makespan (s)"}
 _MOST_NOTES = 30
@@ -33,7 +33,7 @@ def _count(rows: list[Row]) -> str:
     return str(len(rows)) + (f" ({different} distinct)" if different < len(rows) else "")
 
 
-def _summary(results: Results) -> Table:
+def _summary(results: Sweep) -> Table:
     columns = ["case", "controller", "episodes", "failed", "team success (%)", *HEADLINE.values(), "collisions"]
     rows = [
         [
@@ -52,7 +52,7 @@ def _summary(results: Results) -> Table:
     return Table(f"Mean ± standard deviation [95 % interval]{unfinished}", columns, rows)
 
 
-def _differences(results: Results) -> Table:
+def _differences(results: Sweep) -> Table:
     rows = []
     for case, labels in grouped(results.rows).items():
         (first, reference), *others = labels.items()
@@ -63,7 +63,7 @@ def _differences(results: Results) -> Table:
     return Table("Paired differences on the same scenarios", ["case", "controller", "minus", *HEADLINE.values()], rows)
 
 
-def _recovery(results: Results) -> Table:
+def _recovery(results: Sweep) -> Table:
     def timed(group: list[Row], metric: str) -> list[str]:
         episodes = distinct(group)
         return [f"{len(by_seed(episodes, metric))}/{len(episodes)}", described(summarise(group, metric))]
@@ -88,7 +88,7 @@ def _notes(title: str, rows: list[Row]) -> Table:
     return Table(title + more, ["row", "case", "controller", "seed", "cause"], cells)
 
 
-def _mixed_versions(results: Results) -> Table:
+def _mixed_versions(results: Sweep) -> Table:
     # Each controller has a source of its own, so that is compared within its label.
     records = (
         {f"source of {row.label}" if name == SOURCE else name: version for name, version in row.made_with.items()}
@@ -103,7 +103,7 @@ def _fell_short(row: Row) -> bool:
     return row.metrics is not None and not (row.metrics.team_success and row.metrics.connected_pct == 100.0)
 
 
-def report_tables(results: Results) -> list[Table]:
+def report_tables(results: Sweep) -> list[Table]:
     failures = results.failures
     further = (
         _differences(results),
@@ -122,18 +122,18 @@ def report_tables(results: Results) -> list[Table]:
     return [_summary(results), *(table for table in further if table.rows)]
 
 
-def print_tables(results: Results, console: Console) -> None:
+def print_tables(results: Sweep, console: Console) -> None:
     for table in report_tables(results):
         console.print(tables.terminal(table))
 
 
-def as_text(results: Results) -> str:
+def as_text(results: Sweep) -> str:
     text = io.StringIO()
     print_tables(results, Console(file=text, width=200, force_terminal=False, force_jupyter=False))
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
 
-def _episodes_csv(results: Results) -> str:
+def _episodes_csv(results: Sweep) -> str:
     before = ["row", "label", "controller", "layout", "num_robots", "obstacle_density", "seed"]
     metrics, after = (
         [entry.name for entry in dataclasses.fields(Metrics)],
@@ -152,7 +152,7 @@ def _episodes_csv(results: Results) -> str:
     )
 
 
-def write_tables(results: Results, folder: Path) -> None:
+def write_tables(results: Sweep, folder: Path) -> None:
     report = report_tables(results)
     write_text(folder / "episodes.csv", _episodes_csv(results))
     write_text(folder / "summary.md", "\n".join(f"## {table.title}\n\n{tables.markdown(table)}" for table in report))

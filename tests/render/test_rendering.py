@@ -3,17 +3,17 @@ import imageio_ffmpeg
 import numpy as np
 import pygame
 import pytest
-from faraway import UTM, moved
 from PIL import Image
 
 import conn_envs
 from conn_envs import Scenario
+from conn_envs.envs.moment import moment_of
 from conn_envs.render import style
 from conn_envs.render.display import DISPLAY
-from conn_envs.render.moment import moment_of
 from conn_envs.render.player import Player
 from conn_envs.render.top_view import TopView
 
+from faraway import UTM, moved
 from support import CRAZYFLIE, NAVIGATION, needs, python, run
 
 

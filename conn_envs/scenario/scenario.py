@@ -9,11 +9,11 @@ from numpy.typing import ArrayLike
 
 from conn_envs._options import UnknownOptionError, unknown_name
 from conn_envs._types import Array, PathLike
-from conn_envs.world.checks import ScenarioError, number, positive_number, table
-from conn_envs.world.geometry import first_covered_point, first_crowded_pair
-from conn_envs.world.limits import MAX_OBSTACLES, MAX_ROBOTS, Limits
-from conn_envs.world.scenario_file import read_scenario, write_scenario
-from conn_envs.world.shapes import cover_shapes
+from conn_envs.scenario.checks import ScenarioError, number, positive_number, table
+from conn_envs.scenario.file import read_scenario, write_scenario
+from conn_envs.scenario.limits import MAX_OBSTACLES, MAX_ROBOTS, Limits
+from conn_envs.scenario.placement import first_covered_point, first_crowded_pair
+from conn_envs.scenario.shapes import cover_shapes
 
 PAPER_RULES = {
     "comm_radius": 40.0,

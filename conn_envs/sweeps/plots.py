@@ -9,11 +9,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 
 from conn_envs._files import replacing
-from conn_envs.harness.reports import HEADLINE
-from conn_envs.harness.results import Results, Row
-from conn_envs.harness.statistics import distinct, grouped, summarise
-from conn_envs.harness.tables import printable
-from conn_envs.world.limits import EPSILON
+from conn_envs.harness.statistics import distinct, summarise
+from conn_envs.scenario.limits import EPSILON
+from conn_envs.sweeps.reports import HEADLINE
+from conn_envs.sweeps.row import Row, Sweep, grouped
+from conn_envs.sweeps.tables import printable
 
 _MARKERS = "osD^vP"
 _MOST_PANELS = 24
@@ -98,7 +98,7 @@ def _plot_lambda2(rows: list[Row], labels: list[str], path: Path) -> None:
     _save(figure, labels, "Medians and quartiles", path)
 
 
-def write_plots(results: Results, folder: Path) -> None:
+def write_plots(results: Sweep, folder: Path) -> None:
     labels = list(dict.fromkeys(row.label for row in results.rows))
     if results.rows:
         _plot_summary(results.rows, labels, folder / "summary.png")

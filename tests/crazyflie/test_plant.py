@@ -5,7 +5,6 @@ import gymnasium as gym
 import numpy as np
 import psutil
 import pytest
-from faraway import UTM, moved
 from scipy.spatial.transform import Rotation
 
 from conn_envs import Scenario
@@ -15,6 +14,7 @@ from conn_envs.crazyflie.bullet import Connection, free_clients, load_pybullet
 from conn_envs.crazyflie.inner_loop import rotor_speeds
 from conn_envs.crazyflie.plant import BulletPlant
 
+from faraway import UTM, moved
 from support import CRAZYFLIE, DATA, needs, python
 
 pytestmark = needs("pybullet")

@@ -6,8 +6,8 @@ from typing import Any
 from conn_envs._files import write_text
 from conn_envs._options import brief, unknown_name
 from conn_envs._types import PathLike
-from conn_envs.world.checks import ScenarioError
-from conn_envs.world.limits import MAX_FILE_BYTES
+from conn_envs.scenario.checks import ScenarioError
+from conn_envs.scenario.limits import MAX_FILE_BYTES
 
 FORMAT_VERSION = 1
 

@@ -16,12 +16,12 @@ from typing import Any
 
 from conn_envs._jit import announce_compilation, watch_compilation
 from conn_envs._version import __version__
-from conn_envs.harness.failures import describe, is_machine_fault
-from conn_envs.harness.jobs import Job
 from conn_envs.harness.lookup import source_hash
-from conn_envs.harness.notices import beyond_report, held_warnings
-from conn_envs.harness.results import hash_scenario
-from conn_envs.harness.versions import SOURCE, library_versions
+from conn_envs.sweeps.failures import describe, is_machine_fault
+from conn_envs.sweeps.jobs import Job
+from conn_envs.sweeps.notices import beyond_report, held_warnings
+from conn_envs.sweeps.row import hash_scenario
+from conn_envs.sweeps.versions import SOURCE, library_versions
 
 _START_CLOCK, _STOP_CLOCK = "start\n", "stop\n"
 _CURVE_POINTS = 150

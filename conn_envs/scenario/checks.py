@@ -8,7 +8,7 @@ import numpy as np
 
 from conn_envs._options import brief, plain
 from conn_envs._types import Array
-from conn_envs.world.limits import MAX_MAGNITUDE
+from conn_envs.scenario.limits import MAX_MAGNITUDE
 
 
 class ScenarioError(ValueError):

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple
 
 _PAPER = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]
 _ALL = ["convoy", "mpc-clf-cbf,follow_route=true", *_PAPER, "pd"]
+# The gate scales recovery_weight, so each arm has its own, from benchmarks/tune.py.
+_GATE_ARMS = {"gate_width=0.01": 0.07, "gate_width=0.001": 0.07, "gate_width=0.1": 0.0007, "gate=false": 7e-5}
 
 
 class Suite(NamedTuple):
@@ -17,12 +19,8 @@ SUITES = {
         {"controllers": _PAPER, "num_robots": [4, 6, 8, 10, 12], "obstacle_density": [0.0, 0.1, 0.2]},
     ),
     "gate": Suite(
-        "The paper's Table I: three gate widths, and no gating",
-        {
-            "controllers": [
-                f"mpc-clf-cbf,{p}" for p in ("gate_width=0.01", "gate_width=0.001", "gate_width=0.1", "gate=false")
-            ]
-        },
+        "The paper's Table I: three gate widths, and no gating, each tuned alike",
+        {"controllers": [f"mpc-clf-cbf,{arm},recovery_weight={weight}" for arm, weight in _GATE_ARMS.items()]},
     ),
     "recovery": Suite(
         "Both of the paper's recovery cases, with λ₂ curves",

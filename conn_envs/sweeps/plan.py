@@ -9,12 +9,12 @@ import numpy as np
 from conn_envs._options import brief, unknown_name
 from conn_envs._registration import ENVIRONMENTS, NAVIGATION
 from conn_envs._version import __version__
-from conn_envs.harness.jobs import PAPER_DT, Case, Job, load_controller, parse_controller
 from conn_envs.harness.lookup import make_controller, parameters_of
 from conn_envs.harness.plain import as_json, checked_seed, plain_number
-from conn_envs.harness.seeding import seeded_globals
 from conn_envs.layouts import find_layout
-from conn_envs.world.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario
+from conn_envs.sweeps.jobs import PAPER_DT, Case, Job, load_controller, parse_controller
+from conn_envs.sweeps.seeding import seeded_globals
 
 MAX_EPISODES = 1_000_000
 _EARLIER_RELEASES = ("0.1.0",)  # whose sweeps this one can finish

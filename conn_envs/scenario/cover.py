@@ -6,7 +6,7 @@ import math
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs.world.limits import MAX_OBSTACLES
+from conn_envs.scenario.limits import MAX_OBSTACLES
 
 
 def _half_chord(depth: float, excess: float) -> float:

@@ -1,0 +1,33 @@
+"""What one frame shows, and what draws it."""
+
+from typing import NamedTuple, Protocol
+
+from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario
+
+
+class Moment(NamedTuple):
+    """An episode up to the step that is drawn. Shapes are those of `Episode`."""
+
+    scenario: Scenario
+    dt: float
+    positions: Array
+    lambda2: Array
+    connected: Array
+    collided: Array
+    plans: Array | None
+    title: str = ""
+    duration: float | None = None
+    """Of the whole episode, where it is known."""
+    poses: Array | None = None
+    """(N, 7) positions and xyzw quaternions, for a 3D view."""
+
+
+class Viewer(Protocol):
+    def frame(self, moment: Moment) -> Array:
+        """(height, width, 3) uint8."""
+
+    def show(self, moment: Moment) -> None:
+        """Update a window, at the pace of real time."""
+
+    def close(self) -> None: ...

@@ -1,0 +1,1 @@
+"""The scenario: its checks, shapes and file."""

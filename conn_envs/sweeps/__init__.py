@@ -1,0 +1,1 @@
+"""Many episodes: the plan, workers, storage, statistics, reports and their plots."""
