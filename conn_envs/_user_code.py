@@ -4,12 +4,13 @@ import functools
 import hashlib
 import importlib
 import importlib.util
+import inspect
 import os
 import sys
 from collections.abc import Callable
 from pathlib import Path
 from types import ModuleType
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -85,14 +86,75 @@ def call_user(who: str, function: Callable[..., Any], *arguments: Any) -> Any:
         raise UserCodeError(f"{who} raised {type(error).__name__}: {error}") from error
 
 
+class UserFunction:
+    """A user's function, given as it is or by name, whose errors say which it is.
+
+    One that was named is loaded again by a copy, which therefore works in any process.
+    """
+
+    def __init__(self, kind: str, given: str | Callable[..., Any], label: str = "") -> None:
+        self._kind, self.name = kind, ""
+        self.function: Any = given
+        self._label = repr(label or given) if isinstance(given, str) else name_of(given)
+        if isinstance(given, str):
+            self.function = load_attribute(kind, given)
+            source, _, attribute = given.rpartition(":")
+            self.name = f"{os.path.abspath(source)}:{attribute}" if source.endswith(".py") else given
+        if not callable(self.function):
+            raise UserCodeError(f"{self.who} must be callable, but is {brief(self.function)}")
+
+    @classmethod
+    def of(cls, kind: str, given: str | Callable[..., Any]) -> Self:
+        return given if isinstance(given, cls) else cls(kind, given)
+
+    @classmethod
+    def optional(cls, kind: str, given: str | Callable[..., Any] | None) -> Self | None:
+        return None if given is None else cls.of(kind, given)
+
+    @property
+    def who(self) -> str:
+        return f"{self._kind} {self._label}"
+
+    def __call__(self, argument: Any) -> Any:
+        return call_user(self.who, self.function, argument)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, UserFunction):
+            return False
+        # Each look-up of a method gives a new object, and other callables may not bear comparing.
+        return other.function is self.function or (inspect.ismethod(self.function) and self.function == other.function)
+
+    def __repr__(self) -> str:
+        return self._label
+
+    def __getstate__(self) -> dict[str, Any]:
+        return vars(self) | ({"function": None} if self.name else {})
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        if self.name:
+            self.function = load_attribute(self._kind, self.name)
+
+
 def read_only(array: Array) -> Array:
     view = array.view()
     view.flags.writeable = False
     return view
 
 
-def user_array(who: str, values: Any, shape: tuple[int, ...], field: str = "numbers", *, also: float = 0.0) -> Array:
-    """A float64 copy of what `who` returned. −1 in `shape` is any length. Entries are finite, or equal to `also`."""
+def user_array(
+    who: str,
+    values: Any,
+    shape: tuple[int, ...],
+    field: str = "numbers",
+    *,
+    also: float = 0.0,
+    rows: Array | None = None,
+) -> Array:
+    """A float64 copy of what `who` returned. −1 in `shape` is any length. Entries are finite, or equal to `also`.
+
+    Given `rows`, a mask of the first axis, the other rows may hold anything and come back as zeros.
+    """
     what = f"{field} "
     try:
         given = np.asarray(values)
@@ -104,6 +166,8 @@ def user_array(who: str, values: Any, shape: tuple[int, ...], field: str = "numb
     if given.ndim != len(shape) or any(size not in (-1, found) for size, found in zip(shape, given.shape, strict=True)):
         raise UserCodeError(f"{who} must return {what}of shape {wanted}, got {given.shape}")
     array = given.astype(np.float64, order="C")
+    if rows is not None:
+        array[~rows] = 0.0
     if not (sound := np.isfinite(array) | (array == also)).all():
         place = np.argwhere(~sound)[0].tolist()
         raise UserCodeError(f"{who} must return finite {what}(no NaN or inf), but {place} is {array[*place]}")

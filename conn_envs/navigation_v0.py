@@ -43,6 +43,8 @@ class NavigationEnv(TeamEnv):
 
     The episode terminates when all robots are within `goal_tolerance` and the team is connected. It is
     truncated at `time_limit`. The arguments are the fields of `conn_envs.envs.options.TaskOptions`.
+    `reset(options=...)` changes them for one episode, and `configure` for all later ones. `layout`, `reward_fn` and
+    `observation_fn` take your own functions: see docs/extending.md.
     """
 
     simulation_type = NavigationSimulation

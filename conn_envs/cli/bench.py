@@ -44,7 +44,13 @@ def _seeds(_: click.Context, __: click.Parameter, text: str | None) -> int | ran
     help="Repeat to compare; the first is the reference.",
 )
 @click.option("--scenario", multiple=True, metavar="FILE", help="Scenario files, as well as or in place of layouts.")
-@click.option("--layout", multiple=True, callback=_several(str), metavar="A,B", help="Layouts.")
+@click.option(
+    "--layout",
+    multiple=True,
+    callback=_several(str),
+    metavar="A,B",
+    help="Layouts: names, module:attribute or file.py:attribute.",
+)
 @click.option("-n", "--num-robots", multiple=True, callback=_several(integer), metavar="4,8", help="Team sizes.")
 @click.option("--obstacle-density", multiple=True, callback=_several(float), metavar="0,0.2", help="Densities.")
 @click.option("--seeds", callback=_seeds, help="A count (10), a range (100-119) or a list (3,5).  [default: 10]")

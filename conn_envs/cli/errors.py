@@ -10,6 +10,7 @@ import click
 from conn_envs.sweeps.failures import causes
 
 _PACKAGE = Path(__file__).parents[1]
+_CALLERS_OF_USER_CODE = (_PACKAGE / "harness", _PACKAGE / "_user_code.py")
 
 
 class CarriedError(Exception):
@@ -28,7 +29,7 @@ class Commands(click.Group):
         except EOFError as error:
             raise CarriedError(error) from error
         except (BrokenPipeError, SystemExit) as error:  # a controller's sys.exit() must not pass for a finished run
-            if any(Path(frame.filename).is_relative_to(_PACKAGE / "harness") for frame in _frames(error)):
+            if any(Path(f.filename).is_relative_to(place) for f in _frames(error) for place in _CALLERS_OF_USER_CODE):
                 raise CarriedError(error) from error
             raise
 
@@ -50,6 +51,11 @@ def was_interrupted(error: BaseException) -> bool:
 
 def explain(error: BaseException) -> str:
     """A refusal of ours says enough. Anything else also gets its kind and place, in the user's own code if any."""
+    from conn_envs._user_code import UserCodeError
+
+    if isinstance(error, UserCodeError):  # it names the function and the kind of error already
+        inside = [frame for frame in _frames(error.__cause__ or error) if _is_users(frame.filename)]
+        return f"{error} ({inside[-1].filename}, line {inside[-1].lineno})" if inside else str(error)
     frames = _frames(error)
     users = [frame for frame in frames if _is_users(frame.filename)]
     if not users and isinstance(error, OSError) and error.filename and error.strerror:

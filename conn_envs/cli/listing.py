@@ -1,7 +1,9 @@
 """`conn-envs list`."""
 
+import functools
 import json
 import textwrap
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -29,12 +31,10 @@ def _fields(options_type: Any) -> dict[str, str]:
     return entries
 
 
-def _summary(name: str) -> str:
-    from conn_envs.harness.lookup import find_controller
-
+def _summary(find: Callable[[str], Any], name: str) -> str:
     try:
-        return (find_controller(name).__doc__ or "").strip().partition("\n")[0]
-    except Exception as error:  # another package's broken controller must not hide the rest
+        return (find(name).__doc__ or "").strip().partition("\n")[0]
+    except Exception as error:  # another package's broken controller or layout must not hide the rest
         return explain(error)
 
 
@@ -58,11 +58,15 @@ def list_names(name: str | None) -> None:
     """List environments, layouts, controllers and suites; or the settings of one controller or environment."""
     if name:
         return _describe(name)
-    from conn_envs.harness.lookup import installed_controllers
+    from conn_envs._user_code import load_attribute
+    from conn_envs.harness.lookup import find_controller, installed_controllers
     from conn_envs.layouts import LAYOUTS
+    from conn_envs.layouts.custom import installed_layouts
     from conn_envs.sweeps.suites import SUITES
 
     _section("Environments", ENVIRONMENTS)
-    _section("Layouts", {name: layout.summary for name, layout in LAYOUTS.items()})
-    _section("Controllers", {name: _summary(name) for name in sorted(installed_controllers())})
+    load_layout = functools.partial(load_attribute, "layout")
+    others = {name: _summary(load_layout, target) for name, target in sorted(installed_layouts().items())}
+    _section("Layouts", {name: layout.summary for name, layout in LAYOUTS.items()} | others)
+    _section("Controllers", {name: _summary(find_controller, name) for name in sorted(installed_controllers())})
     _section("Suites", {name: suite.summary for name, suite in SUITES.items()})

@@ -11,7 +11,7 @@ from conn_envs.cli.shared import check_outputs, deliver, integer, output_flags, 
 @click.command()
 @click.argument("path")
 @click.option(
-    "--row", type=integer, help="Rerun this row of a sweep's results. It imports the controller that the row names."
+    "--row", type=integer, help="Rerun this row of a sweep's results. It imports the code that the row names."
 )
 @output_flags
 def replay(path: str, row: int | None, **outputs: Any) -> None:
@@ -32,5 +32,5 @@ def replay(path: str, row: int | None, **outputs: Any) -> None:
                 raise ValueError("choose an episode of the sweep with --row; episodes.csv lists them")
             return click.echo(stored)
         check_outputs(outputs["video"], watch)
-        episode = stored if isinstance(stored, Episode) else quietly(lambda: stored.rerun(row or 0))
+        episode = stored if isinstance(stored, Episode) else quietly(lambda: stored.rerun(row or 0, progress=True))
         deliver(episode, watch, **outputs)

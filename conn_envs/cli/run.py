@@ -19,7 +19,11 @@ from conn_envs.cli.shared import check_outputs, deliver, given, integer, output_
     help="A name, module:attribute or file.py:attribute.",
 )
 @click.option("--scenario", metavar="FILE", help="A scenario file, in place of a layout.")
-@click.option("--layout", metavar="NAME", help="See `list`.  [default: clutter; lab for the Crazyflie]")
+@click.option(
+    "--layout",
+    metavar="NAME",
+    help="A name from `list`, module:attribute or file.py:attribute.  [default: clutter; lab for the Crazyflie]",
+)
 @click.option("-n", "--num-robots", type=integer, help="The team's size.")
 @click.option("--obstacle-density", type=float, help="For instance 0.2.")
 @click.option("--seed", type=integer, default=0, show_default=True)
@@ -41,10 +45,8 @@ def run(
     **outputs: Any,
 ) -> None:
     """Run one episode and print its metrics."""
-    import gymnasium
-
     from conn_envs._jit import announce_compilation
-    from conn_envs.sweeps.jobs import PAPER_DT, parse_assignments, parse_controller, seeded_rollout
+    from conn_envs.sweeps.jobs import PAPER_DT, parse_assignments, parse_controller, seeded_env, seeded_rollout
 
     if seed < 0:
         raise click.BadParameter(f"{seed} is negative", param_hint="--seed")
@@ -54,7 +56,7 @@ def run(
     name, inline = parse_controller(controller)
     drawn = bool(watch or outputs["video"] or outputs["save"])
     with announce_compilation():
-        with contextlib.redirect_stdout(sys.stderr), gymnasium.make(env, **settings) as task:
+        with contextlib.redirect_stdout(sys.stderr), seeded_env(env, **settings) as task:
             chosen = parse_assignments(parameters) | inline
-            episode = quietly(lambda: seeded_rollout(task, name, chosen, seed, record_plans=drawn))
+            episode = quietly(lambda: seeded_rollout(task, name, chosen, seed, record_plans=drawn, progress=True))
         deliver(episode, watch, **outputs)

@@ -1,7 +1,7 @@
 """The shared task, with rigid bodies in place of the double integrator."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
@@ -28,6 +28,7 @@ _LEAST_PHYSICS_HZ = 240
 
 class CrazyflieOptions(TaskOptions):
     default_layout: ClassVar[str] = "lab"
+    fixed_at_make: ClassVar[tuple[str, ...]] = (*TaskOptions.fixed_at_make, "backend", "view")
 
     dt: Annotated[float, Field(ge=1e-4, le=10.0)] = 0.1
     """Seconds for which an action is held."""
@@ -49,14 +50,24 @@ class CrazyflieSimulation(Simulation):
         check_capacity(worlds + (options.view == "camera" and options.render_mode is not None))
         self.plants = [plant_type(options.dt / self._substeps) for _ in range(worlds)]
 
-    def _adapt_rules(self, rules: dict[str, float]) -> dict[str, float]:
+    @staticmethod
+    def _adapt_rules(rules: dict[str, float]) -> dict[str, float]:
         check_flyable(rules["max_speed"], rules["max_accel"], rules["min_distance"])
-        if self.options.margin is not None:
-            return {}
         return {"margin": max(rules["margin"], tracking_margin(rules["max_speed"], rules["max_accel"]))}
 
     def _place(self, world: int, scenario: Scenario) -> None:
         self.plants[world].reset(scenario.starts, scenario.obstacles)
+
+    def _checkpoint(self) -> Callable[[], None]:
+        undo_batch, saved = super()._checkpoint(), [plant.states.copy() for plant in self.plants]
+
+        def undo() -> None:
+            undo_batch()
+            for world, states in enumerate(saved):
+                self._place(world, self.scenarios[world])  # Bullet forgets the contacts of that step
+                self.plants[world].states[:] = states
+
+        return undo
 
     def _advance(self, actions: Array, observations: Array) -> None:
         self._run(actions, COMMAND | LIMIT, observations, 0)
@@ -77,7 +88,7 @@ class CrazyflieSimulation(Simulation):
             for drone in plant.touching():
                 collided[drone] = 1.0
         team.positions[:], team.velocities[:] = track[-1], plant.states[:, model.VELOCITY : model.VELOCITY + 2]
-        work, clearances = self._stepper.shares[0].motion, self.batch.outcomes["min_clearance"]
+        work, clearances = self._stepper.motion_work, self.batch.outcomes["min_clearance"]
         obstacles = obstacles_of(self._maps.maps, world, work.found)
         clearances[world] = sweep_track(track, obstacles, work, limits.min_distance, clearances[world], collided)
         self.batch.signals["collided"][world] = collided

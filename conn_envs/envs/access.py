@@ -1,9 +1,12 @@
-"""What the single-world environments offer beyond their RL API."""
+"""What the environments offer beyond their RL API."""
 
+import dataclasses
 from typing import Any
 
 from conn_envs._types import Array
+from conn_envs.envs.changes import for_later_episodes
 from conn_envs.envs.simulation import Simulation
+from conn_envs.envs.source import merged_options
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.state import TeamState
 
@@ -14,8 +17,21 @@ def metadata_for(simulation: Simulation) -> dict[str, Any]:
     return METADATA | {"render_fps": max(round(1.0 / simulation.dt), 1)}
 
 
-class WorldAccess:
+class Configurable:
     simulation: Simulation
+
+    def configure(self, **options: Any) -> None:
+        """Change options for all later episodes, as a curriculum does. Episodes that are running keep theirs.
+
+        The team's size, `dt`, the observation and the rendering cannot change. After an error, nothing has.
+        """
+        self.simulation.source = for_later_episodes(self.simulation.source, options)
+        if spec := getattr(self, "spec", None):  # from which Gymnasium and Minari make the environment again
+            self.spec = dataclasses.replace(spec, kwargs=merged_options(spec.kwargs, options))
+
+
+class WorldAccess(Configurable):
+    """For environments of one world."""
 
     @property
     def dt(self) -> float:

@@ -8,6 +8,7 @@ from conn_envs._options import plain_whole
 from conn_envs._types import Array
 from conn_envs.envs.access import METADATA, WorldAccess, metadata_for
 from conn_envs.envs.batch import INFO_KEYS
+from conn_envs.envs.changes import for_one_episode, on_trial
 from conn_envs.envs.simulation import Simulation
 from conn_envs.world.state import team_array
 
@@ -25,8 +26,10 @@ class TeamEnv(WorldAccess, gymnasium.Env[Array, Array]):
         self.state_space = simulation.state_space()
 
     def reset(self, *, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[Array, dict[str, Any]]:
-        super().reset(seed=plain_whole(seed))
-        self.simulation.load(0, self.np_random)
+        source = for_one_episode(self.simulation.source, options)
+        with on_trial(source, self, [self._np_random]):
+            super().reset(seed=plain_whole(seed))
+            self.simulation.load(0, self.np_random, source)
         observations = self.simulation.restart()
         return observations[0], dict(zip(INFO_KEYS, self.simulation.outcome(), strict=False))
 

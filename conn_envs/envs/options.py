@@ -2,16 +2,14 @@
 
 import math
 import os
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
 from pydantic import Field, InstanceOf, field_validator, model_validator
 
 from conn_envs._options import NonNegative, Options, Positive, brief, plain_whole
-from conn_envs.layouts import find_layout, generate, layout_rules
+from conn_envs.envs.timing import count_steps, with_meant_times
 from conn_envs.scenario.limits import MAX_ROBOTS, MAX_STEPS
 from conn_envs.scenario.scenario import PAPER_RULES, Scenario
 
@@ -39,9 +37,10 @@ class RewardWeights(Options):
 
 class TaskOptions(Options):
     default_layout: ClassVar[str] = "clutter"
+    fixed_at_make: ClassVar[tuple[str, ...]] = ("num_robots", "dt", "observe_lambda2", "observation_fn", "render_mode")
 
-    layout: str | None = None
-    """The generator that draws a new scenario at each reset. Default: clutter, or lab for the Crazyflie."""
+    layout: str | Callable[..., Any] | None = None
+    """Draws a scenario at each reset: a name, or your own draw(rng). Default: clutter, or lab for the Crazyflie."""
     scenario: InstanceOf[Scenario] | Path | None = None
     """A fixed scenario, or the path of its file, in place of a layout."""
     num_robots: Annotated[int, Field(ge=1, le=MAX_ROBOTS)] | None = None
@@ -72,6 +71,10 @@ class TaskOptions(Options):
     """End the episode at the first collision."""
     reward_weights: RewardWeights = Field(default_factory=RewardWeights)
     """A RewardWeights, or a dict of the weights to change."""
+    reward_fn: str | Callable[..., Any] | None = None
+    """Your own reward, from worlds to (W, N): a function, module:attribute or file.py:attribute."""
+    observation_fn: str | Callable[..., Any] | None = None
+    """Your own observation, from worlds to (W, N, K), given likewise."""
     observe_lambda2: bool = True
     """False drops λ₂, the one global entry, from the observation."""
     position_noise: NonNegative = 0.0
@@ -85,6 +88,18 @@ class TaskOptions(Options):
     render_mode: Literal["human", "rgb_array"] | None = None
     """A window, or frames from render()."""
 
+    def __init__(self, **values: Any) -> None:
+        super().__init__(**with_meant_times(values))
+
+    @field_validator("layout", "reward_fn", "observation_fn", mode="before")
+    @classmethod
+    def _function_or_name(cls, value: Any) -> Any:
+        if value is None or isinstance(value, str) or callable(value):
+            return value
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
+        raise ValueError(f"expected a function or a name, got {brief(value)}")
+
     @field_validator("scenario", mode="before")
     @classmethod
     def _scenario_or_path(cls, value: Any) -> Any:
@@ -96,9 +111,7 @@ class TaskOptions(Options):
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:
-        if self.scenario is None:
-            find_layout(self.layout_name)
-        elif self.layout is not None or self.obstacle_density is not None:
+        if self.scenario is not None and (self.layout is not None or self.obstacle_density is not None):
             raise ValueError("a scenario is complete, so it takes no layout and no obstacle_density")
         steps = self.action_delay / self.dt
         # The tolerance is wide enough for values that were float32.
@@ -112,7 +125,7 @@ class TaskOptions(Options):
         return self
 
     @property
-    def layout_name(self) -> str:
+    def chosen_layout(self) -> str | Callable[..., Any]:
         return self.default_layout if self.layout is None else self.layout
 
     @property
@@ -133,40 +146,3 @@ def whole_number(name: str, value: Any, most: int) -> int:
     if isinstance(value, bool) or not isinstance(value, int) or not 1 <= value <= most:
         raise ValueError(f"{name}: expected a whole number from 1 to {most:,}, got {brief(value)}")
     return int(value)
-
-
-def count_steps(time_limit: float, dt: float) -> int:
-    """The step at which an episode is truncated."""
-    steps = max(math.ceil(time_limit / dt * (1.0 - 1e-12)), 1)
-    if steps > MAX_STEPS:
-        raise ValueError(f"time_limit: {time_limit:g} s at dt = {dt:g} s is more than the limit of {MAX_STEPS:,} steps")
-    return steps
-
-
-class ScenarioSource:
-    """Gives each episode its scenario: the fixed one, or a new draw from the layout."""
-
-    def __init__(self, options: TaskOptions, adapt: Callable[[dict[str, float]], dict[str, float]]) -> None:
-        self._options, overrides = options, options.overrides
-        self.fixed: Scenario | None = None
-        if options.scenario is None:
-            layout = find_layout(options.layout_name)
-            self._overrides = overrides | adapt(layout_rules(options.layout_name, options.scale, overrides))
-            self.num_robots = options.num_robots or layout.num_robots
-            if options.obstacle_density is not None and layout.obstacle_density is None:
-                warnings.warn(f"layout {options.layout_name!r} ignores obstacle_density", stacklevel=2)
-            return
-        given = options.scenario if isinstance(options.scenario, Scenario) else Scenario.load(options.scenario)
-        given = given if options.scale == 1.0 else given.scaled(options.scale)
-        overrides |= adapt({name: getattr(given, name) for name in PAPER_RULES} | overrides)
-        self.fixed = given.replace(**overrides) if overrides else given
-        self.num_robots = given.num_robots
-        if options.num_robots not in (None, given.num_robots):
-            raise ValueError(f"num_robots: is {options.num_robots}, but the scenario has {given.num_robots} robots")
-        count_steps(self.fixed.time_limit, options.dt)
-
-    def draw(self, rng: np.random.Generator) -> Scenario:
-        options = self._options
-        return self.fixed or generate(
-            options.layout_name, rng, self.num_robots, options.obstacle_density, options.scale, self._overrides
-        )

@@ -15,6 +15,7 @@ from conn_envs._options import brief, plain_whole, unknown_name
 from conn_envs._types import Array
 from conn_envs.envs.access import WorldAccess, metadata_for
 from conn_envs.envs.batch import INFO_KEYS
+from conn_envs.envs.changes import for_one_episode, on_trial
 from conn_envs.envs.simulation import Simulation
 from conn_envs.world.state import team_array
 
@@ -63,10 +64,12 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
         return self.action_spaces[agent]
 
     def reset(self, seed: int | None = None, options: dict[str, Any] | None = None) -> tuple[dict[str, Array], Infos]:
-        if seed is not None:
-            self._rng, _ = seeding.np_random(plain_whole(seed))
-        self.agents = []  # and so they stay if no scenario can be drawn
-        self.simulation.load(0, self.np_random)
+        source = for_one_episode(self.simulation.source, options)
+        with on_trial(source, self, [self._rng]):
+            if seed is not None:
+                self._rng, _ = seeding.np_random(plain_whole(seed))
+            self.agents = []  # and so they stay if no scenario can be drawn
+            self.simulation.load(0, self.np_random, source)
         observations = self.simulation.restart()[0]
         self.agents = self.possible_agents.copy()
         return dict(zip(self.agents, observations, strict=True)), self._infos()

@@ -1,27 +1,30 @@
 """A batch of worlds behind one small interface, which the API adapters share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Protocol
 
 import numpy as np
 from gymnasium import spaces
-from gymnasium.error import ResetNeeded
 
 from conn_envs._types import Array
 from conn_envs.envs.advance import COMMAND, LIMIT, MOVE
 from conn_envs.envs.assess import LOOK, MOVED, RESTARTING
-from conn_envs.envs.batch import Outcome, Settings, Team, empty_batch, outcome_of, team_of
+from conn_envs.envs.batch import Batch, empty_batch
+from conn_envs.envs.changes import warn_of_void_density
+from conn_envs.envs.conditions import MixedStepper
+from conn_envs.envs.hooks import ObservationHook, RewardHooks
 from conn_envs.envs.map_store import MapStore
 from conn_envs.envs.moment import Moment, Viewer
-from conn_envs.envs.options import ScenarioSource, TaskOptions, count_steps
-from conn_envs.envs.stepper import Stepper
+from conn_envs.envs.options import TaskOptions
+from conn_envs.envs.readout import Readout
+from conn_envs.envs.source import ScenarioSource
+from conn_envs.envs.timing import count_steps
 from conn_envs.envs.trace import Trace
+from conn_envs.envs.worlds import Worlds
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world import sensing
-from conn_envs.world.graph import links_of
 from conn_envs.world.randomness import new_stream
-from conn_envs.world.state import TeamState
 
 _MOST_ROBOTS_IN_ALL = 20_000_000
 _NO_ACTIONS = np.empty((0, 0, 2))
@@ -37,20 +40,24 @@ class Watcher(Protocol):
     def after_step(self) -> None: ...
 
 
-class Simulation:
-    """Double integrators. Another plant overrides `_adapt_rules`, `_place` and `_advance`."""
+class Simulation(Readout):
+    """Double integrators. Another plant overrides `_adapt_rules`, `_place`, `_advance` and `_checkpoint`."""
 
     options_type: ClassVar[type[TaskOptions]] = TaskOptions
 
     def __init__(self, options: TaskOptions, worlds: int = 1, threads: int = 1) -> None:
-        self.options, self.dt, self.worlds = options, options.dt, worlds
+        self.dt, self.worlds = options.dt, worlds
         self.source = ScenarioSource(options, self._adapt_rules)
+        """Of later episodes."""
+        self.options = self.source.options
+        """Of world 0's episode."""
+        warn_of_void_density(self.source, options.obstacle_density)
         self.num_robots = n = self.source.num_robots
         if worlds * n > _MOST_ROBOTS_IN_ALL:
             raise ValueError(
                 f"num_envs: {worlds:,} worlds of {n} robots exceed the limit of {_MOST_ROBOTS_IN_ALL:,} in all"
             )
-        self.batch = empty_batch(worlds, n, round(options.action_delay / options.dt))
+        self.batch = empty_batch(worlds, n, self.source.conditions.delay_steps)
         self.scenarios: dict[int, Scenario] = {}
         self.episodes = 0
         """Scenarios loaded so far, by which a policy can tell that a new episode has begun."""
@@ -59,22 +66,34 @@ class Simulation:
         self.watcher: Watcher | None = None
         self.last_actions: Array | None = None
         """What the last `step` was given."""
-        known = dict(options) | dict(options.reward_weights)
-        settings = Settings(*(float(known[name]) for name in Settings._fields))
-        self._stepper, self._maps = Stepper(settings, options.shield, min(threads, worlds)), MapStore(worlds)
+        self._stepper = MixedStepper(self.source.conditions, worlds, min(threads, worlds))
+        self._maps, self._rewards = MapStore(worlds), RewardHooks(worlds)
         self._observation_shape = (worlds, n, sensing.LAMBDA2_ENTRY + options.observe_lambda2)
         self._traces: dict[int, Trace] = {}
         self._viewer: Viewer | None = None
+        function = self.source.observation_fn
+        self._observer = ObservationHook(function, self._probe()) if function else None
+
+    def _probe(self) -> Worlds:
+        """A start such as episodes have, in each world, taken from a simulation of its own."""
+        scenario = self.source.sample()
+        bare = Simulation(TaskOptions(scenario=scenario, dt=self.dt, observe_lambda2=self.options.observe_lambda2))
+        bare.load(0, np.random.default_rng(0))
+        observations, *arrays = (array.repeat(self.worlds, axis=0) for array in (bare.restart(), *bare.batch))
+        return Worlds(Batch(*arrays), (scenario,) * self.worlds, self.dt, observations)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_viewer": None, "watcher": None}
 
-    def _adapt_rules(self, rules: dict[str, float]) -> dict[str, float]:
+    @staticmethod
+    def _adapt_rules(rules: dict[str, float]) -> dict[str, float]:
         """Refuse limits that the plant cannot keep, and return those that it must change."""
         return {}
 
     def observation_space(self, *team: int) -> spaces.Box:
         """A robot's space or, given the number of robots, the team's."""
+        if self._observer:
+            return self._observer.space(*team)
         low, high = sensing.observation_bounds(self.options.observe_lambda2)
         return spaces.Box(np.tile(low, (*team, 1)), np.tile(high, (*team, 1)))
 
@@ -84,16 +103,29 @@ class Simulation:
     def state_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (sensing.FIRST_NEIGHBOUR * self.num_robots + 2,), np.float32)
 
-    def load(self, world: int, rng: np.random.Generator) -> None:
-        """Draw a world's next scenario. It starts at the next `restart` or `step`.
+    def load(self, world: int, rng: np.random.Generator, source: ScenarioSource | None = None) -> None:
+        self.load_all({world: rng}, source)
 
-        If that fails, the simulation asks for a reset until the world has been loaded.
+    def load_all(self, rngs: Mapping[int, np.random.Generator], source: ScenarioSource | None = None) -> None:
+        """Draw the next scenario of some worlds, each with its generator. They start at the next `restart` or `step`.
+
+        If a `source` for these episodes alone fails, nothing has changed. If the usual one fails, the simulation
+        asks for a reset until the worlds have been loaded.
         """
         if self.watcher:
             self.watcher.before_load()
-        self.scenarios.pop(world, None)
-        scenario = self.source.draw(rng)
-        last_step = count_steps(scenario.time_limit, self.dt)
+        if source is None:
+            source = self.source
+            for world in rngs:
+                self.scenarios.pop(world, None)
+        for world, scenario in [(world, source.draw(rng)) for world, rng in rngs.items()]:
+            self._begin(world, scenario, source, rngs[world])
+
+    def _begin(self, world: int, scenario: Scenario, source: ScenarioSource, rng: np.random.Generator) -> None:
+        last_step, wind = count_steps(scenario.time_limit, self.dt), source.options.wind
+        self.options = self.options if world else source.options
+        self.batch = self._stepper.assign(self.batch, world, source.conditions)
+        self._rewards.assign(world, source.reward_fn)
         self._place(world, scenario)
         self._maps.assign(world, scenario.obstacles)
         batch, team = self.batch, self.team(world)
@@ -102,8 +134,8 @@ class Simulation:
         # Drawn whether or not any effect is on, so that effects do not change the maps that follow.
         stream, heading = new_stream(rng), 2.0 * math.pi * rng.random()
         batch.worlds[world] = 0, last_step, True, stream, heading, scenario.limits
-        if self.options.wind:
-            team.wind[:] = self.options.wind * math.cos(heading), self.options.wind * math.sin(heading)
+        if wind:
+            team.wind[:] = wind * math.cos(heading), wind * math.sin(heading)
         self.scenarios[world], self.plans = scenario, None
         self.episodes += 1
         if self.options.render_mode:
@@ -113,11 +145,15 @@ class Simulation:
         """Put the plant's own bodies at the starts."""
 
     def restart(self, observations: Array | None = None) -> Array:
-        """Start the loaded worlds, and write their rows of `observations`."""
-        if observations is None:
+        """Start the loaded worlds, and return observations: theirs, and the other worlds' rows of `observations`."""
+        if observer := self._observer:
+            observations, loaded = observer.defaults.copy(), self.batch.worlds["restarting"] > 0
+        elif observations is None:
             observations = np.zeros(self._observation_shape, np.float32)
         try:
             self._run(_NO_ACTIONS, 0, observations, RESTARTING)
+            if observer:
+                observations = observer.observe(self._view(observations), loaded)
             self._record()
         except BaseException:
             self.scenarios.clear()
@@ -127,6 +163,8 @@ class Simulation:
     def observe(self) -> Array:
         """The current observations again, changing nothing."""
         self.require_reset()
+        if self._observer:
+            return self._observer.latest.copy()
         observations = np.empty(self._observation_shape, np.float32)
         self._run(_NO_ACTIONS, 0, observations, LOOK)
         return observations
@@ -137,78 +175,41 @@ class Simulation:
         observations = np.empty(self._observation_shape, np.float32)
         if self.watcher:
             self.watcher.before_step(actions)
+        undo = self._checkpoint() if self._observer or self._rewards.in_use else None
         try:
             self._advance(actions, observations)
         except Exception:  # a plant that fails leaves half a step
             self.scenarios.clear()
             raise
+        if undo:
+            try:
+                worlds = self._view(observations)
+                self._rewards.pay(worlds, self.batch)
+                observations = self._observer.observe(worlds) if self._observer else observations
+            except BaseException:
+                undo()
+                raise
         self.last_actions = actions
         if self.watcher:
             self.watcher.after_step()
         self._record()
         return observations
 
+    def _checkpoint(self) -> Callable[[], None]:
+        """A function that undoes the coming step, should a user's function fail on it."""
+        saved = [array.view(np.uint8).copy() for array in self.batch]  # NumPy copies records field by field
+
+        def undo() -> None:
+            for array, content in zip(self.batch, saved, strict=True):
+                array.view(np.uint8)[...] = content
+
+        return undo
+
     def _advance(self, actions: Array, observations: Array) -> None:
         self._run(actions, COMMAND | LIMIT | MOVE, observations, MOVED | RESTARTING)
 
     def _run(self, actions: Array, phases: int, observations: Array, which: int) -> None:
         self._stepper.run(self.batch, self._maps, actions, phases, observations, which)
-
-    def require_reset(self) -> None:
-        if len(self.scenarios) < self.worlds:
-            raise ResetNeeded("call reset() first")
-
-    @property
-    def steps(self) -> int:
-        """Taken in world 0 since its reset."""
-        return self.batch.worlds["steps"].item(0)
-
-    def team(self, world: int = 0) -> Team:
-        return team_of(self.batch, world)
-
-    def outcome(self, world: int = 0) -> Outcome:
-        return outcome_of(self.batch, world)
-
-    def scenario(self, world: int = 0) -> Scenario:
-        if self.source.fixed:
-            return self.source.fixed
-        self.require_reset()
-        return self.scenarios[world]
-
-    def team_state(self, observations: Array | None = None) -> TeamState:
-        """World 0 as measured, for a controller."""
-        self.require_reset()
-        team = self.team()
-        return TeamState(
-            self.steps * self.dt, team.measured_positions.copy(), team.measured_velocities.copy(), observations
-        )
-
-    def state(self, world: int = 0) -> Array:
-        self.require_reset()
-        team, state = self.team(world), self.batch.worlds[world]
-        rows = np.empty((self.num_robots, sensing.FIRST_NEIGHBOUR), np.float32)
-        sensing.describe_team(team.positions, team.velocities, team.goals, self.scenarios[world].limits, rows)
-        shared = (sensing.bounded_lambda2(self.outcome(world).lambda2), min(state["steps"] / state["last_step"], 1.0))
-        return np.concatenate([rows.ravel(), shared], dtype=np.float32)
-
-    def adjacency(self, world: int = 0) -> Array:
-        self.require_reset()
-        first, second = links_of(self.team(world).positions, self.scenarios[world].comm_radius).T
-        linked = np.zeros((self.num_robots, self.num_robots), bool)
-        linked[first, second] = linked[second, first] = True
-        return linked
-
-    def snapshot(self, world: int = 0) -> Mapping[str, Any]:
-        """Views of a world's true state, to be copied into a `Trace`."""
-        team, outcome = self.team(world), self.outcome(world)
-        return {
-            "positions": team.positions,
-            "velocities": team.velocities,
-            "accelerations": team.accelerations,
-            "collided": self.batch.signals["collided"][world] > 0.0,
-            "lambda2": outcome.lambda2,
-            "connected": outcome.connected > 0.0,
-        }
 
     def _record(self) -> None:
         for world, trace in self._traces.items():

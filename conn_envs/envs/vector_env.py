@@ -1,7 +1,7 @@
 """The natively batched Gymnasium adapter."""
 
 import os
-from collections.abc import Iterable, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, ClassVar
 
 import numpy as np
@@ -11,10 +11,13 @@ from gymnasium.vector.utils import batch_space
 
 from conn_envs._options import brief, plain, plain_whole, unknown_name
 from conn_envs._types import Array
-from conn_envs.envs.access import metadata_for
-from conn_envs.envs.batch import INFO_KEYS
+from conn_envs.envs.access import Configurable, metadata_for
+from conn_envs.envs.adjacency import adjacency_of
+from conn_envs.envs.batch import INFO_KEYS, all_teams
+from conn_envs.envs.changes import for_one_episode, on_trial
 from conn_envs.envs.options import whole_number
 from conn_envs.envs.simulation import Simulation
+from conn_envs.envs.source import ScenarioSource
 from conn_envs.scenario.checks import listed
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.state import team_array
@@ -30,7 +33,7 @@ def _autoreset_mode(mode: AutoresetMode | str) -> AutoresetMode:
     raise ValueError(unknown_name("autoreset_mode", mode, modes))
 
 
-class TeamVectorEnv(VectorEnv[Array, Array, Array]):
+class TeamVectorEnv(Configurable, VectorEnv[Array, Array, Array]):
     """`num_envs` worlds, each with its own scenario. World i under seed s is the single one under s + i.
 
     `autoreset_mode` is a Gymnasium `AutoresetMode` or "next_step", "same_step" or "disabled". `num_threads`
@@ -73,14 +76,14 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Array, dict[str, Any]]:
         chosen = np.ones(self.num_envs, bool)
-        if options and "reset_mask" in options:
+        if isinstance(options, Mapping) and "reset_mask" in options:
             chosen = np.array(options["reset_mask"])
             if chosen.shape != (self.num_envs,) or chosen.dtype != bool:
                 raise ValueError(f"reset_mask must be {self.num_envs} booleans")
-        worlds = np.flatnonzero(chosen).tolist()
-        self._seed(worlds, plain_whole(seed))
-        self._load(worlds)
-        self._ended &= ~chosen
+        source = for_one_episode(self.simulation.source, options)
+        with on_trial(source, self, self._rngs.values()):
+            self._seed(np.flatnonzero(chosen).tolist(), plain_whole(seed))
+            self._load(chosen, source)
         return self.simulation.restart(None if chosen.all() else self.simulation.observe()), self._info(chosen)
 
     def _seed(self, worlds: list[int], seed: Any) -> None:
@@ -92,7 +95,7 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
         if seeds is None or len(seeds) != self.num_envs:
             given = brief(seed) if seeds is None else len(seeds)
             raise ValueError(f"seed must be one number or a list of {self.num_envs}, got {given}")
-        self._rngs |= {
+        self._rngs = self._rngs | {
             world: seeding.np_random(plain_whole(seeds[world]))[0]
             for world in worlds
             if seeds[world] is not None or world not in self._rngs
@@ -104,22 +107,22 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
         if self._ended.any():
             if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise ValueError(f"world {self._ended.argmax()} has ended: reset it with options={{'reset_mask': ...}}")
-            self._load(np.flatnonzero(self._ended).tolist())
+            self._load(self._ended)
         observations = simulation.step(checked)
         outcomes = simulation.batch.outcomes
         terminated, truncated = outcomes["terminated"] > 0.0, outcomes["truncated"] > 0.0
         rewards, self.robot_rewards = outcomes["reward"].copy(), simulation.batch.signals["reward"].copy()
-        self._ended, final = terminated | truncated, {}
+        self._ended = terminated | truncated
+        final: dict[str, Any] = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
-            final = self._restart_ended(observations)
+            observations, final = self._restart_ended(observations)
         return observations, rewards, terminated, truncated, self._info(np.ones(self.num_envs, bool)) | final
 
-    def _restart_ended(self, observations: Array) -> dict[str, Any]:
-        """Reset the worlds that just ended, and return their last data under Gymnasium's keys."""
+    def _restart_ended(self, observations: Array) -> tuple[Array, dict[str, Any]]:
+        """Reset the worlds that just ended. Return all observations, and their last data under Gymnasium's keys."""
         ended, self._ended = self._ended, np.zeros(self.num_envs, bool)
-        worlds = np.flatnonzero(ended).tolist()
         final_observations = np.full(self.num_envs, None, object)
-        for world in worlds:
+        for world in np.flatnonzero(ended):
             final_observations[world] = observations[world].copy()
         final = {
             "final_obs": final_observations,
@@ -127,13 +130,12 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
             "final_info": self._info(ended),
             "_final_info": ended.copy(),
         }
-        self._load(worlds)
-        self.simulation.restart(observations)
-        return final
+        self._load(ended)
+        return self.simulation.restart(observations), final
 
-    def _load(self, worlds: Iterable[int]) -> None:
-        for world in worlds:
-            self.simulation.load(world, self._rngs[world])
+    def _load(self, chosen: Array, source: ScenarioSource | None = None) -> None:
+        self.simulation.load_all({world: self._rngs[world] for world in np.flatnonzero(chosen).tolist()}, source)
+        self._ended = self._ended & ~chosen
 
     def _info(self, present: Array) -> dict[str, Any]:
         info = {key: self.simulation.batch.outcomes[key] * present for key in INFO_KEYS}
@@ -149,7 +151,8 @@ class TeamVectorEnv(VectorEnv[Array, Array, Array]):
 
     def adjacency(self) -> Array:
         """(num_envs, N, N) bool."""
-        return np.stack([self.simulation.adjacency(world) for world in range(self.num_envs)])
+        self.simulation.require_reset()
+        return adjacency_of(all_teams(self.simulation.batch).positions, self.scenarios)
 
     def render(self) -> Any:
         return tuple(self.simulation.render(world) for world in range(self.num_envs)) if self.render_mode else None

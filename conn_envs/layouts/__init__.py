@@ -5,7 +5,6 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from conn_envs._options import unknown_name
 from conn_envs.layouts import fields, mazes
 from conn_envs.layouts.parts import Draft, Request
 from conn_envs.scenario.scenario import PAPER_RULES, Scenario
@@ -40,15 +39,9 @@ LAYOUTS = {
 }
 
 
-def find_layout(name: str) -> Layout:
-    if name not in LAYOUTS:
-        raise ValueError(unknown_name("layout", name, LAYOUTS))
-    return LAYOUTS[name]
-
-
 def layout_rules(name: str, scale: float, overrides: dict[str, float]) -> dict[str, float]:
     """The limits of a layout's scenarios: its own times `scale`, then `overrides`."""
-    own = PAPER_RULES | find_layout(name).rules
+    own = PAPER_RULES | LAYOUTS[name].rules
     return {key: value * scale for key, value in own.items() if key != "time_limit"} | overrides
 
 
@@ -60,7 +53,7 @@ def generate(
     scale: float,
     overrides: dict[str, float],
 ) -> Scenario:
-    layout, rules = find_layout(name), layout_rules(name, scale, overrides)
+    layout, rules = LAYOUTS[name], layout_rules(name, scale, overrides)
     density = (layout.obstacle_density or 0.0) if obstacle_density is None else obstacle_density
     # Rounded so that a seed gives the same map at every scale.
     comm_radius, min_distance = (float(f"{rules[key] / scale:.12g}") for key in ("comm_radius", "min_distance"))

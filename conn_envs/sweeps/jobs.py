@@ -9,10 +9,15 @@ from typing import Any, NamedTuple
 import gymnasium
 
 from conn_envs._options import brief
+from conn_envs._user_code import load_attribute
 from conn_envs.harness.episode import Episode
-from conn_envs.harness.lookup import find_controller, make_controller
+from conn_envs.harness.layers import simulation_of
+from conn_envs.harness.lookup import find_controller, make_controller, source_hash
 from conn_envs.harness.rollout import rollout
+from conn_envs.layouts import LAYOUTS
+from conn_envs.layouts.custom import installed_layouts
 from conn_envs.scenario.scenario import Scenario
+from conn_envs.sweeps.progress import episode_progress
 from conn_envs.sweeps.seeding import seeded_globals
 
 PAPER_DT = 0.01  # the default step of sweeps and of the command line
@@ -38,16 +43,34 @@ def parse_controller(text: str) -> tuple[str, dict[str, Any]]:
     return name, parse_assignments(assignments)
 
 
-def load_controller(name: str) -> None:
+def named_constraints(parameters: dict[str, Any]) -> list[str]:
+    given = parameters.get("constraints")
+    entries = given if isinstance(given, list) else [given]
+    return [entry for entry in entries if isinstance(entry, str) and ":" in entry]
+
+
+def load_controller(name: str, parameters: dict[str, Any]) -> None:
     """Import it apart from any episode, so that what its module draws at random is the same in every process."""
     with seeded_globals(0):
         find_controller(name)
+    for constraint in named_constraints(parameters):
+        # Someone else's controller may mean another thing by this parameter. Ours say what is wrong when built.
+        with seeded_globals(0), contextlib.suppress(ImportError):
+            load_attribute("constraint", constraint)
 
 
-def seeded_rollout(env: Any, name: str, parameters: dict[str, Any], seed: int, *, record_plans: bool) -> Episode:
+def seeded_env(env_id: str, **options: Any) -> gymnasium.Env[Any, Any]:
+    """As in `load_controller`, for the modules of a user's layout, reward and observation."""
+    with seeded_globals(0):
+        return gymnasium.make(env_id, **options)
+
+
+def seeded_rollout(
+    env: Any, name: str, parameters: dict[str, Any], seed: int, *, record_plans: bool, progress: bool = False
+) -> Episode:
     """An episode of a new controller, the same in a sweep, in a replay and from `conn-envs run`."""
-    load_controller(name)
-    with seeded_globals(seed):
+    load_controller(name, parameters)
+    with seeded_globals(seed), episode_progress(simulation_of(env)) if progress else contextlib.nullcontext():
         return rollout(env, make_controller(name, **parameters), seed, record_plans=record_plans)
 
 
@@ -85,11 +108,28 @@ class Job:
     def key(self) -> tuple[str, Case, int]:
         return self.label, self.case, self.seed
 
+    def user_code(self, *, from_file: bool) -> list[str]:
+        """The names of the user's layout, reward, observation and constraints. `from_file`: it has no layout."""
+        layout = None if from_file or self.layout in LAYOUTS else self.layout
+        names = (layout, self.options.get("reward_fn"), self.options.get("observation_fn"))
+        return [name for name in names if isinstance(name, str)] + named_constraints(self.parameters)
+
+    def source_hashes(self, *, from_file: bool, on_disk: bool = False) -> dict[str, str]:
+        """Of the files of `user_code`, under the keys that a row's versions have. What does not load has none."""
+        hashes = {}
+        for name in self.user_code(from_file=from_file):
+            with seeded_globals(0), contextlib.suppress(Exception, SystemExit):
+                target = name if ":" in name else installed_layouts()[name]
+                hashes[f"source of {name}"] = source_hash(target, on_disk=on_disk)
+        return hashes
+
     def make_env(self, scenario: dict[str, Any] | None) -> gymnasium.Env[Any, Any]:
         """`scenario` holds the fields of the scenario file, if the job has one in place of a layout."""
         world = {"scenario": Scenario(**scenario)} if scenario else self.case._asdict()
-        return gymnasium.make(self.env, disable_env_checker=True, **world, **self.options)
+        return seeded_env(self.env, disable_env_checker=True, **world, **self.options)
 
-    def run(self, scenario: dict[str, Any] | None, *, record_plans: bool) -> Episode:
+    def run(self, scenario: dict[str, Any] | None, *, record_plans: bool, progress: bool = False) -> Episode:
         with contextlib.closing(self.make_env(scenario)) as env:
-            return seeded_rollout(env, self.controller, self.parameters, self.seed, record_plans=record_plans)
+            return seeded_rollout(
+                env, self.controller, self.parameters, self.seed, record_plans=record_plans, progress=progress
+            )

@@ -1,6 +1,7 @@
 """From the arguments of `bench` to checked jobs, and whether earlier results may join them."""
 
 import os
+import warnings
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
@@ -9,9 +10,11 @@ import numpy as np
 from conn_envs._options import brief, unknown_name
 from conn_envs._registration import ENVIRONMENTS, NAVIGATION
 from conn_envs._version import __version__
+from conn_envs.envs.timing import with_meant_times
 from conn_envs.harness.lookup import make_controller, parameters_of
 from conn_envs.harness.plain import as_json, checked_seed, plain_number
-from conn_envs.layouts import find_layout
+from conn_envs.layouts import LAYOUTS
+from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.sweeps.jobs import PAPER_DT, Case, Job, load_controller, parse_controller
 from conn_envs.sweeps.seeding import seeded_globals
@@ -33,24 +36,58 @@ def _listed(value: Any) -> list[Any]:
     return list(dict.fromkeys(map(plain_number, value if several else [value])))
 
 
+def _name_for_workers(kind: str, given: Any) -> str:
+    name = os.fspath(given) if isinstance(given, os.PathLike) else given
+    if not isinstance(name, str) or name.startswith("__main__:"):
+        raise ValueError(f"workers load {kind} by name, module:attribute or file.py:attribute; got {brief(name)}")
+    return name
+
+
+def _stored_parameters(parameters: dict[str, Any]) -> dict[str, Any]:
+    given = parameters.get("constraints")
+    for entry in given if isinstance(given, list | tuple) else [given]:
+        if isinstance(entry, str) or hasattr(entry, "rows"):
+            _name_for_workers("a constraint", entry)
+    return dict(as_json(parameters))
+
+
+def _stored_options(options: dict[str, Any]) -> dict[str, Any]:
+    for hook in ("reward_fn", "observation_fn"):
+        if options.get(hook) is not None:
+            _name_for_workers(hook, options[hook])
+    return dict(as_json({"dt": PAPER_DT} | with_meant_times(options)))
+
+
 def _entrants(controllers: Any, shared: Mapping[str, Any]) -> dict[str, tuple[str, dict[str, Any]]]:
     labelled = controllers if isinstance(controllers, Mapping) else {text: text for text in _listed(controllers)}
     entrants = {}
     for label, text in labelled.items():
-        text = os.fspath(text) if isinstance(text, os.PathLike) else text
-        if not isinstance(text, str) or text.startswith("__main__:"):
-            raise ValueError(
-                f"workers load a controller by name, module:attribute or file.py:attribute; got {brief(text)}"
-            )
-        name, parameters = parse_controller(text)
-        entrants[str(label)] = (name, as_json({**shared, **parameters}))
+        name, parameters = parse_controller(_name_for_workers("a controller", text))
+        entrants[str(label)] = (name, _stored_parameters({**shared, **parameters}))
     return entrants
 
 
-def _cases(layouts: list[str], num_robots: Any, obstacle_density: Any) -> list[Case]:
+def _custom_case(name: str, num_robots: Any) -> Case | None:
+    """None for one of our layouts. A user's decides the team's size itself."""
+    with seeded_globals(0):
+        if (layout := custom_layout(name)) is None:
+            return None
+        size = draw_custom(layout, probe_generator()).num_robots
+    sizes = [size] if num_robots is None else _listed(num_robots)
+    if size not in sizes:
+        raise ValueError(f"num_robots: is {brief(num_robots)}, but {layout.who} draws {size} robots")
+    if len(sizes) > 1:
+        warnings.warn(f"{layout.who} draws {size} robots, so it is run at no other size", stacklevel=2)
+    return Case(name, size, None)
+
+
+def _cases(layouts: list[Any], num_robots: Any, obstacle_density: Any) -> list[Case]:
     cases = []
-    for name in layouts:
-        layout = find_layout(name)
+    for name in (_name_for_workers("a layout", given) for given in layouts):
+        if case := _custom_case(name, num_robots):
+            cases.append(case)
+            continue
+        layout = LAYOUTS[name]
         fixed = obstacle_density is None or layout.obstacle_density is None
         for density in [layout.obstacle_density] if fixed else map(float, _listed(obstacle_density)):
             cases += [Case(name, n, density) for n in _listed(layout.num_robots if num_robots is None else num_robots)]
@@ -66,7 +103,7 @@ def _seeds(seeds: Any) -> list[int]:
 
 
 def _full_parameters(name: str, given: dict[str, Any]) -> dict[str, Any]:
-    load_controller(name)
+    load_controller(name, given)
     with seeded_globals(0):
         return {"controller": name} | given | dict(as_json(parameters_of(make_controller(name, **given)), str))
 
@@ -84,11 +121,7 @@ def make_plan(
 ) -> Plan:
     if env not in ENVIRONMENTS:
         raise ValueError(unknown_name("environment", env, ENVIRONMENTS))
-    options, entrants, seeds = (
-        as_json({"dt": PAPER_DT} | options),
-        _entrants(controllers, parameters or {}),
-        _seeds(seeds),
-    )
+    options, entrants, seeds = _stored_options(options), _entrants(controllers, parameters or {}), _seeds(seeds)
     scenarios = {}
     for index, entry in enumerate(_listed(() if scenario is None else scenario)):
         given = isinstance(entry, Scenario)

@@ -79,16 +79,18 @@ class Results:
     def failures(self) -> list[Row]:
         return [row for row in self.rows if row.metrics is None]
 
-    def rerun(self, row: int) -> Episode:
-        """Run row number `row` again. This imports the controller that the row names."""
+    def rerun(self, row: int, *, progress: bool = False) -> Episode:
+        """Run row number `row` again. This imports the code that the row names. A long one can show `progress`."""
         found = next((entry for entry in self.rows if entry.row == row), None)
         if found is None:
             raise ValueError(f"there is no row {row} among these {len(self.rows)} results")
-        load_controller(found.controller)
+        load_controller(found.controller, found.parameters)
+        scenario = self.header["scenarios"].get(found.layout)
         here = library_versions(found.env) | {SOURCE: source_hash(found.controller)}
+        here |= found.source_hashes(from_file=bool(scenario))
         if changed := differences(found.made_with, here):
             warnings.warn(f"row {row} was made with {', '.join(changed)}, so its replay may differ", stacklevel=2)
-        episode = found.run(self.header["scenarios"].get(found.layout), record_plans=True)
+        episode = found.run(scenario, record_plans=True, progress=progress)
         return dataclasses.replace(episode, controller=found.label)
 
     def write_reports(self, folder: PathLike) -> None:

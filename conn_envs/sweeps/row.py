@@ -33,7 +33,7 @@ class Row(Job):
     scenario_hash: str = ""
     """Equal for rows on the same scenario. Empty where that is not known."""
     versions: dict[str, str] = field(default_factory=dict)
-    """Of the libraries that ran the episode, and a hash of the controller's source if it is not one of ours."""
+    """Of the libraries that ran the episode, and hashes of the user's own controller, layout and other code."""
 
     @property
     def made_with(self) -> dict[str, str]:

@@ -49,6 +49,7 @@ def bench(
     or a dict from label to such a name. `grid` takes one value or a list for `layout`, `scenario`,
     `num_robots` and `obstacle_density`; `seeds`, a count or a list; `env`, an id; `parameters`, a dict for all
     controllers; and any option of the environment, where `dt` defaults to 0.01. A `suite` supplies defaults.
+    Give your own layout, reward, observation or constraints by name, as `module:attribute` or `file.py:attribute`.
 
     With `out`, a folder, each episode is stored as it ends, and the same call resumes an interrupted sweep.
     It also runs again the episodes that the machine may have failed, such as by a time-out.
@@ -89,12 +90,15 @@ def bench(
 
 
 class _VersionWatch:
-    """Warns, once for each difference, of rows made with other libraries or controller code than are here."""
+    """Warns, once for each difference, of rows made with other libraries or user's code than are here."""
 
     def __init__(self, plan: Plan) -> None:
         self._libraries = library_versions(plan.settings["env"])
         controllers = {job.label: job.controller for job in plan.jobs}
         self._sources = {label: {SOURCE: source_hash(name, on_disk=True)} for label, name in controllers.items()}
+        self._other_sources: dict[str, str] = {}
+        for job in {(job.label, job.layout): job for job in plan.jobs}.values():
+            self._other_sources |= job.source_hashes(from_file=job.layout in plan.settings["scenarios"], on_disk=True)
         self._said: set[str] = set()
 
     def check(self, rows: list[Row], opening: str) -> None:
@@ -103,6 +107,9 @@ class _VersionWatch:
             found.update(differences(row.made_with, self._libraries))
             if differences(row.versions, self._sources.get(row.label, {})):
                 found.add(f"another version of the source of {row.controller}")
+            for name in row.versions.keys() & self._other_sources.keys():
+                if row.versions[name] != self._other_sources[name]:
+                    found.add(f"another version of the {name}")
         if new := sorted(found - self._said):
             self._said.update(new)
             warnings.warn(f"{opening} {', '.join(new)}, so the results may not be comparable", stacklevel=3)

@@ -121,8 +121,9 @@ def _outcome(request: dict[str, Any]) -> dict[str, Any]:
     """The fields of a row, and the `warnings` that the episode raised."""
     job = Job(**request["job"])
     with held_warnings() as held:
+        sources = job.source_hashes(from_file=bool(request["scenario"]))
         outcome = _measured(job, request["scenario"])
-    versions = library_versions(job.env, only_if_used=True)
+    versions = library_versions(job.env, only_if_used=True) | ({} if outcome.get("retry") else sources)
     with contextlib.suppress(Exception, SystemExit):  # it does not load, which is the episode's error already
         if not outcome.get("retry") and (source := source_hash(job.controller)):
             versions[SOURCE] = source

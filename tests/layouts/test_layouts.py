@@ -1,11 +1,11 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from conn_envs.world.fiedler import ConnectivityGauge
-from controllers.convoy.guide import Guide
 from scipy.spatial.distance import pdist
 
 from conn_envs.layouts import LAYOUTS
+from conn_envs.world.connectivity import ConnectivityGauge
+from controllers.routing.guide import Guide
 
 from support import NAVIGATION, laplacian
 

@@ -1,0 +1,115 @@
+"""What episodes are made from: checked options, with the files and functions that they name loaded."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, Self
+
+import numpy as np
+
+from conn_envs._user_code import UserCodeError, UserFunction
+from conn_envs.envs.conditions import conditions_of
+from conn_envs.envs.options import TaskOptions
+from conn_envs.envs.timing import count_steps
+from conn_envs.layouts import LAYOUTS, generate, layout_rules
+from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
+from conn_envs.scenario.scenario import PAPER_RULES, Scenario
+
+Rules = dict[str, float]
+
+
+def merged_options(present: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """A new scenario takes the place of a layout, and the reverse. Reward weights that are not named stay."""
+    merged = dict(present)
+    for name, displaced in (("scenario", ("layout", "obstacle_density")), ("layout", ("scenario",))):
+        if changes.get(name) is not None:
+            merged = {key: value for key, value in merged.items() if key not in displaced}
+    merged |= changes
+    if isinstance(weights := changes.get("reward_weights"), Mapping):
+        merged["reward_weights"] = {**dict(present.get("reward_weights", {})), **weights}
+    return merged
+
+
+class ScenarioSource:
+    """Gives each episode its scenario: the fixed one, or a new draw from the layout.
+
+    `adapt` is the plant's say on the rules. `num_robots` is the size of a team that already exists.
+    """
+
+    def __init__(self, options: TaskOptions, adapt: Callable[[Rules], Rules], num_robots: int | None = None) -> None:
+        self._custom = custom_layout(options.chosen_layout) if options.scenario is None else None
+        self.reward_fn = UserFunction.optional("reward_fn", options.reward_fn)
+        self.observation_fn = UserFunction.optional("observation_fn", options.observation_fn)
+        given = options.scenario
+        given = given if given is None or isinstance(given, Scenario) else Scenario.load(given)
+        loaded = {"scenario": given, "reward_fn": self.reward_fn, "observation_fn": self.observation_fn}
+        self.options = options.model_copy(update=loaded | {"layout": self._custom or options.layout})
+        self.conditions, self._adapt = conditions_of(options), adapt
+        self.fixed = self._sample = given and self._fitted(given)
+        if self.fixed:
+            self.num_robots = self.fixed.num_robots
+            if num_robots not in (None, self.num_robots):
+                raise ValueError(f"scenario: has {self.num_robots} robots, but this environment has {num_robots}")
+            if options.num_robots not in (None, self.num_robots):
+                raise ValueError(f"num_robots: is {options.num_robots}, but the scenario has {self.num_robots} robots")
+        elif self._custom:
+            size = num_robots or options.num_robots
+            self._sample = None if size else self._draw_custom(self._custom, probe_generator())
+            self.num_robots = size or self.sample().num_robots
+        else:
+            self._name = str(options.chosen_layout)
+            self._overrides = self._changes_to(layout_rules(self._name, options.scale, {}))
+            self.num_robots = num_robots or options.num_robots or LAYOUTS[self._name].num_robots
+
+    def changed(self, changes: Mapping[str, Any]) -> Self:
+        """A source for the same team, with other values for some options."""
+        options = type(self.options)(**merged_options(dict(self.options), changes))
+        return type(self)(options, self._adapt, self.num_robots)
+
+    @property
+    def density_ignorer(self) -> str | None:
+        """What would make `obstacle_density` void here, for a warning."""
+        if self.fixed or self._custom:
+            return self._custom.who if self._custom else "a fixed scenario"
+        return f"layout {self._name!r}" if LAYOUTS[self._name].obstacle_density is None else None
+
+    def draw(self, rng: np.random.Generator) -> Scenario:
+        if self.fixed:
+            return self.fixed
+        if self._custom is None:
+            options = self.options
+            scenario = generate(
+                self._name, rng, self.num_robots, options.obstacle_density, options.scale, self._overrides
+            )
+            count_steps(scenario.time_limit, options.dt)
+            return scenario
+        scenario = self._draw_custom(self._custom, rng)
+        if scenario.num_robots != self.num_robots:
+            raise UserCodeError(
+                f"{self._custom.who} drew {scenario.num_robots} robots, but num_robots is {self.num_robots}, "
+                "which is fixed when the environment is made"
+            )
+        return scenario
+
+    def sample(self) -> Scenario:
+        """A scenario such as episodes get."""
+        self._sample = self._sample or self.draw(probe_generator())
+        return self._sample
+
+    def _draw_custom(self, layout: UserFunction, rng: np.random.Generator) -> Scenario:
+        scenario = draw_custom(layout, rng)
+        try:
+            return self._fitted(scenario)
+        except ValueError as error:
+            raise UserCodeError(f"{layout.who} drew a scenario that does not suit this environment: {error}") from None
+
+    def _fitted(self, given: Scenario) -> Scenario:
+        scenario = given if self.options.scale == 1.0 else given.scaled(self.options.scale)
+        changes = self._changes_to({name: getattr(scenario, name) for name in PAPER_RULES})
+        scenario = scenario.replace(**changes) if changes else scenario
+        count_steps(scenario.time_limit, self.options.dt)
+        return scenario
+
+    def _changes_to(self, rules: Rules) -> Rules:
+        """The user's overrides, and then the plant's. A margin that the user set stands."""
+        overrides = self.options.overrides
+        changes = overrides | self._adapt(rules | overrides)
+        return changes if self.options.margin is None else changes | {"margin": self.options.margin}

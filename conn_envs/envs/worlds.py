@@ -1,0 +1,79 @@
+"""What a user's reward and observation functions see."""
+
+from functools import cached_property
+from typing import Any, NoReturn
+
+from conn_envs._types import Array
+from conn_envs._user_code import read_only
+from conn_envs.envs.adjacency import adjacency_of
+from conn_envs.envs.batch import Batch, all_teams
+from conn_envs.scenario.scenario import Scenario
+
+
+def _own(array: Array) -> Array:
+    return read_only(array.copy())
+
+
+class Worlds:
+    """All W worlds of an environment at one moment, in SI units. W is 1 except in a batch.
+
+    It is read-only, and later steps leave it as it is, so a function may keep it.
+    """
+
+    positions: Array
+    """(W, N, 2), true."""
+    velocities: Array
+    """(W, N, 2), true."""
+    measured_positions: Array
+    """(W, N, 2), with the sensors' noise."""
+    measured_velocities: Array
+    """(W, N, 2), with the sensors' noise."""
+    accelerations: Array
+    """(W, N, 2) as commanded in the last step, after delay, shield and limits, and without the wind."""
+    goals: Array
+    """(W, N, 2)."""
+    lambda2: Array
+    """(W,)."""
+    connected: Array
+    """(W,) bool."""
+    collided: Array
+    """(W, N) bool: during the last step."""
+    at_goal: Array
+    """(W, N) bool."""
+    default_reward: Array
+    """(W, N) for the last step, under `reward_weights`."""
+    default_observation: Array
+    """(W, N, 45) float32, or 44 without λ₂."""
+    time: Array
+    """(W,) since each world's reset."""
+    dt: float
+    scenarios: tuple[Scenario, ...]
+    """Each world's obstacles, bounds and rules."""
+
+    def __init__(self, batch: Batch, scenarios: tuple[Scenario, ...], dt: float, observations: Array) -> None:
+        teams, signals, outcomes = all_teams(batch._replace(robots=_own(batch.robots))), batch.signals, batch.outcomes
+        vars(self).update(
+            positions=teams.positions,
+            velocities=teams.velocities,
+            measured_positions=teams.measured_positions,
+            measured_velocities=teams.measured_velocities,
+            accelerations=teams.commanded,
+            goals=teams.goals,
+            lambda2=_own(outcomes["lambda2"]),
+            connected=read_only(outcomes["connected"] > 0.0),
+            collided=read_only(signals["collided"] > 0.0),
+            at_goal=read_only(signals["at_goal"] > 0.0),
+            default_reward=_own(signals["reward"]),
+            default_observation=_own(observations),
+            time=read_only(batch.worlds["steps"] * dt),
+            dt=dt,
+            scenarios=scenarios,
+        )
+
+    @cached_property
+    def adjacency(self) -> Array:
+        """(W, N, N) bool: which robots are linked. It is built when first read."""
+        return read_only(adjacency_of(self.positions, self.scenarios))
+
+    def __setattr__(self, name: str, value: Any) -> NoReturn:
+        raise AttributeError(f"worlds is read-only, so {name} cannot be set")
