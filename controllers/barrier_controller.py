@@ -12,6 +12,7 @@ from controllers.constraints.safety import Safety
 from controllers.destination import Destination
 from controllers.horizon import Horizon
 from controllers.parameters import BarrierParameters, RecoveryParameters
+from controllers.routing.guide import Guide
 from controllers.shortfall import crowded_goals
 from controllers.sqp import TeamSqp
 
@@ -19,6 +20,8 @@ Parameters = TypeVar("Parameters", bound=BarrierParameters)
 
 
 class BarrierController(TeamController[Parameters]):
+    _guide: Guide | None = None
+
     def __init__(self, **parameters: Any) -> None:
         super().__init__(**parameters)
         self._added = [Checked(constraint) for constraint in as_constraints(self.parameters.constraints)]
@@ -38,6 +41,9 @@ class BarrierController(TeamController[Parameters]):
     def _known_cause(self) -> str:
         barred = "the goals' own λ₂ is below ε, so a connected team stays off them" * self._destination.barred
         return self._foreseen or barred
+
+    def _holds_still(self) -> bool:
+        return self._guide is not None and self._guide.blocked
 
     def _plan(self, time: float, positions: Array, velocities: Array, targets: Array, iterations: int) -> Array:
         return self._sqp.plan(

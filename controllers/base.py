@@ -2,14 +2,17 @@
 
 from typing import Any, ClassVar, Generic, TypeVar
 
+import numpy as np
+
 from conn_envs._options import Options
 from conn_envs._types import Array
+from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.scenario.checks import positive_number
-from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.shield import Shield, check_scenario
+from conn_envs.scenario.scenario import Scenario, check_scenario
+from conn_envs.world.shield import Shield
 from conn_envs.world.state import TeamState, read_state, read_time
 from conn_envs.world.stop_points import safe_distance
-from controllers.shortfall import explain_shortfall
+from controllers.shortfall import explain
 from controllers.units import Units
 
 Parameters = TypeVar("Parameters", bound=Options)
@@ -18,8 +21,8 @@ Parameters = TypeVar("Parameters", bound=Options)
 class TeamController(Generic[Parameters]):
     name: ClassVar[str]
     parameters_type: type[Parameters]
-    report = ""
-    """Why the task cannot be done or, after `finish`, why the episode ended short."""
+    _report = _foreseen = ""
+    _ending: Ending | None = None
 
     def __init__(self, **parameters: Any) -> None:
         self.parameters = self.parameters_type(**parameters)
@@ -27,6 +30,7 @@ class TeamController(Generic[Parameters]):
 
     def reset(self, scenario: Scenario, dt: float) -> None:
         self.shielded, self.report, self._started = False, "", False  # a reset that raises leaves nothing to act on
+        self._ending, self._arrived = None, False
         self._scenario, self._dt = check_scenario(scenario), positive_number("dt", dt)
         self._units = Units.of(scenario, self._dt)
         self._shield: Shield | None = None
@@ -37,34 +41,55 @@ class TeamController(Generic[Parameters]):
         self._begin()
         self._started, self.report = True, self._foreseen
 
-    def _read(self, state: TeamState) -> tuple[Array, Array]:
-        if not self._started:
-            raise RuntimeError("call reset(scenario, dt) first")
-        return read_state(state, self._scenario.num_robots)
-
     def act(self, state: TeamState) -> Array:
         """(N, 2) accelerations in m/s²."""
-        positions, velocities = self._read(state)
+        if not self._started:
+            raise RuntimeError("call reset(scenario, dt) first")
+        positions, velocities = read_state(state, self._scenario.num_robots)
         time, dt, scenario = read_time(state), self._dt, self._scenario
         accelerations = self._accelerations(time, positions, velocities)
         if self._shield is None:
             accelerations = accelerations.clip(-scenario.max_accel, scenario.max_accel)
         else:
             self.shielded = 1.0 in self._shield.correct(positions, velocities, accelerations)[0].tolist()
-        if time < scenario.time_limit <= time + 1.001 * dt:  # the last step; a user's own loop calls no `finish`
+        self._ending = None
+        if scenario.time_limit <= time + 1.001 * dt and not self._arrived:
+            # Without an environment of ours, nothing tells us of the end: any step from here on may be the last.
             ahead = velocities + dt * accelerations
-            self.finish(TeamState(time + dt, positions + 0.5 * dt * (velocities + ahead), ahead))
+            reached = positions + 0.5 * dt * (velocities + ahead)
+            self._ending = Ending(reached, ahead, collided=np.zeros(len(reached), bool))
+            # Once it has been seen to arrive, noise must not make it fall short again.
+            self._arrived = not off_goal(scenario, reached).any()
         return accelerations
 
-    def finish(self, state: TeamState) -> None:
-        """If the episode has ended short in `state`, say in `report` which robots did not arrive, and why."""
-        positions, velocities = self._read(state)
-        explained = explain_shortfall(self._scenario, positions, velocities, self._keep, self._known_cause())
-        self.report = explained or self._foreseen
+    @property
+    def report(self) -> str:
+        """Why the task cannot be done or, once the episode has ended, what went wrong in it."""
+        if self._ending is None:
+            return self._report
+        own = "" if self._report == self._foreseen else self._report  # a subclass may have set one
+        return "; ".join(filter(None, [own, self._explain(self._ending)]))
+
+    @report.setter
+    def report(self, text: str) -> None:
+        self._report = text
+
+    def explain_ending(self, ending: Ending) -> str:
+        """The `report` of an episode that ended so."""
+        if self._started and len(ending.positions) == self._scenario.num_robots:  # else it has moved on to another
+            self._ending = ending
+        return self.report
+
+    def _explain(self, ending: Ending) -> str:
+        return explain(self._scenario, ending, self._keep, self._known_cause(), holds_still=self._holds_still())
 
     def _known_cause(self) -> str:
         """What holds the whole team off its goals, if the controller knows."""
         return self._foreseen
+
+    def _holds_still(self) -> bool:
+        """Whether, for that cause, the team does not set off at all."""
+        return False
 
     def _begin(self) -> None:
         """Prepare for `_scenario`, and set `_shield` if there is to be one."""

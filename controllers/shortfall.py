@@ -1,29 +1,30 @@
-"""Saying which robots have not reached their goals, and why."""
-
-from collections.abc import Iterable
+"""Saying what went wrong in an episode: which robots collided, fell short of their goals or lost contact, and why."""
 
 import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components
 
 from conn_envs._types import Array
+from conn_envs.harness.ending import Ending, named, off_goal
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.graph import links_of
 from conn_envs.world.obstacle_index import index_obstacles
 from conn_envs.world.sight import clearances_along
 
-_MOST_NAMED = 5
 _AT_REST = 0.05  # share of max_speed
-
-
-def named(robots: Iterable[int]) -> str:
-    names = [f"robot_{robot}" for robot in robots]
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def _crowded(points: Array, distance: float) -> Array:
     """Which points have another within `distance`."""
     pairs = links_of(points, distance) if distance > 0.0 else np.empty(0, np.intp)
     return np.bincount(pairs.ravel(), minlength=len(points)) > 0
+
+
+def _cut_off(points: Array, radius: float) -> Array:
+    """The points outside the largest linked group."""
+    links, n = links_of(points, radius).astype(np.int32), len(points)
+    _, parts = connected_components(csr_array((np.ones(len(links)), tuple(links.T)), shape=(n, n)), directed=False)
+    return np.flatnonzero(parts != np.bincount(parts).argmax())
 
 
 def crowded_goals(scenario: Scenario, keep: float) -> str:
@@ -34,32 +35,66 @@ def crowded_goals(scenario: Scenario, keep: float) -> str:
     return f"the goals of {named(robots)} are closer together than the {keep:.3g} m kept between robots"
 
 
-def explain_shortfall(scenario: Scenario, positions: Array, velocities: Array, keep: float, known: str) -> str:
-    """A sentence on the robots that are not at their goals, or "".
+def _collisions(ending: Ending) -> str:
+    if not ending.collided.any():
+        return ""
+    count, robots = f"{ending.collided.sum()} of {len(ending.collided)}", named(np.flatnonzero(ending.collided))
+    under = f" under {' and '.join(ending.effects)}" if ending.effects else ""
+    return f"{count} robots collided{under}{', which ended the episode' * ending.crashed}: {robots}"
 
-    `keep` is the clearance that the controller holds, and `known` a cause that it foresaw for the whole team.
-    """
-    distances = np.linalg.norm(scenario.goals - positions, axis=1)
-    short = distances > scenario.goal_tolerance
+
+def _lost_contact(scenario: Scenario, ending: Ending) -> str:
+    if not len(robots := _cut_off(ending.positions, scenario.comm_radius)):
+        return ""
+    outcome = "never connected" if ending.never_connected else "ended disconnected"
+    return f"the team {outcome}, with {named(robots)} out of reach of the rest"
+
+
+def _causes(scenario: Scenario, ending: Ending, keep: float, distances: Array) -> dict[str, Array]:
+    """What can be seen to hold robots back, and which ones. The first that applies to a robot is its cause."""
+    positions, index = ending.positions, index_obstacles(scenario.obstacles)
+    goal_to_obstacle, to_obstacle = (clearances_along(p, p, index, 2.0 * keep) for p in (scenario.goals, positions))
+    near, kept = distances < 2.0 * keep, f"than the {keep:.3g} m that is kept"
+    moving = abs(ending.velocities).max(axis=1) > _AT_REST * scenario.max_speed
+    return {
+        "cut short by the collision": np.full(len(positions), ending.crashed),
+        f"goal nearer to another goal {kept}": near & _crowded(scenario.goals, keep),
+        f"goal nearer to an obstacle {kept}": near & (goal_to_obstacle < keep),
+        "still moving when the episode ended": moving,
+        "stopped at an obstacle": to_obstacle < 1.5 * keep,
+        "stopped by other robots": _crowded(positions, 1.5 * keep),
+        "close, but not settled within goal_tolerance": near,
+    }
+
+
+def _shortfall(scenario: Scenario, ending: Ending, keep: float, known: str, *, holds_still: bool) -> str:
+    distances, short = np.linalg.norm(scenario.goals - ending.positions, axis=1), off_goal(scenario, ending.positions)
     if not short.any():
         return ""
     summary = f"{short.sum()} of {len(short)} robots ended short of their goals, by up to {distances.max():.3g} m"
-    if known:
+    if holds_still:
         return f"{known}; {summary}: {named(np.flatnonzero(short))}"
-    index = index_obstacles(scenario.obstacles)
-    goal_to_obstacle, to_obstacle = (clearances_along(p, p, index, 2.0 * keep) for p in (scenario.goals, positions))
-    causes = {
-        f"goal nearer to another goal than the {keep:.3g} m that is kept": _crowded(scenario.goals, keep),
-        f"goal nearer to an obstacle than the {keep:.3g} m that is kept": goal_to_obstacle < keep,
-        "still moving when the episode ended": abs(velocities).max(axis=1) > _AT_REST * scenario.max_speed,
-        "stopped at an obstacle": to_obstacle < 1.5 * keep,
-        "stopped by other robots": _crowded(positions, 1.5 * keep),
-        "close, but not settled within goal_tolerance": distances < 2.0 * keep,
-        "at rest in the open, held by links, a constraint or wind": short,
-    }
-    sentences = []
-    for cause, applies in causes.items():
+    groups = []
+    for cause, applies in _causes(scenario, ending, keep, distances).items():
         if (short & applies).any():
-            sentences.append(f"{named(np.flatnonzero(short & applies))} ({cause})")
+            groups.append(f"{named(np.flatnonzero(short & applies))} ({cause})")
             short = short & ~applies
-    return f"{summary}: {'; '.join(sentences)}"
+    if not short.any():  # what was foreseen is then not what stopped them
+        return f"{summary}: {'; '.join(groups)}" + (f"; besides, {known}" if known else "")
+    cause = known or "at rest in the open, held by links, a constraint or wind"
+    return f"{summary}: {'; '.join([*groups, f'{named(np.flatnonzero(short))} ({cause})'])}"
+
+
+def explain(scenario: Scenario, ending: Ending, keep: float, known: str, *, holds_still: bool) -> str:
+    """A sentence on all that went wrong, or "" for a team that is at its goals, connected and unharmed.
+
+    `keep` is the clearance that the controller holds, `known` a cause that it foresaw for the whole team, and
+    `holds_still` says that, for this cause, it never set off.
+    """
+    shortfall, contact = (
+        _shortfall(scenario, ending, keep, known, holds_still=holds_still),
+        _lost_contact(scenario, ending),
+    )
+    if contact and not shortfall and len(_cut_off(scenario.goals, scenario.comm_radius)):
+        contact += ", as the goals are out of radio contact with each other"
+    return "; ".join(filter(None, [_collisions(ending), shortfall, contact]))

@@ -3,7 +3,7 @@
 import copy
 import warnings
 from collections.abc import Callable, Mapping
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 from gymnasium.utils.env_checker import data_equivalence
@@ -14,11 +14,14 @@ from conn_envs._options import brief
 from conn_envs._types import Array
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.simulation import Simulation
+from conn_envs.harness.actor import DECIDING, Actor
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.driver import TurnObserver, by_agent, stacked
-from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_of
-from conn_envs.harness.translation import Translation, same_actions
-from conn_envs.scenario.scenario import Scenario
+from conn_envs.harness.ending import report_of
+from conn_envs.harness.follower import Follower
+from conn_envs.harness.layers import simulation_of
+from conn_envs.harness.translation import same_actions
+from conn_envs.scenario.scenario import Scenario, check_scenario
 from conn_envs.world.state import TeamState, read_state, team_array
 
 
@@ -28,10 +31,6 @@ def check_controller(controller: Any) -> None:
             f"expected a controller with reset(scenario, dt) and act(state), got {brief(controller)}; "
             "see make_controller and PolicyController"
         )
-
-
-def to_actions(accelerations: ArrayLike, scenario: Scenario) -> Array:
-    return team_array("the controller's acceleration", accelerations, (scenario.num_robots, 2)) / scenario.max_accel
 
 
 def planned_paths(controller: Controller, scenario: Scenario) -> Array | None:
@@ -45,44 +44,6 @@ def planned_paths(controller: Controller, scenario: Scenario) -> Array | None:
 
 def is_policy(controller: Controller) -> bool:
     return isinstance(controller, PolicyController)
-
-
-class Actor:
-    """A controller's decisions as actions for `env`, which has been reset.
-
-    Accelerations are translated into the space of its wrappers. A policy already acts in that space.
-    """
-
-    def __init__(self, env: Any, controller: Controller) -> None:
-        self._env, self._controller, self.translation = env, controller, Translation(env)
-        # A subclass with its own `act` may mean either, so what it returns is passed on as it is, and checked.
-        self._pure_policy = getattr(controller.act, "__func__", None) is PolicyController.act
-        self._raw = self._pure_policy and not self.translation.native
-
-    def decide(self, state: TeamState) -> Any:
-        return cast(PolicyController, self._controller)._ask(state) if self._raw else self._controller.act(state)
-
-    def translate(self, decision: Any, scenario: Scenario) -> tuple[Any, Array | None]:
-        """What `env` takes for the team, and what should then reach the bare environment, where that is known."""
-        if self._raw:
-            return self.translation.of_policy(decision), None
-        actions = to_actions(decision, scenario)
-        if is_policy(self._controller) and not self.translation.native:
-            return self.translation.of_policy(actions), actions
-        return self.translation.of_actions(actions), actions
-
-    def remarks(self, *, altered: bool, held: int) -> list[str]:
-        """Warnings, given whether other actions reached the robots, and the most steps that one decision lasted."""
-        if self._pure_policy or not (altered or held > 1) or not added_wrappers(self._env):
-            return []
-        wrappers, dt, remarks = name_wrappers(self._env), simulation_of(self._env).dt, []
-        if altered:
-            remarks.append(f"Behind {wrappers}, the robots got other accelerations than the controller asked for.")
-        if held > 1 and not is_policy(self._controller):
-            remarks.append(
-                f"Behind {wrappers}, the controller acted only every {held * dt:g} s, but it plans for dt = {dt:g} s."
-            )
-        return remarks
 
 
 class ControllerPolicy:
@@ -99,6 +60,7 @@ class ControllerPolicy:
         self._episode, self._step = -1, -1
         self._actions: Any = None
         self._given: Any = None
+        self._follower: Follower | None = None
         self._intended: Array | None = None
         self._warned: set[str] = set()
 
@@ -107,11 +69,13 @@ class ControllerPolicy:
         simulation.require_reset()
         if simulation is not self._simulation or self._episode != simulation.episodes:
             self._begin(simulation)
+        if simulation.watcher is None:
+            simulation.watcher = self._follower
         if not isinstance(env, AECEnv):
             # A policy's answer to one observation does not hold for another.
             if simulation.steps != self._step or self._differs(observation):
                 self._decide(self._team_observations(observation))
-                self._given = copy.deepcopy(observation) if is_policy(self.controller) else None
+                self._given = copy.deepcopy(observation) if self._actor.has_policy else None
             actions = copy.deepcopy(self._actions)
             return by_agent(actions, env.possible_agents) if isinstance(env, ParallelEnv) else actions
         agent = env.agent_selection
@@ -123,20 +87,27 @@ class ControllerPolicy:
             self._turns.check_turn(observation)
         return copy.deepcopy(by_agent(self._actions, env.possible_agents)[agent])
 
+    def explain(self) -> str:
+        """The controller's report on the episode that it last acted in, as if that ended now."""
+        if self._follower is None:
+            raise RuntimeError("the policy has not acted yet, so there is no episode to explain")
+        return report_of(self.controller, self._follower.ending())
+
     def _begin(self, simulation: Simulation) -> None:
-        self._actor = Actor(self._env, self.controller)
-        self._turns = TurnObserver(self._env, needed=is_policy(self.controller))
+        self._turns, self._follower = TurnObserver(self._env), None
+        self._actor = Actor(self._env, self.controller, self._turns, is_policy=is_policy(self.controller))
         self.controller.reset(simulation.scenario(), simulation.dt)
+        # Policies that act in one episode share its watcher.
+        self._follower = simulation.watcher if isinstance(simulation.watcher, Follower) else Follower(simulation)
+        self._follower.add(self.controller, self._env)
         self._simulation, self._episode, self._step, self._intended = simulation, simulation.episodes, -1, None
 
     def _differs(self, observation: Any) -> bool:
-        if observation is None or not is_policy(self.controller):
+        if observation is None or not self._actor.has_policy:
             return False
         return not data_equivalence(observation, self._given, exact=True)
 
     def _team_observations(self, observation: Any) -> Any:
-        if observation is None:
-            return self._simulation.observe()[0] if is_policy(self.controller) else None
         if isinstance(self._env, ParallelEnv) and isinstance(observation, Mapping):
             return stacked(observation, self._env.possible_agents)
         return observation
@@ -145,7 +116,7 @@ class ControllerPolicy:
         simulation, scenario = self._simulation, self._simulation.scenario()
         self._check_last_step()
         decision = self._actor.decide(simulation.team_state(observations))
-        actions, self._intended = self._actor.translate(decision, scenario)
+        actions, self._intended = self._actor.translate(decision)
         self._actions = actions if self._actor.translation.rounds else actions.clip(-1.0, 1.0).astype(np.float32)
         self._step = simulation.steps
         if simulation.options.render_mode:
@@ -164,9 +135,9 @@ class ControllerPolicy:
 class PolicyController:
     """A learned policy as a controller. `policy` maps (N, 45) observations to (N, 2) actions in [−1, 1].
 
-    In a rollout or a `ControllerPolicy` it observes and acts in the environment's own spaces, wrappers included.
-    Given a bare state, it gets the default observation of that state. A policy with a `reset()` method has it
-    called for each episode.
+    In a rollout or a `ControllerPolicy` it observes and acts in the environment's own spaces, wrappers included,
+    also from inside another controller. Given a bare state, it gets the default observation of that state. A policy
+    with a `reset()` method has it called for each episode.
     """
 
     _started = False
@@ -178,23 +149,30 @@ class PolicyController:
 
     def reset(self, scenario: Scenario, dt: float) -> None:
         self._started = False
-        if not isinstance(scenario, Scenario):
-            raise ValueError(f"expected a Scenario, got {brief(scenario)}")
-        self._scenario = scenario
+        self._scenario = check_scenario(scenario)
         self._observer: Simulation | None = None
         getattr(self.policy, "reset", lambda: None)()
         self._started = True
 
     def act(self, state: TeamState) -> Array:
-        actions = self._ask(state)
-        checked = team_array("the policy's action", actions, (self._scenario.num_robots, 2))
-        return checked.clip(-1.0, 1.0) * self._scenario.max_accel
-
-    def _ask(self, state: TeamState) -> Any:
+        """(N, 2) accelerations in m/s². They are NaN behind a wrapper whose actions have no such meaning."""
         if not self._started:
             raise RuntimeError("call reset(scenario, dt) before act")
-        observations = getattr(state, "observations", None)
-        return self.policy(self._observe(state) if observations is None else observations)
+        shape, actor = (self._scenario.num_robots, 2), DECIDING.get()
+        if actor and actor.scenario.num_robots != shape[0]:  # a controller is trying it on some other task
+            actor = None
+        observations = actor.observations(state) if actor else getattr(state, "observations", None)
+        chosen = self.policy(self._observe(state) if observations is None else observations)
+        if not actor or actor.translation.native:
+            actions = team_array("the policy's action", chosen, shape)
+        elif getattr(actor.controller.act, "__func__", None) is PolicyController.act:
+            actions = np.full(shape, np.nan)  # nobody reads them, so the wrappers are spared the trials
+        else:
+            actions = actor.translation.meaning(chosen)
+        accelerations = actions.clip(-1.0, 1.0) * self._scenario.max_accel
+        if actor:
+            actor.note_answer(chosen, accelerations)
+        return accelerations
 
     def _observe(self, state: TeamState) -> Array:
         if self._observer is None:

@@ -16,8 +16,8 @@ class Controller(Protocol):
     - `shielded`: whether its own shield corrected the last action;
     - `replanned`: False after a step that only followed an earlier plan, so that it is not timed as planning;
     - `planned_paths()`: (N, points, 2) positions to draw, or None;
-    - `finish(state)`: called once with the true last state, before `report` is read;
     - `report`: a sentence for the user, such as why no route exists;
+    - `explain_ending(ending)`: that sentence, given an `Ending`; it takes the place of `report` in an `Episode`;
     - `parameters`: a dict, or a pydantic model, to store with results.
     """
 

@@ -1,10 +1,11 @@
 """A controller's rollouts as a Minari dataset, for imitation and offline RL."""
 
+import copy
 import dataclasses
 import inspect
 import shutil
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,11 +13,12 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
-from conn_envs._options import UnknownOptionError, brief, unknown_name
+from conn_envs._options import UnknownOptionError, brief, plain_whole, unknown_name
 from conn_envs._version import __version__
 from conn_envs.harness.adapters import ControllerPolicy
 from conn_envs.harness.controller import Controller
-from conn_envs.harness.plain import as_json, checked_seed, plain_number
+from conn_envs.harness.driver import reset_with_seed
+from conn_envs.harness.plain import as_json, checked_seed
 from conn_envs.scenario.scenario import Scenario
 
 _TEXTS, _NAMES = ("algorithm_name", "code_permalink", "description"), ("author", "author_email")
@@ -37,7 +39,7 @@ def _storable_spec(spec: EnvSpec | None) -> EnvSpec | None:
         entry_point = f"{__name__}:{rebuild_env.__name__}"
     try:
         wrappers = tuple(dataclasses.replace(w, kwargs=_wrapper_arguments(w.kwargs)) for w in spec.additional_wrappers)
-        steps = plain_number(spec.max_episode_steps)
+        steps = plain_whole(spec.max_episode_steps)
         spec = dataclasses.replace(
             spec,
             entry_point=entry_point,
@@ -93,7 +95,7 @@ def _checked_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
         elif name == "expert_policy":
             sound = callable(value)
         elif name in _NUMBERS:
-            checked[name] = plain_number(value)
+            checked[name] = plain_whole(value)
             sound = isinstance(checked[name], int | float)
         else:
             checked[name] = as_json(value)
@@ -108,22 +110,29 @@ def _checked_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
     return checked
 
 
+def _stacked(series: Sequence[Any]) -> Any:
+    """A value for each step, as Minari takes them: dicts and tuples with arrays inside."""
+    if isinstance(series[0], Mapping):  # infos may gain and lose keys on the way
+        shared = [key for key in series[0] if all(key in entry for entry in series)]
+        return {key: _stacked([entry[key] for entry in series]) for key in shared}
+    if isinstance(series[0], tuple):
+        return tuple(map(_stacked, zip(*series, strict=True)))
+    return np.array(series)
+
+
 def _record(env: gymnasium.Env[Any, Any], policy: ControllerPolicy, seed: int) -> dict[str, Any]:
-    observation, info = env.reset(seed=seed)
-    observations, infos, steps, ended = [observation], [info], [], False
+    (observation, info), unseeded = reset_with_seed(env, seed)
+    if unseeded:
+        warnings.warn(unseeded, stacklevel=3)
+    seen, steps, ended = [copy.deepcopy((observation, info))], [], False  # a wrapper may reuse its buffers
     while not ended:
         action = policy(observation)
         observation, reward, terminated, truncated, info = env.step(action)
-        observations.append(observation)
-        infos.append(info)
+        seen.append(copy.deepcopy((observation, info)))
         steps.append((action, reward, terminated, truncated))
         ended = terminated or truncated
-    series = zip(("actions", "rewards", "terminations", "truncations"), zip(*steps, strict=True), strict=True)
-    return {name: np.array(values) for name, values in series} | {
-        "seed": seed,
-        "observations": np.array(observations),
-        "infos": {key: np.array([entry[key] for entry in infos]) for key in infos[0]},
-    }
+    names = ("observations", "infos", "actions", "rewards", "terminations", "truncations")
+    return dict(zip(names, _stacked(seen) + _stacked(steps), strict=True), seed=None if unseeded else seed)
 
 
 def record_dataset(

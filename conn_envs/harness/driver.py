@@ -26,11 +26,11 @@ def by_agent(actions: Any, agents: list[str]) -> Mapping[str, Any]:
 class TurnObserver:
     """The team's observations in an AEC environment, all taken at the start of a round of turns.
 
-    Some wrappers update an agent's only on its own turn. That is refused if they are `needed`, and else hidden.
+    Some wrappers update an agent's only on its own turn. They are then hidden or, once required, refused.
     """
 
-    def __init__(self, env: Any, *, needed: bool) -> None:
-        self._env, self._needed, self._stale = env, needed, False
+    def __init__(self, env: Any) -> None:
+        self._env, self._needed, self._stale = env, False, False
         self._seen: dict[str, Any] = {}
 
     def gather(self, own: Any = None) -> Any:
@@ -59,6 +59,11 @@ class TurnObserver:
         ):
             self._found_stale()
 
+    def require(self) -> None:
+        self._needed = True
+        if self._stale:
+            self._found_stale()
+
     def _found_stale(self) -> None:
         if self._needed:
             raise ValueError(
@@ -68,36 +73,50 @@ class TurnObserver:
         self._stale = True
 
 
-class Driver:
-    """`reset` returns the team's observations, and `step` also whether it terminated and was truncated."""
+def reset_with_seed(env: Any, seed: int | None) -> tuple[Any, str]:
+    """What `env.reset` returns, and a warning if a wrapper kept the seed from the bare environment."""
+    generator = env.unwrapped.np_random if seed is not None and added_wrappers(env) else None
+    result = env.reset(seed=seed)
+    if generator is None or env.unwrapped.np_random is not generator:  # a seed makes a new one
+        return result, ""
+    return result, f"Behind {name_wrappers(env)}, the environment did not get the seed, so the episode has none."
 
-    def __init__(self, env: Any, *, needs_observations: bool) -> None:
+
+class Driver:
+    """`reset` returns the team's observations, and `step` also whether the episode has ended."""
+
+    def __init__(self, env: Any) -> None:
         # With no wrapper of the user's, taking turns would only cost time.
         self._env = env.unwrapped if isinstance(env, AECEnv) and not added_wrappers(env) else env
-        self._turns = TurnObserver(env, needed=needs_observations) if isinstance(self._env, AECEnv) else None
+        self.turns = TurnObserver(env) if isinstance(self._env, AECEnv) else None
+        self.unseeded = ""
+        """A warning, if the seed was lost on its way."""
 
     def reset(self, seed: int | None) -> Any:
-        result = self._env.reset(seed=seed)
+        result, self.unseeded = reset_with_seed(self._env, seed)
         self._agents = agents_of(self._env)
-        if self._turns:
-            return self._turns.gather()
+        if self.turns:
+            return self.turns.gather()
         return result[0] if self._agents is None else stacked(result[0], self._agents)
 
-    def step(self, actions: Any) -> tuple[Any, bool, bool]:
+    def step(self, actions: Any) -> tuple[Any, bool]:
         if self._agents is None:
             observations, _, terminated, truncated, _ = self._env.step(actions)
-            return observations, bool(terminated), bool(truncated)
-        if self._turns:
-            return self._take_turns(self._turns, by_agent(actions, self._agents))
-        observations, _, terminated, truncated, _ = self._env.step(by_agent(actions, self._agents))
-        return stacked(observations, self._agents), any(terminated.values()), any(truncated.values())
+            return observations, bool(terminated or truncated)
+        if self.turns:
+            return self._take_turns(self.turns, by_agent(actions, self._agents))
+        observations, _, terminations, truncations, _ = self._env.step(by_agent(actions, self._agents))
+        return stacked(observations, self._agents), self._has_ended(terminations, truncations)
 
-    def _take_turns(self, observer: TurnObserver, actions: Mapping[str, Any]) -> tuple[Any, bool, bool]:
+    def _take_turns(self, observer: TurnObserver, actions: Mapping[str, Any]) -> tuple[Any, bool]:
         env = self._env
         for _ in range(len(env.agents)):
             observer.check_turn()
             env.step(actions[env.agent_selection])
-            terminated, truncated = not env.agents or any(env.terminations.values()), any(env.truncations.values())
-            if terminated or truncated:
-                return None, terminated, truncated
-        return observer.gather(), False, False
+            if not env.agents or self._has_ended(env.terminations, env.truncations):
+                return None, True
+        return observer.gather(), False
+
+    def _has_ended(self, terminations: Mapping[str, bool], truncations: Mapping[str, bool]) -> bool:
+        # Some wrappers hide the end, but the bare environment takes no step after it.
+        return any(terminations.values()) or any(truncations.values()) or not self._env.unwrapped.agents

@@ -10,6 +10,7 @@ import numpy as np
 from conn_envs._options import plain
 from conn_envs._types import Array
 from conn_envs.envs.trace import Trace
+from conn_envs.harness.ending import off_goal
 from conn_envs.scenario.limits import EPSILON
 from conn_envs.scenario.scenario import Scenario
 
@@ -56,8 +57,6 @@ class Tally:
 
     arrival: int | None = None
     """The step since which the team has been at its goals and connected."""
-    cut_short: bool = False
-    """Whether a wrapper's time limit ran out before the scenario's."""
     min_clearance: float = math.inf
     qp_fallbacks: int = 0
     shield_interventions: int = 0
@@ -71,16 +70,15 @@ def _first_time(holds: Array, dt: float) -> float | None:
 def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metrics:
     positions, above_epsilon = trace["positions"], trace["lambda2"] >= EPSILON
     collided = trace["collided"].any(axis=0)
-    succeeded = (np.linalg.norm(positions[-1] - scenario.goals, axis=1) <= scenario.goal_tolerance) & ~collided
+    succeeded = ~(off_goal(scenario, positions[-1]) | collided)
     median, p99 = np.percentile(tally.planning_times or [0.0], [50, 99]).tolist()
     altitudes = trace["altitudes"] if "altitudes" in trace else None  # noqa: SIM401
     commanded = trace["commanded" if "commanded" in trace else "accelerations"]
-    time_limit = (len(trace) - 1) * dt if tally.cut_short else scenario.time_limit
     return Metrics(
         success_pct=100.0 * float(succeeded.mean()),
         team_success=bool(succeeded.all()),
         connected_pct=100.0 * float(trace["connected"][1:].mean()),
-        makespan=time_limit if tally.arrival is None else tally.arrival * dt,
+        makespan=scenario.time_limit if tally.arrival is None else tally.arrival * dt,
         collisions=int(collided.sum()),
         min_clearance=tally.min_clearance,
         above_epsilon_pct=100.0 * float(above_epsilon[1:].mean()),

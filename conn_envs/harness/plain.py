@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from conn_envs._options import brief
+from conn_envs._options import brief, plain_whole
 
 
 def _refuse(value: Any) -> Any:
@@ -30,14 +30,11 @@ def as_json(values: Any, otherwise: Callable[[Any], Any] = _refuse) -> Any:
     return json.loads(json.dumps(values, default=plain))
 
 
-def plain_number(value: Any) -> Any:
-    """NumPy values as Python's, and a whole float as an int. Anything else is left for its own check."""
-    value = value.tolist() if isinstance(value, np.generic | np.ndarray) else value
-    return int(value) if isinstance(value, float) and value.is_integer() else value
+plain_number = plain_whole  # the name by which sweeps import it
 
 
 def checked_seed(seed: Any) -> int:
-    number = plain_number(seed)
+    number = plain_whole(seed)
     if type(number) is not int or number < 0:
         raise ValueError(f"seeds: expected whole numbers from 0, got {brief(seed)}")
     return number

@@ -1,10 +1,14 @@
 """The record of a rollout, taken from the simulation itself so that no wrapper can hide a step."""
 
+from typing import Any
+
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.envs.batch import Outcome
 from conn_envs.envs.simulation import Simulation
 from conn_envs.envs.trace import Trace
+from conn_envs.harness.ending import Ending
 from conn_envs.harness.metrics import Tally
 from conn_envs.harness.translation import same_actions
 
@@ -26,11 +30,13 @@ class Recorder:
         self.over = False
         """Whether the simulation had ended the episode when the record stopped."""
         self._started = False
+        self._views: dict[str, Any] = {}
+        self._unharmed = np.zeros(simulation.num_robots, bool)
 
     def start(self) -> None:
         """Call after the reset, during which a wrapper may have taken steps."""
         if not self.trace:
-            self._append()
+            self._append(self.simulation.outcome())
         self._started = True
 
     def stop(self) -> None:
@@ -38,16 +44,18 @@ class Recorder:
             outcome = self.simulation.outcome()
             self.stopped, self.tally.min_clearance = True, outcome.min_clearance
             self.over = bool(outcome.terminated or outcome.truncated)
+            collided, connected = self.trace["collided"].max(axis=0), bool(self.trace["connected"].any())
+            self.ending = Ending.of(self.simulation, collided, ever_connected=connected)
 
     def before_load(self) -> None:
         if self._started:
             self.stop()
         else:
-            self.trace, self.tally = Trace(), Tally()
+            self.trace, self.tally, self._views = Trace(), Tally(), {}
 
     def before_step(self, actions: Array) -> None:
-        if not self.trace:
-            self._append()
+        if not self._views:
+            self._append(self.simulation.outcome())
         if self.intended is not None and not self.stopped:
             if not same_actions(actions[0], self.intended):
                 self.altered = True
@@ -56,15 +64,19 @@ class Recorder:
 
     def after_step(self) -> None:
         if not self.stopped:
-            self._append()
             tally, outcome = self.tally, self.simulation.outcome()
+            self._append(outcome)
             tally.shield_interventions += self.shielded or outcome.shield_changed > 0.0
             arrived = outcome.at_goal == 1.0 and outcome.connected
             tally.arrival = (tally.arrival or len(self.trace) - 1) if arrived else None
 
-    def _append(self) -> None:
-        simulation = self.simulation
-        if simulation.options.wind:  # only then do the commands differ from the applied accelerations
-            self.trace.append(**simulation.snapshot(), commanded=simulation.team().commanded)
-        else:
-            self.trace.append(**simulation.snapshot())
+    def _append(self, outcome: Outcome) -> None:
+        """A snapshot costs a tenth of a step, and its views stay current, so it is taken only once."""
+        simulation, views = self.simulation, self._views
+        if not views:
+            views.update(simulation.snapshot())
+            if simulation.options.wind:  # only then do the commands differ from the applied accelerations
+                views["commanded"] = simulation.team().commanded
+        views["collided"] = simulation.snapshot()["collided"] if outcome.collided else self._unharmed
+        views["lambda2"], views["connected"] = outcome.lambda2, outcome.connected > 0.0
+        self.trace.append(**views)

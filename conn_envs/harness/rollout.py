@@ -10,15 +10,16 @@ import numpy as np
 from conn_envs._options import plain_whole
 from conn_envs.envs.options import count_steps
 from conn_envs.envs.trace import Trace
-from conn_envs.harness.adapters import Actor, check_controller, is_policy, planned_paths
+from conn_envs.harness.actor import Actor
+from conn_envs.harness.adapters import check_controller, is_policy, planned_paths
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.driver import Driver
+from conn_envs.harness.ending import report_of
 from conn_envs.harness.episode import Episode
 from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_of
 from conn_envs.harness.metrics import measure
 from conn_envs.harness.recorder import Recorder
 from conn_envs.scenario.limits import MAX_STEPS
-from conn_envs.world.state import TeamState
 
 MAX_RECORDED_STATES = 200_000_000  # steps × robots, about 10 GB
 _PLAN_INTERVAL = 0.1  # seconds between recorded plans
@@ -31,7 +32,7 @@ def rollout(env: Any, controller: Controller, seed: int | None = None, *, record
     """
     check_controller(controller)
     recorder, seed = Recorder(simulation_of(env)), plain_whole(seed)
-    driver = Driver(env, needs_observations=is_policy(controller))
+    driver = Driver(env)
     try:
         recorder.simulation.watcher = recorder
         observations = driver.reset(seed)
@@ -44,7 +45,10 @@ def rollout(env: Any, controller: Controller, seed: int | None = None, *, record
         recorder.simulation.watcher = None
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)
-    return dataclasses.replace(episode, report=" ".join(filter(None, [episode.report, *remarks])))
+    if not remarks:
+        return episode
+    own = [f"{episode.report.removesuffix('.')}."] if episode.report else []
+    return dataclasses.replace(episode, report=" ".join([*own, *remarks]))
 
 
 def _run(
@@ -63,16 +67,17 @@ def _run(
     if last_step > most_steps:
         raise ValueError(f"time_limit: steps × robots is more than the limit of {MAX_RECORDED_STATES:,} for a rollout")
     recorder.start()
-    actor, checked = Actor(env, controller), bool(added_wrappers(env))
+    actor, checked = Actor(env, controller, driver.turns, is_policy=is_policy(controller)), bool(added_wrappers(env))
     controller.reset(scenario, dt)
     trace, tally, plans = recorder.trace, recorder.tally, Trace()
     recorder.rounded = actor.translation.rounds
-    next_plan, longest_hold, terminated, truncated = 0, 1, False, False
-    while not (terminated or truncated or recorder.stopped):
-        state, step = simulation.team_state(observations), len(trace) - 1
-        if step != simulation.steps:
+    step, most_steps = len(trace) - 1, min(most_steps, MAX_STEPS)
+    next_plan, longest_hold, ended, calls = 0, 1, False, range(scenario.num_robots + 100)
+    while not (ended or recorder.stopped):
+        state = simulation.team_state(observations)
+        if state.time != step * dt:
             raise ValueError(f"{name_wrappers(env)} took steps that a rollout cannot follow: remove it")
-        if step >= min(most_steps, MAX_STEPS):
+        if step >= most_steps:
             raise ValueError(f"{name_wrappers(env)} hides the end of the episode: remove it")
         began = time.perf_counter()
         decision = actor.decide(state)
@@ -82,34 +87,31 @@ def _run(
             if record_plans and step >= next_plan and (paths := planned_paths(controller, scenario)) is not None:
                 plans.append(steps=step, paths=paths)
                 simulation.plans, next_plan = paths, step + round(_PLAN_INTERVAL / dt)
-        actions, intended = actor.translate(decision, scenario)
+        actions, intended = actor.translate(decision)
         recorder.intended = intended.copy() if checked and intended is not None else None
         recorder.shielded = bool(getattr(controller, "shielded", False))
         # A conversion from turns needs a call for each robot before the team moves.
-        for _ in range(scenario.num_robots + 100):
-            observations, terminated, truncated = driver.step(actions)
-            if terminated or truncated or recorder.stopped or len(trace) - 1 > step:
+        for _ in calls:
+            observations, ended = driver.step(actions)
+            if (held := len(trace) - 1 - step) or ended or recorder.stopped:
                 break
         else:
             raise ValueError(f"{name_wrappers(env)} does not step the environment: remove it")
-        longest_hold = max(longest_hold, len(trace) - 1 - step)
+        step, longest_hold = step + held, max(longest_hold, held)
     if recorder.stopped:  # a wrapper has already begun the next episode
-        if not (terminated or truncated or recorder.over):
+        if not (ended or recorder.over):
             raise ValueError(f"{name_wrappers(env)} reset the environment in mid-episode: remove that autoreset")
     elif len(trace) == 1 or simulation_of(env) is not simulation or simulation.steps != len(trace) - 1:
         raise ValueError(f"{name_wrappers(env)} ended the episode without steps that a rollout can follow: remove it")
     recorder.stop()
-    if callable(finish := getattr(controller, "finish", None)):
-        finish(TeamState((len(trace) - 1) * dt, trace["positions"][-1].copy(), trace["velocities"][-1].copy()))
-    tally.cut_short = truncated and not (terminated or recorder.over) and len(trace) - 1 < last_step
     tally.qp_fallbacks = int(getattr(controller, "qp_fallbacks", 0))
     episode = Episode(
         scenario=scenario,
         dt=dt,
         metrics=measure(scenario, dt, trace, tally),
         controller=str(getattr(controller, "name", type(controller).__name__)),
-        seed=seed,
-        report=str(getattr(controller, "report", "")),
+        seed=None if driver.unseeded else seed,
+        report=report_of(controller, recorder.ending),
         plan_steps=plans["steps"].copy() if plans else np.empty(0, np.int64),
         plans=plans["paths"].copy() if plans else np.empty((0, scenario.num_robots, 0, 2), np.float32),
         **{name: trace[name][1:].copy() for name in ("accelerations", "collided")},
@@ -119,4 +121,4 @@ def _run(
             if name in trace
         },
     )
-    return episode, actor.remarks(altered=recorder.altered, held=longest_hold)
+    return episode, [*filter(None, [driver.unseeded]), *actor.remarks(altered=recorder.altered, held=longest_hold)]

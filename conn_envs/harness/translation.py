@@ -1,5 +1,6 @@
 """Actions in a wrapper's own space. What a wrapper does to them is found by trying it."""
 
+import copy
 import itertools
 from collections.abc import Mapping
 from typing import Any, NamedTuple, NoReturn
@@ -10,7 +11,7 @@ from pettingzoo import AECEnv
 
 from conn_envs._options import brief
 from conn_envs._types import Array
-from conn_envs.harness.layers import added_wrappers, agents_of, layers_of
+from conn_envs.harness.layers import added_wrappers, agents_of, layers_of, simulation_of
 
 _ROUNDING = 1e-4  # of an action: what float32 may lose on the way through wrappers
 _PROBE = 1.0 / 32.0  # of an action: small enough that a wrapper does not clip it
@@ -61,13 +62,23 @@ class _Interceptor:
         raise _Intercepted(action)
 
 
+def _double(layer: Any, inner: Any) -> Any:
+    """A copy of `layer` around an `_Interceptor`, so that trials leave no mark on the user's wrapper."""
+    if not any(value is inner for value in vars(layer).values()):
+        raise ValueError("it hides the environment that it wraps")
+    double = object.__new__(type(layer))
+    stand_ins = {id(layer): double} | {id(env): _Interceptor(env) for env in layers_of(inner)}
+    for name, value in vars(layer).items():
+        try:
+            vars(double)[name] = copy.deepcopy(value, dict(stand_ins))
+        except Exception:  # such as an open file
+            vars(double)[name] = value
+    return double
+
+
 def _passed_on(layer: Any, inner: Any, actions: Array) -> Array:
     """What a copy of `layer` hands to `inner` for the team's `actions`, as (N, 2)."""
-    double = object.__new__(type(layer))
-    vars(double).update({name: _Interceptor(inner) if v is inner else v for name, v in vars(layer).items()})
-    if not any(isinstance(value, _Interceptor) for value in vars(double).values()):
-        raise ValueError("it hides the environment that it wraps")
-    agents = agents_of(layer)
+    double, agents = _double(layer, inner), agents_of(layer)
     try:
         if isinstance(layer, AECEnv):
             passed = []
@@ -115,7 +126,9 @@ class Translation:
     def __init__(self, env: Any) -> None:
         self._layers = layers_of(env) if added_wrappers(env) else [env.unwrapped]
         self._boxes = [_team_box(layer) for layer in self._layers] if len(self._layers) > 1 else []
+        self._shape = (simulation_of(env).num_robots, 2)
         self._line: tuple[Array, Array] | None = None
+        self._has_line = True
         self.native = all(box is not None and box.matches(self._boxes[-1]) for box in self._boxes)
         """Whether every layer declares the bare environment's action space."""
         self.rounds = not self.native or any(isinstance(layer, AECEnv) for layer in self._layers)
@@ -125,7 +138,7 @@ class Translation:
         """What to give `env` so that the bare environment gets `actions`."""
         if not self.rounds:
             return actions
-        gain, offset = self._line = self._line or self._find_line(actions.shape)
+        gain, offset = self.line()
         box = self._boxes[0]
         assert box is not None
         return box.fit(gain * actions.clip(-1.0, 1.0) + offset).astype(box.low.dtype)
@@ -145,8 +158,24 @@ class Translation:
             raise ValueError(f"the policy's action must be finite (no NaN or inf), got {brief(actions)}")
         return box.fit(given).astype(box.low.dtype)
 
-    def _find_line(self, shape: tuple[int, ...]) -> tuple[Array, Array]:
-        gain, offset = np.ones(shape), np.zeros(shape)
+    def meaning(self, actions: Any) -> Array:
+        """What the bare environment gets for a policy's `actions`, or NaN if that cannot be told."""
+        given = self.of_policy(actions)
+        if self._has_line:
+            try:
+                gain, offset = self.line()
+                return (given.reshape(self._shape) - offset) / gain
+            except ValueError:
+                self._has_line = False
+        return np.full(self._shape, np.nan)
+
+    def line(self) -> tuple[Array, Array]:
+        """`env` takes gain · action + offset for an action of the bare environment's."""
+        self._line = self._line or self._find_line()
+        return self._line
+
+    def _find_line(self) -> tuple[Array, Array]:
+        gain, offset = np.ones(self._shape), np.zeros(self._shape)
         outward = reversed(list(zip(self._layers, self._boxes, strict=True)))
         for (inner, inner_box), (layer, box) in itertools.pairwise(outward):
             if box is None or not box.matches(inner_box):

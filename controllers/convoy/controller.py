@@ -8,8 +8,8 @@ from pydantic import Field
 
 from conn_envs._options import NonNegative, Positive
 from conn_envs._types import Array
+from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.world.shield import Shield
-from conn_envs.world.state import TeamState
 from conn_envs.world.stop_points import find_stop_points, safe_radius, stopping_time
 from controllers.base import TeamController
 from controllers.convoy.crowd import CrowdRules, empty_crowd, prefer_velocities, settle, to_accelerations
@@ -83,10 +83,14 @@ class Convoy(TeamController[ConvoyParameters]):
             return f"the goals need a link of {longest:.4g} m, and links are kept to {radius:.4g} m"
         return self._foreseen
 
-    def finish(self, state: TeamState) -> None:
-        super().finish(state)
-        if self.report and not self._known_cause() and self._supervisor.remedies_tried:
-            self.report += f"; the team stalled, and {self._supervisor.remedies_tried} remedies did not get it there"
+    def _holds_still(self) -> bool:
+        return self._guide.blocked
+
+    def _explain(self, ending: Ending) -> str:
+        explained, tried = super()._explain(ending), self._supervisor.remedies_tried
+        if tried and not (self._known_cause() or ending.crashed) and off_goal(self._scenario, ending.positions).any():
+            return f"{explained}; the team stalled, and {tried} remedies did not get it there"
+        return explained
 
     def planned_paths(self) -> Array | None:
         if self._positions is None or not self._started:

@@ -1,6 +1,8 @@
 """Through any wrapper: the true figures, or a refusal that names it."""
 
 import copy
+import itertools
+import threading
 
 import gymnasium as gym
 import numpy as np
@@ -11,7 +13,7 @@ from pettingzoo.utils import conversions
 from pettingzoo.utils import wrappers as zoo
 
 import conn_envs
-from conn_envs import ControllerPolicy, PolicyController, Scenario, navigation_v0, rollout
+from conn_envs import ControllerPolicy, PolicyController, Scenario, TeamState, navigation_v0, rollout
 
 from support import NAVIGATION, needs
 
@@ -81,6 +83,23 @@ class Holding:
         return self.held
 
 
+class Logging:
+    def __init__(self, inner, factor=1.0):
+        self.inner, self.factor, self.log = inner, factor, []
+
+    def reset(self, scenario, dt):
+        self.inner.reset(scenario, dt)
+
+    def act(self, state):
+        self.log.append(self.inner.act(state))
+        return self.factor * self.log[-1]
+
+
+class DropsSeed(gym.Wrapper):
+    def reset(self, seed=None, options=None):
+        return self.env.reset()
+
+
 class ResetsAtOnce(gym.Wrapper):
     def step(self, action):
         observation, *rest = self.env.step(action)
@@ -134,6 +153,8 @@ HARMLESS = {
     "parallel to turns": lambda: conversions.parallel_to_aec(parallel()),
     "SuperSuit, scaled": lambda: suit("scale_actions_v0", parallel(), 2.0),
     "SuperSuit, clipped": lambda: suit("clip_actions_v0", parallel()),
+    "SuperSuit, black death": lambda: suit("black_death_v3", parallel()),
+    "SuperSuit, black death in turns": lambda: suit("black_death_v3", turns()),
     "SuperSuit, never sticky": lambda: suit("sticky_actions_v0", turns(), 0.0),
     "SuperSuit, stacked turns": lambda: suit("frame_stack_v1", turns(), 3),
 }
@@ -150,7 +171,7 @@ def play(env, controller):
 @pytest.mark.parametrize("name", HARMLESS)
 def test_a_controller_drives_the_same_episode_through(name):
     plain, wrapped = rollout(team(), pd(), 0), rollout(HARMLESS[name](), pd(), 0)
-    assert wrapped.metrics == plain.metrics and plain.metrics.collisions == 1 and not wrapped.report
+    assert wrapped.metrics == plain.metrics and plain.metrics.collisions == 1 and wrapped.report == plain.report
     assert np.array_equal(wrapped.positions, plain.positions)
     np.testing.assert_allclose(play(HARMLESS[name](), pd()), plain.positions[10], atol=1e-3)
 
@@ -201,8 +222,9 @@ def test_steps_taken_during_reset_are_part_of_the_episode():
     assert episode.metrics.makespan == env.unwrapped.team_state().time < 12
 
 
-def test_an_outer_time_limit_is_the_episodes_time_limit():
-    assert rollout(team(max_episode_steps=20), pd(), 0).metrics == rollout(team(time_limit=2), pd(), 0).metrics
+def test_a_team_that_an_outer_time_limit_stops_does_not_look_quick():
+    episode = rollout(team(max_episode_steps=20), pd(), 0)
+    assert len(episode.collided) == 20 and episode.metrics.makespan == 12
     assert rollout(team(max_episode_steps=500), pd(), 0).metrics == rollout(team(), pd(), 0).metrics
 
 
@@ -284,21 +306,43 @@ def test_wrappers_that_break_the_episode_are_refused():
         (lambda: suit("frame_stack_v1", parallel(), 2), lambda seen: homing(seen[:, 45:])),
     ],
 )
-def test_a_policy_observes_and_acts_in_the_wrappers_spaces(make, policy):
+@pytest.mark.parametrize("around", [lambda controller: controller, Logging])
+def test_a_policy_observes_and_acts_in_the_wrappers_spaces(make, policy, around):
     expected = rollout(team(), PolicyController(homing), 0).positions
-    np.testing.assert_allclose(rollout(make(), PolicyController(policy), 0).positions, expected, atol=1e-3)
-    np.testing.assert_allclose(play(make(), PolicyController(policy)), expected[10], atol=1e-3)
+    np.testing.assert_allclose(rollout(make(), around(PolicyController(policy)), 0).positions, expected, atol=1e-3)
+    np.testing.assert_allclose(play(make(), around(PolicyController(policy))), expected[10], atol=1e-3)
+
+
+def test_a_controller_around_a_policy_gets_true_accelerations_and_may_change_them():
+    controller = Logging(PolicyController(lambda _: np.full(SHAPE, 0.75)), factor=0.5)
+    episode = rollout(rescaled(0, 1), controller, 0)
+    np.testing.assert_allclose(controller.log, 10, atol=1e-3)
+    np.testing.assert_allclose(episode.accelerations[0], 5, atol=1e-3)
+    assert (controller.act(TeamState(0.0, SCENARIO.starts, np.zeros(SHAPE))) == 7.5).all()  # no wrapper is near
+
+
+def test_a_subclass_that_asks_its_policy_itself_acts_as_it_did_and_is_warned():
+    class Direct(PolicyController):
+        def act(self, state):
+            return 20 * self.policy(state.observations)
+
+    with pytest.warns(UserWarning, match="RescaleAction.*other accelerations"):
+        assert rollout(rescaled(0, 1), Direct(lambda _: np.full(SHAPE, 0.5)), 0).metrics.control_effort == 0
 
 
 def test_a_policy_may_choose_among_discrete_actions():
-    env = transformed(lambda action: np.full(SHAPE, action - 1.0), Discrete(3))
-    assert (rollout(env, PolicyController(lambda _: 2), 0).accelerations[0] == 20).all()
+    env, policy = transformed(lambda action: np.full(SHAPE, action - 1.0), Discrete(3)), PolicyController(lambda _: 2)
+    for controller in (policy, Logging(policy)):
+        assert (rollout(env, controller, 0).accelerations[0] == 20).all()
+    with pytest.raises(ValueError, match="the wrapper TransformAction"):
+        rollout(env, type("Overruling", (Logging,), {"act": lambda self, s: np.zeros_like(self.inner.act(s))})(policy))
 
 
 def test_a_policy_is_refused_observations_that_come_a_turn_at_a_time():
-    for use in (rollout, play):
+    policy = PolicyController(lambda seen: homing(seen[:, 45:]))
+    for use, controller in itertools.product((rollout, play), (policy, Logging(policy))):
         with pytest.raises(ValueError, match="use the parallel environment"):
-            use(suit("frame_stack_v1", turns(), 2), PolicyController(lambda seen: homing(seen[:, 45:])))
+            use(suit("frame_stack_v1", turns(), 2), controller)
 
 
 def test_a_policy_in_a_loop_gets_the_observation_that_is_given_or_else_the_environments():
@@ -311,14 +355,54 @@ def test_a_policy_in_a_loop_gets_the_observation_that_is_given_or_else_the_envir
 
 
 @pytest.mark.parametrize("make", [team, turns, lambda: ResetsAtOnce(team())])
-def test_a_controller_is_shown_the_last_state_before_it_reports(make):
-    class Finishing(Holding):
-        report = ""
+def test_a_controller_is_shown_the_true_ending(make):
+    class Explaining(Holding):
+        def finish(self):
+            raise AssertionError("this name is the user's own")
 
-        def finish(self, state):
-            self.report, self.last = self.report + "finished", state
+        def explain_ending(self, ending):
+            self.ending = ending
+            return "explained"
 
-    controller = Finishing()
-    episode = rollout(make(), controller, 0)
-    assert episode.report == "finished" and np.array_equal(controller.last.positions, episode.positions[-1])
-    assert controller.last.time == pytest.approx(0.1 * len(episode.collided))
+    controller = Explaining()
+    episode, ending = rollout(make(), controller, 0), controller.ending
+    assert episode.report == "explained" and ending.collided.tolist() == [True, False]
+    assert np.array_equal([ending.positions, ending.velocities], [episode.positions[-1], episode.velocities[-1]])
+
+
+def test_a_seed_that_a_wrapper_drops_is_not_claimed():
+    env = wrappers.RecordEpisodeStatistics(team())
+    assert rollout(env, pd(), 3).seed == rollout(env, pd(), 3).seed == 3
+    with pytest.warns(UserWarning, match="DropsSeed.*did not get the seed"):
+        episode = rollout(DropsSeed(env), pd(), 3)
+    assert episode.seed is None and "the seed" in episode.report
+
+
+def test_trials_leave_no_mark_on_a_wrapper():
+    class Keeping(gym.ActionWrapper):
+        def __init__(self, env):
+            super().__init__(env)
+            self.action_space, self.kept, self.lock = Box(-20, 20, SHAPE), {"actions": []}, threading.Lock()
+
+        def action(self, action):
+            with self.lock:
+                self.kept["actions"].append(action)
+            return action / 20
+
+    env = Keeping(team())
+    assert len(rollout(env, pd(), 0).collided) == len(env.kept["actions"])
+
+
+@needs("minari")
+def test_a_dataset_holds_nested_observations_and_only_true_seeds(tmp_path, monkeypatch):
+    monkeypatch.setenv("MINARI_DATASETS_PATH", str(tmp_path))
+    env = team(time_limit=0.3)
+    first, space = env.reset(seed=0)[0], env.observation_space
+    nested = gym.spaces.Dict(all=space, pair=gym.spaces.Tuple([space, space]))
+    env = wrappers.TransformObservation(env, lambda seen: {"all": seen, "pair": (seen, seen)}, nested)
+    with pytest.warns(UserWarning) as caught:
+        dataset = conn_envs.record_dataset(DropsSeed(env), pd(), "nested-v0", [0])
+    seen = dataset[0].observations
+    assert seen["all"].shape == seen["pair"][1].shape == (4, 2, 45) and np.array_equal(seen["all"][0], first)
+    assert any("did not get the seed" in str(warning.message) for warning in caught)
+    assert next(iter(dataset.storage.get_episode_metadata([0]))).get("seed") is None

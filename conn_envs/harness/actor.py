@@ -1,0 +1,90 @@
+"""A controller's decisions as actions for an environment, through its wrappers."""
+
+from contextvars import ContextVar
+from typing import Any
+
+import numpy as np
+
+from conn_envs._types import Array
+from conn_envs.harness.controller import Controller
+from conn_envs.harness.driver import TurnObserver
+from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_of
+from conn_envs.harness.translation import Translation
+from conn_envs.world.state import TeamState, team_array
+
+DECIDING: ContextVar["Actor | None"] = ContextVar("deciding", default=None)
+"""How a `PolicyController` finds the environment that it acts in, however deep it lies in another controller."""
+
+
+class Actor:
+    """For one episode of `env`, which has been reset.
+
+    Accelerations are translated into the space of its wrappers. Where they are a policy's answer, handed on
+    unchanged, `env` gets the action that the policy chose.
+    """
+
+    def __init__(self, env: Any, controller: Controller, turns: TurnObserver | None, *, is_policy: bool) -> None:
+        self._env, self.controller, self._turns = env, controller, turns
+        self._simulation, self.translation = simulation_of(env), Translation(env)
+        self.scenario = self._simulation.scenario()
+        self.has_policy = is_policy
+        """Whether a policy has a part in the decisions, as far as they have shown."""
+        self._state: TeamState | None = None
+        self._answer: tuple[Any, Array] | None = None
+
+    def decide(self, state: TeamState) -> Any:
+        self._state, token = state, DECIDING.set(self)
+        try:
+            return self.controller.act(state)
+        finally:
+            DECIDING.reset(token)
+
+    def observations(self, state: TeamState) -> Any:
+        """For a policy that is shown `state`. None if that is a bare state of a controller's own making."""
+        self.has_policy = True
+        if self._turns:
+            self._turns.require()
+        given = getattr(state, "observations", None)
+        return self._simulation.observe()[0] if given is None and state is self._state else given
+
+    def note_answer(self, action: Any, accelerations: Array) -> None:
+        """A policy chose `action`, and its controller returns `accelerations` for it."""
+        self._answer = action, accelerations.copy()
+
+    def translate(self, decision: Any) -> tuple[Any, Array | None]:
+        """What `env` takes for the team, and what should then reach the bare environment, where that is known."""
+        if self._answer and _unchanged(decision, self._answer[1]):
+            action, accelerations = self._answer
+            if self.translation.native:
+                return self.translation.of_actions(accelerations / self.scenario.max_accel), None
+            return self.translation.of_policy(action), None
+        if self._answer and np.isnan(self._answer[1]).any():
+            self.translation.line()  # it names the wrapper that is at fault
+        shape = (self.scenario.num_robots, 2)
+        actions = team_array("the controller's acceleration", decision, shape) / self.scenario.max_accel
+        if self.has_policy and not self._answer and not self.translation.native:
+            # A subclass that asks its policy itself may mean either space, so this is passed on as it is, and checked.
+            return self.translation.of_policy(actions), actions
+        return self.translation.of_actions(actions), actions
+
+    def remarks(self, *, altered: bool, held: int) -> list[str]:
+        """Warnings, given whether other actions reached the robots, and the most steps that one decision lasted."""
+        slowed = held > 1 and not self.has_policy
+        if not (altered or slowed) or not added_wrappers(self._env):
+            return []
+        wrappers, dt, remarks = name_wrappers(self._env), self._simulation.dt, []
+        if altered:
+            remarks.append(f"Behind {wrappers}, the robots got other accelerations than the controller asked for.")
+        if slowed:
+            remarks.append(
+                f"Behind {wrappers}, the controller acted only every {held * dt:g} s, but it plans for dt = {dt:g} s."
+            )
+        return remarks
+
+
+def _unchanged(decision: Any, answer: Array) -> bool:
+    try:
+        given = np.asarray(decision, np.float64)
+        return given.shape == answer.shape and given.tobytes() == answer.tobytes()  # NaN too
+    except (TypeError, ValueError):
+        return False
