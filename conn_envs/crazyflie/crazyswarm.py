@@ -4,7 +4,6 @@ After a header, each row is a piece: its duration, then 8 coefficients each for 
 first, in the time since the piece began.
 """
 
-import logging
 import re
 import warnings
 from collections.abc import Iterator
@@ -18,7 +17,8 @@ from conn_envs._options import brief, plain, plain_whole
 from conn_envs._types import Array, PathLike
 from conn_envs.crazyflie.envelope import MAX_ACCEL, MAX_JERK, MAX_SPEED, why_unflyable
 from conn_envs.crazyflie.inner_loop import ALTITUDE
-from conn_envs.crazyflie.trajectory import DEGREE, MAX_PIECES, Trajectory, along_pieces, fit_trajectory, name_robots
+from conn_envs.crazyflie.trajectory import DEGREE, MAX_PIECES, Trajectory, along_pieces, fit_trajectory
+from conn_envs.harness.ending import named, off_goal
 from conn_envs.harness.episode import Episode
 from conn_envs.scenario.checks import positive_number, row
 
@@ -47,7 +47,7 @@ def _concerns(flight: Trajectory, coefficients: Array, tolerance: float) -> Iter
     """What the user must know before flying."""
     episode, scenario = flight.episode, flight.episode.scenario
     if episode.collided.any():
-        yield f"{name_robots(episode.collided.any(axis=0))} collided in this episode: do not fly these files"
+        yield f"{named(np.flatnonzero(episode.collided.any(axis=0)))} collided in this episode: do not fly these files"
     else:
         yield from (f"as exported, {hazard}: do not fly these files" for hazard in flight.hazards)
     if reason := why_unflyable(scenario.max_speed, scenario.max_accel, scenario.min_distance):
@@ -57,13 +57,10 @@ def _concerns(flight: Trajectory, coefficients: Array, tolerance: float) -> Iter
             f"the whole flight is slowed {flight.slowdown:.3g} times, to {flight.duration:.3g} s, to keep within a "
             f"Crazyflie's limits of {MAX_SPEED:g} m/s, {MAX_ACCEL:g} m/s² and {MAX_JERK:g} m/s³"
         )
-    short = np.linalg.norm(episode.positions[-1] - scenario.goals, axis=1) > scenario.goal_tolerance
-    if (added := flight.eased_duration - len(episode.accelerations) * episode.dt) > 0.0:
-        notice = f"the flight takes {added:.2g} s longer than the episode, on the same paths, to start and end at rest"
-        if short.any():
-            yield f"the episode ends with {name_robots(short)} short of the goal; {notice}"
-        else:  # most finished episodes end on the move
-            logging.getLogger(__name__).warning(notice)
+    if (short := off_goal(scenario, episode.positions[-1])).any():
+        yield f"the episode ends with {named(np.flatnonzero(short))} short of the goal, and so does the flight"
+    if apart := np.count_nonzero(~episode.connected[1:]):
+        yield f"the team is disconnected for {apart * episode.dt:g} s of {len(episode.accelerations) * episode.dt:g} s"
     if flight.error > tolerance:
         yield f"to start and end at rest, the flight strays {flight.error:.3g} m, more than the tolerance {tolerance:g}"
     if flight.pieces > MAX_PIECES:
@@ -89,7 +86,7 @@ def export_crazyswarm(
 
     The flight starts and ends at rest and keeps within the drone's limits, taking longer than the episode if it
     must. It stays within `tolerance` metres of the episode's paths, and the call raises if `max_pieces` do not.
-    Positions are measured from `origin`, a point of the episode's world. Anything unsafe gives a warning.
+    Positions are measured from `origin`, a point of the episode's world. A failed or unsafe episode gives a warning.
     """
     if not isinstance(episode, Episode) or not len(episode.accelerations):
         raise ValueError(f"export_crazyswarm takes an Episode of at least one step, got {brief(episode)}")

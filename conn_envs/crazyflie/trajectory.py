@@ -10,7 +10,6 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import polynomial
-from numpy.typing import ArrayLike
 from scipy.interpolate import BSpline, CubicHermiteSpline
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
@@ -20,6 +19,7 @@ from conn_envs.crazyflie.envelope import MAX_ACCEL, MAX_JERK, MAX_SPEED
 from conn_envs.crazyflie.flight import sweep_track
 from conn_envs.crazyflie.model import RADIUS
 from conn_envs.envs.advance import empty_motion_work
+from conn_envs.harness.ending import named
 from conn_envs.harness.episode import Episode
 from conn_envs.world.obstacle_index import index_obstacles
 
@@ -74,19 +74,13 @@ class Trajectory:
         least = sweep_track(track, index_obstacles(scenario.obstacles), work, allowed, math.inf, close)
         if close.any():
             hazards.append(
-                f"{name_robots(close)} would come within {max(least, 0.0):.3g} m of a drone or an obstacle, "
+                f"{named(np.flatnonzero(close))} would come within {max(least, 0.0):.3g} m of a drone or an obstacle, "
                 f"where min_distance is {scenario.min_distance:g} m and a drone is {2.0 * RADIUS:g} m across"
             )
         beyond = np.maximum(scenario.bounds[:, 0] - track, track - scenario.bounds[:, 1]).max(axis=(0, 2))
         if (outside := beyond > 2.0 * _SLACK).any():
-            hazards.append(f"{name_robots(outside)} would leave the workspace by up to {beyond.max():.3g} m")
+            hazards.append(f"{named(np.flatnonzero(outside))} would leave the workspace by up to {beyond.max():.3g} m")
         return hazards
-
-
-def name_robots(flags: ArrayLike) -> str:
-    robots = np.flatnonzero(flags).tolist()
-    names = ", ".join(map(str, robots[:10])) + (f" and {len(robots) - 10} more" if len(robots) > 10 else "")
-    return f"robots {names}" if len(robots) > 1 else f"robot {names}"
 
 
 def along_pieces(coefficients: Array, piece_length: float = 1.0) -> Array:

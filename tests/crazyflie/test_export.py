@@ -88,14 +88,24 @@ def test_a_flight_cut_off_at_speed_stops_where_the_episode_did(tmp_path, steps, 
     paths, said = export(episode, tmp_path)
     assert_flyable(paths, episode)
     assert read(paths)[..., 0].max() < episode.positions[-1, 0, 0] + 0.01
-    assert ("slowed" in said or "short of the goal" in said) and "do not fly" not in said
+    assert "short of the goal" in said and "do not fly" not in said
 
 
-def test_time_added_to_a_finished_flight_is_logged(tmp_path, caplog):
+def test_time_added_to_a_finished_flight_is_silent(tmp_path, caplog):
     episode = dash(max_speed=1, max_accel=1)
     arrived = dataclasses.replace(episode, scenario=episode.scenario.replace(goals=episode.positions[-1]))
-    export_crazyswarm(arrived, tmp_path)
-    assert "longer than the episode" in caplog.text
+    [path] = export_crazyswarm(arrived, tmp_path)
+    assert np.loadtxt(path, delimiter=",", skiprows=1)[:, 0].sum() > 2.05 and not caplog.text
+
+
+@pytest.mark.parametrize(
+    ("name", "words"), [("convoy", "ends with robot_0, robot_1 short of the goal"), ("pd", "is disconnected for")]
+)
+def test_a_failed_episode_is_reported(tmp_path, name, words):
+    room = ROOM | {"max_speed": 1, "max_accel": 1.5, "comm_radius": 2, "goal_tolerance": 0.05, "time_limit": 10}
+    episode = run(name, scenario=Scenario([[0, 0], [1, 0]], [[-4, 0], [4, 0]], **room))
+    said = export(episode, tmp_path)[1]
+    assert words in said and "|" not in said
 
 
 def test_what_no_crazyflie_could_fly_is_slowed_and_reported(tmp_path):
@@ -106,7 +116,7 @@ def test_what_no_crazyflie_could_fly_is_slowed_and_reported(tmp_path):
 
 
 def test_collisions_are_reported(tmp_path):
-    assert "robot 0 collided" in export(dash([[-13, 0, 0.5]]), tmp_path)[1]
+    assert "robot_0 collided" in export(dash([[-13, 0, 0.5]]), tmp_path)[1]
     assert "0.12 m across" in export(dash([[-13, 0.6, 0.5]], min_distance=0.05), tmp_path)[1]
 
 
