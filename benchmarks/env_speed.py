@@ -15,8 +15,9 @@ import psutil
 
 from conn_envs import navigation_v0
 
+from workloads import CROSSING, crossing
+
 AGENTS, EPISODE = 10, 600
-CROSSING = 280  # steps, in which nearly every team gets across
 
 
 def parallel_run(env, steps: int):
@@ -33,20 +34,8 @@ def parallel_run(env, steps: int):
 
 
 def crossing_run(worlds: int, **options):
-    """Teams that a PD flies through the clutter. Its actions are recorded first, so that they are not timed."""
-    env = gym.make_vec(NAVIGATION, worlds, num_threads=1, autoreset_mode="same_step", **options)
-    observations, actions, connected = env.reset(seed=0)[0], [], []
-    for _ in range(CROSSING):
-        actions.append(3.0 * (1.3 * observations[..., 4:6] - observations[..., 2:4]))
-        observations, *_, info = env.step(actions[-1])
-        connected.append(info["connected"].mean())
-    print(f"crossing teams are connected on {100 * np.mean(connected):.0f} % of steps")
-
-    def run() -> None:
-        env.reset(seed=0)
-        for action in actions:
-            env.step(action)
-
+    run, connected = crossing(gym.make_vec(NAVIGATION, worlds, num_threads=1, autoreset_mode="same_step", **options))
+    print(f"crossing teams are connected on {100 * connected:.0f} % of steps")
     return run
 
 

@@ -48,9 +48,16 @@ def _options(**hints: bool) -> dict[str, Any]:
     return {"nogil": True, "error_model": "numpy"} | {name: on for name, on in hints.items() if _is_known(name)}
 
 
+def _ignoring_constants(compiled: Any) -> Any:
+    """Numba would compile a function once more for each constant argument, and for a counter that starts at 0."""
+    if typed_call := getattr(compiled, "get_call_template", None):
+        compiled.get_call_template = lambda types, named: typed_call(tuple(map(unliteral, types)), named)
+    return compiled
+
+
 def _compile(function: Function, **hints: bool) -> Function:
     options = _options(no_cfunc_wrapper=True, **hints)
-    return cast(Function, _cached(function, options) or numba.njit(**options)(function))
+    return cast(Function, _ignoring_constants(_cached(function, options) or numba.njit(**options)(function)))
 
 
 def kernel(function: Function) -> Function:
@@ -72,17 +79,46 @@ class _Subroutine:
     def __init__(self, function: Callable[..., Any], options: dict[str, Any]) -> None:
         self.function = function
         hidden = _options(_nrt=False, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-        self.compiled: Any = numba.njit(**hidden | options)(function)
-        if typed_call := getattr(self.compiled, "get_call_template", None):
-            # Numba would compile it once more for each constant argument, and for a counter that starts at 0.
-            self.compiled.get_call_template = lambda types, named: typed_call(tuple(map(unliteral, types)), named)
+        self.compiled = _ignoring_constants(numba.njit(**hidden | options)(function))
         functools.update_wrapper(self, function)
 
     def __call__(self, *arguments: Any) -> Any:
         return self.function(*arguments)
 
 
-typeof_impl.register(_Subroutine, lambda routine, context: typeof_impl(routine.compiled, context))
+class _Direct:
+    """Looks only at its arguments' classes. Numba would examine each field, which costs more than a small step."""
+
+    def __init__(self, compiled: Any) -> None:
+        self.compiled, self._checked = compiled, bool(getattr(getattr(numba, "config", None), "BOUNDSCHECK", None))
+        self._entries: dict[tuple[type, ...], Callable[..., Any]] = {}
+        functools.update_wrapper(self, compiled.py_func)
+
+    def __call__(self, *arguments: Any) -> Any:
+        classes = tuple(map(type, arguments))
+        entry = self._entries.get(classes)
+        if entry is None or self._checked:
+            found = self.compiled.compile(tuple(map(numba.typeof, arguments)))
+            if entry not in (None, found):
+                raise TypeError(f"{self.compiled} was given arrays of another dtype or layout than before")
+            entry = self._entries[classes] = found
+        return entry(*arguments)
+
+
+def _type_as_compiled(routine: Any, context: Any) -> Any:
+    return typeof_impl(routine.compiled, context)
+
+
+typeof_impl.register(_Subroutine, _type_as_compiled)
+typeof_impl.register(_Direct, _type_as_compiled)
+
+
+def direct(compiled: Function) -> Function:
+    """Goes above `kernel`, for one whose callers always pass writable arrays of the same dtypes and layouts.
+
+    That is verified only under NUMBA_BOUNDSCHECK=1.
+    """
+    return cast(Function, _Direct(compiled)) if hasattr(compiled, "compile") else compiled
 
 
 def subroutine(function: Function) -> Function:

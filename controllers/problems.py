@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, kernel
+from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
 from controllers.horizon import Horizon
 from controllers.row_table import RowTable
@@ -83,6 +83,7 @@ def _write_problem(entries: Array, horizon: Horizon, velocity: Array, target: Ar
         upper[row] = UNBOUNDED
 
 
+@direct
 @kernel
 def _write_problems(
     robots: Array,
@@ -109,6 +110,7 @@ def _write_problems(
     return start
 
 
+@direct
 @kernel
 def _adopt_solutions(robots: Array, places: Array, numbers: Array, tolerance: float, plans: Array) -> int:
     """Move to the front of `robots` those whose solution is NaN or breaks a row, and return their number."""

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from conn_envs._jit import kernel
+from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
 from conn_envs.world.geometry import norm
 from controllers.constraints.condition import can_bind
@@ -24,6 +24,7 @@ _ENTRY = np.dtype(
 )
 
 
+@direct
 @kernel
 def _append(entries: Array, counts: Array, rows: Any, sample: int, constraint: int, unit: float, most: float) -> bool:
     """Return False, and change nothing that counts, if the rows do not fit."""

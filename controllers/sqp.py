@@ -64,7 +64,7 @@ class TeamSqp:
         velocities = np.maximum(np.minimum(velocities, scenario.max_speed), -scenario.max_speed)
         samples = range(len(self._times) if iterations > 1 else 1)
         now, *later = (self._forecast(sample, positions, velocities) for sample in samples)
-        plans, targets = np.zeros((n, 2, 1 + len(self._brake))), targets @ self._veer
+        plans, targets = np.zeros((n, 2, 1 + len(self._brake))), np.matmul(targets, self._veer, order="C")
         plans[:, :, 0], counts[:] = velocities / self._speed_unit, 0
         self._add_rows(0, Prediction(scenario, self._dt, time, now.positions, velocities, now, now, epsilon))
         first_counts = counts.copy()  # the first sample is the state itself, so its rows serve every iteration

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, kernel
+from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.envs.batch import Batch, Settings, limits_of, team_of
 from conn_envs.envs.map_store import Maps, obstacles_of
@@ -30,6 +30,7 @@ def empty_motion_work(num_robots: int, num_obstacles: int) -> MotionWork:
     return MotionWork(np.zeros((4, num_robots, 2)), empty_neighbours(num_robots), room_for_queries(num_obstacles))
 
 
+@direct
 @kernel
 def advance_worlds(
     batch: Batch, maps: Maps, settings: Settings, work: MotionWork, actions: Array, phases: int, first: int, end: int
@@ -79,6 +80,7 @@ def _void_pushes_at_the_edge(commanded: Array, wind: Array, stop_times: Array) -
                 commanded[i, axis] = 0.0
 
 
+@direct
 @kernel
 def shield_worlds(
     batch: Batch, maps: Maps, dt: float, links: bool, work: ShieldWork, found: Array, first: int, end: int

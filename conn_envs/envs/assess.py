@@ -5,16 +5,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import kernel, subroutine
+from conn_envs._jit import direct, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.envs.batch import Batch, Settings, limits_of, team_of
 from conn_envs.envs.map_store import Maps, obstacles_of
 from conn_envs.envs.task import score
 from conn_envs.world.effects import measure
-from conn_envs.world.graph import NO_ROOM, Graph, build_graph, empty_graph
+from conn_envs.world.graph import NO_ROOM, Graph, build_graph, empty_graph, enlarged
 from conn_envs.world.obstacle_index import room_for_queries
 from conn_envs.world.sensing import LAMBDA2_ENTRY, Senses, bounded_lambda2, empty_senses, observe
-from conn_envs.world.spectrum.dense import load_laplacian, solve_laplacians
+from conn_envs.world.spectrum.dense import SMALL_TEAM, empty_laplacians, load_laplacian, solve_laplacians
 from conn_envs.world.spectrum.sparse import VALUE_TOLERANCE, fiedler
 from conn_envs.world.spectrum.tridiagonal import LANES
 
@@ -26,14 +26,17 @@ class SensingWork(NamedTuple):
     graph: Graph
     senses: Senses
     found: Array
+    laplacians: Array
+    waiting: Array  # (LANES,) the worlds whose λ₂ is still to be found
 
 
-def empty_sensing_work(num_robots: int, num_obstacles: int) -> SensingWork:
-    return SensingWork(empty_graph(num_robots), empty_senses(num_robots), room_for_queries(num_obstacles))
+def empty_sensing_work(n: int, num_obstacles: int) -> SensingWork:
+    found, waiting = room_for_queries(num_obstacles), np.empty(LANES, np.int64)
+    return SensingWork(empty_graph(n), empty_senses(n), found, empty_laplacians(), waiting)
 
 
 @subroutine
-def _publish_lambda2(lambda2: float, batch: Batch, world: int, observations: Array) -> None:
+def _set_lambda2(batch: Batch, observations: Array, world: int, lambda2: float) -> None:
     batch.outcomes[world]["lambda2"] = lambda2
     for i in range(observations.shape[1]):
         batch.signals[world, i]["lambda2"] = lambda2
@@ -41,56 +44,80 @@ def _publish_lambda2(lambda2: float, batch: Batch, world: int, observations: Arr
             observations[world, i, LAMBDA2_ENTRY] = bounded_lambda2(lambda2)
 
 
+@direct
 @kernel
+def _publish(batch: Batch, observations: Array, worlds: Array, values: Array, count: int) -> None:
+    for k in range(count):
+        _set_lambda2(batch, observations, worlds[k], values[k])
+
+
+@direct
+@kernel
+def _assess_some(
+    batch: Batch,
+    maps: Maps,
+    settings: Settings,
+    work: SensingWork,
+    observations: Array,
+    which: int,
+    first: int,
+    end: int,
+) -> tuple[int, int, int]:
+    """Go on until λ₂ must be solved for: when small teams have filled the lanes, or after each large one.
+
+    Return the next world, how many are waiting, and the last one's number of links or NO_ROOM.
+    """
+    n, waiting, count = observations.shape[1], 0, 0
+    for world in range(first, end):
+        state = batch.worlds[world]
+        if not which & (RESTARTING if state["restarting"] else MOVED | LOOK):
+            continue
+        team, limits = team_of(batch, world), limits_of(batch, world)
+        count, parts = build_graph(team.positions, limits.comm_radius, work.graph)
+        if count == NO_ROOM:
+            return world, waiting, count
+        if not which & LOOK:
+            measure(team.positions, settings.position_noise, state["stream"], team.measured_positions)
+            measure(team.velocities, settings.velocity_noise, state["stream"], team.measured_velocities)
+        obstacles, links = obstacles_of(maps, world, work.found), work.graph.links
+        positions, velocities, seen = team.measured_positions, team.measured_velocities, observations[world]
+        observe(team.positions, positions, velocities, team.goals, obstacles, limits, links, count, work.senses, seen)
+        if not which & LOOK:
+            if state["restarting"]:
+                state["restarting"], batch.outcomes[world]["min_clearance"] = 0, math.inf
+            score(batch, world, settings, limits, parts == 1, work.senses.clearance)
+        if parts > 1 or n == 1:
+            _set_lambda2(batch, observations, world, 0.0)
+            continue
+        if n <= SMALL_TEAM:
+            load_laplacian(work.laplacians, waiting, n, links, count, limits.comm_radius)
+        work.waiting[waiting] = world
+        waiting += 1
+        if n > SMALL_TEAM or waiting == LANES:
+            return world + 1, waiting, count
+    return end, waiting, count
+
+
 def assess_worlds(
     batch: Batch,
     maps: Maps,
     settings: Settings,
     work: SensingWork,
-    laplacians: Array | None,
-    vector: Array | None,
     observations: Array,
     which: int,
     first: int,
     end: int,
-) -> int:
-    """Return `end`, or the first world whose links need a larger graph.
-
-    Small teams take `laplacians` and others a `vector` of N. The solver whose room is None is not even compiled.
-    """
-    n, lanes = observations.shape[1], 0
-    for world in range(first, end):
-        state = batch.worlds[world]
-        if which & (RESTARTING if state["restarting"] else MOVED | LOOK):
-            team, limits = team_of(batch, world), limits_of(batch, world)
-            count, parts = build_graph(team.positions, limits.comm_radius, work.graph)
-            if count == NO_ROOM:
-                return world
-            if not which & LOOK:
-                measure(team.positions, settings.position_noise, state["stream"], team.measured_positions)
-                measure(team.velocities, settings.velocity_noise, state["stream"], team.measured_velocities)
-            obstacles, links = obstacles_of(maps, world, work.found), work.graph.links
-            positions, velocities, seen = team.measured_positions, team.measured_velocities, observations[world]
-            observe(
-                team.positions, positions, velocities, team.goals, obstacles, limits, links, count, work.senses, seen
-            )
-            if not which & LOOK:
-                if state["restarting"]:
-                    state["restarting"], batch.outcomes[world]["min_clearance"] = 0, math.inf
-                score(batch, world, settings, limits, parts == 1, work.senses.clearance)
-            if parts > 1 or n == 1:
-                _publish_lambda2(np.float64(0.0), batch, world, observations)
-            elif vector is not None:
-                lambda2 = fiedler(links, count, limits.comm_radius, VALUE_TOLERANCE, vector)
-                _publish_lambda2(lambda2, batch, world, observations)
-            elif laplacians is not None:
-                load_laplacian(laplacians, lanes, n, links, count, limits.comm_radius)
-                laplacians[0]["world"][lanes] = world
-                lanes += 1
-        if laplacians is not None and (lanes == LANES or world == end - 1):
-            solve_laplacians(laplacians, n, lanes)
-            for lane in range(lanes):
-                solved = laplacians[0]
-                _publish_lambda2(solved["reduced"]["value"][lane], batch, solved["world"][lane], observations)
-            lanes = 0
-    return end
+) -> SensingWork:
+    """Return `work`, with a larger graph if the links needed one. Only the solver that is used gets compiled."""
+    n = observations.shape[1]
+    while first < end:
+        first, waiting, count = _assess_some(batch, maps, settings, work, observations, which, first, end)
+        if waiting and n <= SMALL_TEAM:
+            _publish(batch, observations, work.waiting, solve_laplacians(work.laplacians, n, waiting), waiting)
+        elif waiting:
+            radius = float(limits_of(batch, first - 1).comm_radius)
+            lambda2 = fiedler(work.graph.links, count, radius, VALUE_TOLERANCE, np.empty(n))
+            _publish(batch, observations, work.waiting, np.array([lambda2]), 1)
+        if count == NO_ROOM:
+            work = work._replace(graph=enlarged(work.graph))
+    return work

@@ -5,16 +5,12 @@ from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any
 
-import numpy as np
-
 from conn_envs._types import Array
 from conn_envs.envs.advance import COMMAND, advance_worlds, empty_motion_work, shield_worlds
 from conn_envs.envs.assess import assess_worlds, empty_sensing_work
 from conn_envs.envs.batch import Batch, Settings
 from conn_envs.envs.map_store import Maps, MapStore
-from conn_envs.world.graph import enlarged
 from conn_envs.world.shield import empty_shield_work
-from conn_envs.world.spectrum.dense import SMALL_TEAM, empty_laplacians
 
 
 class _Share:
@@ -24,7 +20,6 @@ class _Share:
         self._first, self._end = worlds.start, worlds.stop
         self.motion, self._sensing = empty_motion_work(n, num_obstacles), empty_sensing_work(n, num_obstacles)
         self._shield = empty_shield_work(n, num_obstacles) if shield else None
-        self._solver: tuple[Any, Any] = (empty_laplacians(), None) if n <= SMALL_TEAM else (None, np.empty(n))
 
     def run(
         self, batch: Batch, maps: Maps, settings: Settings, actions: Array, phases: int, observations: Array, which: int
@@ -36,11 +31,8 @@ class _Share:
             phases &= ~COMMAND
         if phases:
             advance_worlds(batch, maps, settings, self.motion, actions, phases, first, end)
-        while which:
-            first = assess_worlds(batch, maps, settings, self._sensing, *self._solver, observations, which, first, end)
-            if first == end:
-                break
-            self._sensing = self._sensing._replace(graph=enlarged(self._sensing.graph))
+        if which:
+            self._sensing = assess_worlds(batch, maps, settings, self._sensing, observations, which, first, end)
 
 
 class Stepper:

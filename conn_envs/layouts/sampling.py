@@ -4,22 +4,17 @@ import math
 
 import numpy as np
 
-from conn_envs._jit import allocating_kernel
+from conn_envs._jit import kernel
 from conn_envs._types import Array
 from conn_envs.world.randomness import uniform
 
 _TRIES = 400
 
 
-@allocating_kernel
-def place_discs(stream: Array, radii: Array, half_x: float, half_y: float, gap: float) -> Array:
-    """Discs placed in order, uniformly, inside a box about the origin and `gap` apart.
-
-    A disc that finds no room ends the placing: the result then has fewer rows than `radii`.
-    """
-    discs = np.empty((len(radii), 3))
-    for count, radius in enumerate(radii):
-        free = False
+@kernel
+def _place(stream: Array, radii: Array, half_x: float, half_y: float, gap: float, discs: Array) -> int:
+    for count in range(len(radii)):
+        radius, free = radii[count], False
         for _ in range(_TRIES):
             x = (2.0 * uniform(stream) - 1.0) * (half_x - radius)
             y = (2.0 * uniform(stream) - 1.0) * (half_y - radius)
@@ -32,18 +27,31 @@ def place_discs(stream: Array, radii: Array, half_x: float, half_y: float, gap: 
                 discs[count, 0], discs[count, 1], discs[count, 2] = x, y, radius
                 break
         if not free:
-            return discs[:count]
-    return discs
+            return count
+    return len(radii)
 
 
-@allocating_kernel
-def draw_radii(stream: Array, area: float, smallest: float, largest: float) -> Array:
-    """Uniform radii whose discs add up to `area`, to within half of the smallest disc."""
-    radii = np.empty(int(area / (math.pi * smallest**2)) + 2)
+def place_discs(stream: Array, radii: Array, half_x: float, half_y: float, gap: float) -> Array:
+    """Discs placed in order, uniformly, inside a box about the origin and `gap` apart.
+
+    A disc that finds no room ends the placing: the result then has fewer rows than `radii`.
+    """
+    discs = np.empty((len(radii), 3))
+    return discs[: _place(stream, radii, half_x, half_y, gap, discs)]
+
+
+@kernel
+def _draw(stream: Array, area: float, smallest: float, largest: float, radii: Array) -> int:
     count = 0
     while area > 0.5 * math.pi * smallest**2:
         radius = smallest + (largest - smallest) * uniform(stream)
         radii[count] = max(min(radius, math.sqrt(area / math.pi)), smallest)
         area -= math.pi * radii[count] ** 2
         count += 1
-    return radii[:count]
+    return count
+
+
+def draw_radii(stream: Array, area: float, smallest: float, largest: float) -> Array:
+    """Uniform radii whose discs add up to `area`, to within half of the smallest disc."""
+    radii = np.empty(int(area / (math.pi * smallest**2)) + 2)
+    return radii[: _draw(stream, area, smallest, largest, radii)]

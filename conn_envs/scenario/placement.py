@@ -1,26 +1,28 @@
-"""Finding starts and goals that are too close to something. It runs once for a scenario, so it just scans."""
+"""Finding a start or goal that is out of place. It runs once for a scenario, so it just scans."""
 
 import math
 
 from conn_envs._jit import kernel
 from conn_envs._types import Array
 
+SOUND, OUT_OF_BOUNDS, AT_OBSTACLE, AT_POINT = range(4)
+
 
 @kernel
-def first_crowded_pair(points: Array, spacing: float) -> tuple[int, int]:
-    """The first two points closer than `spacing`, or (−1, −1)."""
+def first_misplaced(points: Array, bounds: Array, discs: Array, spacing: float) -> tuple[int, int, int]:
+    """What is wrong, the point at fault, and the disc or earlier point that is nearer to it than `spacing`."""
     for i in range(len(points)):
-        for j in range(i):
-            if math.sqrt((points[i, 0] - points[j, 0]) ** 2 + (points[i, 1] - points[j, 1]) ** 2) < spacing:
-                return j, i
-    return -1, -1
-
-
-@kernel
-def first_covered_point(points: Array, discs: Array, spacing: float) -> tuple[int, int]:
-    """The first point closer than `spacing` to a disc's surface, and that disc, or (−1, −1)."""
+        for axis in range(2):
+            if not bounds[axis, 0] <= points[i, axis] <= bounds[axis, 1]:
+                return OUT_OF_BOUNDS, i, i
     for i in range(len(points)):
         for k in range(len(discs)):
-            if math.sqrt((points[i, 0] - discs[k, 0]) ** 2 + (points[i, 1] - discs[k, 1]) ** 2) - discs[k, 2] < spacing:
-                return i, k
-    return -1, -1
+            x, y = points[i, 0] - discs[k, 0], points[i, 1] - discs[k, 1]
+            if math.sqrt(x * x + y * y) - discs[k, 2] < spacing:
+                return AT_OBSTACLE, i, k
+    for i in range(len(points) if spacing else 0):
+        for j in range(i):
+            x, y = points[i, 0] - points[j, 0], points[i, 1] - points[j, 1]
+            if math.sqrt(x * x + y * y) < spacing:
+                return AT_POINT, i, j
+    return SOUND, 0, 0

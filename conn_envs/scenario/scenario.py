@@ -12,7 +12,7 @@ from conn_envs._types import Array, PathLike
 from conn_envs.scenario.checks import ScenarioError, number, positive_number, table
 from conn_envs.scenario.file import read_scenario, write_scenario
 from conn_envs.scenario.limits import MAX_OBSTACLES, MAX_ROBOTS, Limits
-from conn_envs.scenario.placement import first_covered_point, first_crowded_pair
+from conn_envs.scenario.placement import AT_OBSTACLE, AT_POINT, OUT_OF_BOUNDS, first_misplaced
 from conn_envs.scenario.shapes import cover_shapes
 
 PAPER_RULES = {
@@ -110,20 +110,17 @@ class Scenario:
 
     def _check_places(self, owners: list[str]) -> None:
         for name, points, spacing in (("starts", self.starts, self.min_distance), ("goals", self.goals, 0.0)):
-            outside = (points < self.bounds[:, 0]) | (points > self.bounds[:, 1])
-            if outside.any():
-                i = int(outside.any(axis=1).argmax())
+            fault, i, k = first_misplaced(points, self.bounds, self.obstacles, spacing)
+            if fault == OUT_OF_BOUNDS:
                 raise ScenarioError(f"{name}[{i}]: {points[i].tolist()} is out of bounds {self.bounds.tolist()}")
-            i, k = first_covered_point(points, self.obstacles, spacing)
-            if i >= 0:
+            if fault == AT_OBSTACLE:
                 plain = len(self.obstacles) - len(owners)
                 owner = f"obstacles[{k}]" if k < plain else owners[k - plain]
                 inside = np.linalg.norm(points[i] - self.obstacles[k, :2]) < self.obstacles[k, 2]
                 where = "inside" if inside else f"within min_distance {spacing:g} of"
                 raise ScenarioError(f"{name}[{i}]: {points[i].tolist()} is {where} an obstacle, {owner}")
-        i, j = first_crowded_pair(self.starts, self.min_distance)
-        if i >= 0:
-            raise ScenarioError(f"starts[{j}]: is within min_distance {self.min_distance:g} of starts[{i}]")
+            if fault == AT_POINT:
+                raise ScenarioError(f"{name}[{i}]: is within min_distance {spacing:g} of {name}[{k}]")
 
     @property
     def num_robots(self) -> int:

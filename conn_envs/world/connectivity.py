@@ -17,13 +17,15 @@ from conn_envs.world.state import team_array
 
 
 class ConnectivityGauge:
-    """Measures teams of one size, reusing its memory. Positions are checked, writable float64 arrays."""
+    """Measures teams of one size, reusing its memory."""
 
     def __init__(self, num_robots: int) -> None:
         self.graph, self.links = empty_graph(num_robots), 0
-        self._laplacians: Array | None = None
+        self._laplacians = empty_laplacians()
 
     def connected(self, positions: Array, comm_radius: float) -> bool:
+        if positions.shape != (len(self.graph.part), 2):
+            raise ValueError(f"expected the positions of {len(self.graph.part)} robots, got {positions.shape}")
         self.graph, self.links, parts = fill_graph(positions, comm_radius, self.graph)
         return parts == 1
 
@@ -33,11 +35,8 @@ class ConnectivityGauge:
             return 0.0
         if n > SMALL_TEAM:
             return fiedler(self.graph.links, self.links, comm_radius, VALUE_TOLERANCE, np.empty(n))
-        if self._laplacians is None:
-            self._laplacians = empty_laplacians()
         load_laplacian(self._laplacians, 0, n, self.graph.links, self.links, comm_radius)
-        solve_laplacians(self._laplacians, n, 1)
-        return self._laplacians["reduced"]["value"].item(0)
+        return solve_laplacians(self._laplacians, n, 1).item()
 
     def fiedler(self, positions: Array, comm_radius: float) -> tuple[float, Array]:
         """λ₂ and its unit vector; zeros for a disconnected team or a lone robot."""

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, kernel
+from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.world.neighbourhood import add_links
 from conn_envs.world.robot_index import Pairs, RobotIndex, empty_pairs, empty_robot_index, index_robots
@@ -69,6 +69,7 @@ def edge_weight_slopes(squared_length: float, comm_radius: float) -> tuple[float
     return weight, -common * slack, common * unit * (1.0 + 2.0 * _LN2 * slack * slack)
 
 
+@direct
 @kernel
 def build_graph(positions: Array, comm_radius: float, graph: Graph) -> tuple[int, int]:
     """Find links and parts, and return the number of each; or NO_ROOM, to be called again once `enlarged`."""
@@ -83,7 +84,8 @@ def build_graph(positions: Array, comm_radius: float, graph: Graph) -> tuple[int
 
 def fill_graph(positions: Array, comm_radius: float, graph: Graph) -> tuple[Graph, int, int]:
     """`build_graph`, in a larger graph if need be."""
-    while (counts := build_graph(positions, comm_radius, graph))[0] == NO_ROOM:
+    positions = np.array(positions, np.float64, order="C")
+    while (counts := build_graph(positions, float(comm_radius), graph))[0] == NO_ROOM:
         graph = enlarged(graph)
     return graph, *counts
 
@@ -95,6 +97,5 @@ def sorted_pairs(ends: Array) -> Array:
 
 def links_of(positions: Array, comm_radius: float) -> Array:
     """The linked pairs (i, j) with i < j, in order, shaped (links, 2)."""
-    points = np.array(positions, np.float64, order="C")
-    graph, links, _ = fill_graph(points, float(comm_radius), empty_graph(len(points)))
+    graph, links, _ = fill_graph(positions, comm_radius, empty_graph(len(positions)))
     return sorted_pairs(graph.links.ends[:links])

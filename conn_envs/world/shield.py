@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conn_envs._jit import inline_kernel, kernel
+from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.scenario.checks import positive_number
 from conn_envs.scenario.limits import Limits
@@ -142,6 +142,7 @@ def _safest_shift(
         share = 0.5 * share if share > 1e-3 else 0.0
 
 
+@direct
 @kernel
 def apply_shield(
     positions: Array,

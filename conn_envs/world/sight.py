@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from conn_envs._jit import kernel
+from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
 from conn_envs.world.geometry import nearest_on_segment, norm
 from conn_envs.world.obstacle_index import ObstacleIndex, obstacles_near
@@ -10,6 +10,7 @@ from conn_envs.world.obstacle_index import ObstacleIndex, obstacles_near
 _GRAZE = 1e-3  # a robot that rests against its margin still sees along the tangent
 
 
+@direct
 @kernel
 def in_sight(ax: float, ay: float, bx: float, by: float, obstacles: ObstacleIndex, berth: float) -> bool:
     """Whether [a, b] gives each disc `berth`, or at least as much as its nearer end does."""

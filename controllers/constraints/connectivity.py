@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from conn_envs._jit import kernel, subroutine
+from conn_envs._jit import direct, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.geometry import norm
@@ -44,6 +44,7 @@ def _own_terms(
     return value, rate, drift, gradient_x, gradient_y
 
 
+@direct
 @kernel
 def _connectivity_rows(
     positions: Array, velocities: Array, team: Team, radius: float, epsilon: float, gain: float, rows: Any

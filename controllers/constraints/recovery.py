@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, kernel, subroutine
+from conn_envs._jit import direct, inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.geometry import norm
@@ -63,6 +63,7 @@ def _rank_partners(
     return count, strangers
 
 
+@direct
 @kernel
 def _choose_partners(
     positions: Array,
@@ -87,6 +88,7 @@ def _choose_partners(
             partners[i, slot] = -1
 
 
+@direct
 @kernel
 def _recovery_rows(
     positions: Array,

@@ -6,7 +6,7 @@ D is the radius to keep, in m. The rows are hard, and each robot of a pair takes
 import math
 from typing import Any
 
-from conn_envs._jit import inline_kernel, kernel, subroutine
+from conn_envs._jit import direct, inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
 from conn_envs.scenario.scenario import Scenario
@@ -49,6 +49,7 @@ def _add(rows: Any, first: int, count: int, robot: int, row: Row, max_accel: flo
     return max(count, place + 1)
 
 
+@direct
 @kernel
 def _safety_rows(
     positions: Array,

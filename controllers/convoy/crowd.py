@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import allocating_kernel, inline_kernel, kernel
+from conn_envs._jit import allocating_kernel, direct, inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
 from conn_envs.world.dynamics import acceleration_range
@@ -80,6 +80,7 @@ def _axis_distance(crowd: Crowd, lookaheads: Array, i: int) -> float:
     return max(abs(lookaheads[i, 0] - crowd.stops[i, 0]), abs(lookaheads[i, 1] - crowd.stops[i, 1]))
 
 
+@direct
 @kernel
 def prefer_velocities(
     crowd: Crowd, velocities: Array, lookaheads: Array, targets: Array, limits: Limits, dt: float
@@ -184,6 +185,7 @@ def _relative_rate(crowd: Crowd, i: int, j: int) -> tuple[float, float, float]:
     return crowd.rates[i, 0] - crowd.rates[j, 0], crowd.rates[i, 1] - crowd.rates[j, 1], reduced
 
 
+@direct
 @kernel
 def settle(
     crowd: Crowd, positions: Array, goals: Array, discs: ObstacleIndex, limits: Limits, rules: CrowdRules

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from conn_envs._jit import kernel
+from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
 from conn_envs.world.graph import edge_weight
 from conn_envs.world.robot_index import Pairs
@@ -21,15 +21,15 @@ _LAPLACIANS = np.dtype(
         ("scale", "f8", LANES),
         ("overlap", "f8", LANES),
         ("reduced", TRIDIAGONALS),
-        ("world", "i8", LANES),  # for the caller, to note whose lane it is
     ]
 )
 
 
 def empty_laplacians() -> Array:
-    return np.zeros(1, _LAPLACIANS)
+    return np.empty(1, _LAPLACIANS)
 
 
+@direct
 @kernel
 def load_laplacian(laplacians: Array, lane: int, n: int, links: Pairs, count: int, comm_radius: float) -> None:
     matrix = laplacians[0]["matrix"]
@@ -43,12 +43,14 @@ def load_laplacian(laplacians: Array, lane: int, n: int, links: Pairs, count: in
         matrix[j, j, lane] += weight
 
 
+@direct
 @kernel
-def solve_laplacians(laplacians: Array, n: int, lanes: int) -> None:
-    """Put each loaded lane's λ₂ into `["reduced"]["value"]`, for teams of at least two."""
+def _solve(laplacians: Array, n: int, lanes: int, values: Array) -> None:
     work = laplacians[0]
     matrix, image, scale, overlap = work["matrix"], work["image"], work["scale"], work["overlap"]
     diagonal, squared_coupling = work["reduced"]["diagonal"], work["reduced"]["squared_coupling"]
+    for lane in range(lanes):
+        squared_coupling[0, lane] = 0.0
     for k in range(n):
         squared = squared_coupling[k + 1]
         for lane in range(lanes):
@@ -79,4 +81,11 @@ def solve_laplacians(laplacians: Array, n: int, lanes: int) -> None:
                     matrix[i, j, lane] -= matrix[i, k, lane] * image[j, lane] + image[i, lane] * matrix[j, k, lane]
     lowest_eigenvalues(work["reduced"], n, lanes, 0.0)
     for lane in range(lanes):
-        work["reduced"]["value"][lane] = max(work["reduced"]["value"][lane], 0.0)
+        values[lane] = max(work["reduced"]["value"][lane], 0.0)
+
+
+def solve_laplacians(laplacians: Array, n: int, lanes: int) -> Array:
+    """λ₂ in each of the first `lanes`, for teams of at least two."""
+    values = np.empty(lanes)
+    _solve(laplacians, n, lanes, values)
+    return values

@@ -7,7 +7,7 @@ import math
 
 import numpy as np
 
-from conn_envs._jit import allocating_kernel, summing_subroutine
+from conn_envs._jit import allocating_kernel, direct, summing_subroutine
 from conn_envs._types import Array
 from conn_envs.world.graph import edge_weight
 from conn_envs.world.robot_index import Pairs
@@ -72,6 +72,7 @@ def _iterate(band: Band, basis: Array, reduced: Array, work: Array, tolerance: f
     return largest, converged
 
 
+@direct
 @allocating_kernel
 def fiedler(links: Pairs, count: int, comm_radius: float, tolerance: float, vector: Array) -> float:
     """λ₂ of a connected team of at least two, from its first `count` links. The unit eigenvector goes into `vector`."""
