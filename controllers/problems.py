@@ -13,6 +13,7 @@ from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
 from controllers.horizon import Horizon
 from controllers.row_table import RowTable
+from controllers.solvers import SOLVERS
 
 UNBOUNDED = 1e30  # what both solvers take for infinity
 _RELAXED_WEIGHT = 1e4  # of a hard row that has been made soft
@@ -27,12 +28,10 @@ class Problem(NamedTuple):
 
 
 @inline_kernel
-def problem_at(numbers: Array, start: int, rows: int, columns: int) -> Problem:
-    f = start + rows * columns
-    lower = f + columns
-    upper = lower + rows
-    x = upper + rows
-    return Problem(numbers[f:lower], numbers[start:f], numbers[lower:upper], numbers[upper:x], numbers[x : x + columns])
+def _problem_at(numbers: Array, cuts: Array) -> Problem:
+    """`cuts` are where its five parts begin, and where the last ends."""
+    a, f, lower, upper, x, end = cuts[0], cuts[1], cuts[2], cuts[3], cuts[4], cuts[5]
+    return Problem(numbers[f:lower], numbers[a:f], numbers[lower:upper], numbers[upper:x], numbers[x:end])
 
 
 @inline_kernel
@@ -93,7 +92,7 @@ def _write_problems(
     horizon: Horizon,
     plans: Array,
     targets: Array,
-    places: Array,
+    cuts: Array,
     numbers: Array,
 ) -> int:
     """Return the room that they need. Those that do not fit are not written."""
@@ -101,22 +100,21 @@ def _write_problems(
     for k in range(len(robots)):
         own = entries[robots[k], : counts[robots[k]]]
         rows, columns = 2 * len(horizon.limit_rows) + len(own), _number_slacks(own, relaxed, 2 * len(horizon.cost))
-        places[k, 0], places[k, 1], places[k, 2] = start, rows, columns
-        end = start + rows * columns + 2 * (rows + columns)
-        if end <= len(numbers):
-            problem = problem_at(numbers, start, rows, columns)
-            _write_problem(own, horizon, plans[robots[k], :, 0], targets[robots[k]], problem)
-        start = end
+        for part, size in enumerate((0, rows * columns, columns, rows, rows, columns)):
+            start += size
+            cuts[k, part] = start
+        if start <= len(numbers):
+            _write_problem(own, horizon, plans[robots[k], :, 0], targets[robots[k]], _problem_at(numbers, cuts[k]))
     return start
 
 
 @direct
 @kernel
-def _adopt_solutions(robots: Array, places: Array, numbers: Array, tolerance: float, plans: Array) -> int:
+def _adopt_solutions(robots: Array, cuts: Array, numbers: Array, tolerance: float, plans: Array) -> int:
     """Move to the front of `robots` those whose solution is NaN or breaks a row, and return their number."""
     unsolved, unknowns = 0, plans.shape[2] - 1
     for k in range(len(robots)):
-        _, matrix, lower, upper, x = problem_at(numbers, places[k, 0], places[k, 1], places[k, 2])
+        _, matrix, lower, upper, x = _problem_at(numbers, cuts[k])
         sound = True
         for row in range(len(lower)):
             value = 0.0
@@ -133,18 +131,23 @@ def _adopt_solutions(robots: Array, places: Array, numbers: Array, tolerance: fl
 
 
 class Problems:
-    """Builds the QPs of a team and checks their solutions. `plans` is (N, 2, 1 + unknowns), of `Horizon`'s w."""
+    """The QPs of a team. `plans` is (N, 2, 1 + unknowns), of `Horizon`'s w."""
 
-    def __init__(self, num_robots: int, horizon: Horizon) -> None:
-        self._horizon, self._places, self._numbers = horizon, np.zeros((num_robots, 3), np.int64), np.empty(0)
+    def __init__(self, num_robots: int, horizon: Horizon, solver: str) -> None:
+        self._horizon, self._solver = horizon, solver
+        self._cuts, self._numbers = np.zeros((num_robots, 6), np.int64), np.empty(0)
 
-    def build(self, robots: Array, table: RowTable, relaxed: bool, plans: Array, targets: Array) -> list[Problem]:
-        """With `relaxed`, the hard rows of each constraint share a costly slack."""
-        task = (robots, table.entries, table.counts, relaxed, self._horizon, plans, targets, self._places)
+    def solve(self, robots: Array, table: RowTable, relaxed: bool, plans: Array, targets: Array) -> Array:
+        """Write the sound solutions for `robots` into `plans`, and return the robots that have none.
+
+        With `relaxed`, the hard rows of each constraint share a costly slack.
+        """
+        task = (robots, table.entries, table.counts, relaxed, self._horizon, plans, targets, self._cuts)
         while (room := _write_problems(*task, self._numbers)) > len(self._numbers):
             self._numbers = np.empty(2 * room)
-        return [problem_at(self._numbers, *place) for place in self._places[: len(robots)].tolist()]
-
-    def adopt_solutions(self, robots: Array, tolerance: float, plans: Array) -> Array:
-        """Write the sound solutions into `plans`, and return the robots that have none."""
-        return robots[: _adopt_solutions(robots, self._places, self._numbers, tolerance, plans)]
+        numbers, (solve, tolerance) = self._numbers, SOLVERS[self._solver]
+        for a, f, lower, upper, x, end in self._cuts[: len(robots)].tolist():
+            matrix = numbers[a:f].reshape(upper - lower, lower - f)
+            solution = solve(numbers[f:lower], matrix, numbers[lower:upper], numbers[upper:x])
+            numbers[x:end] = np.nan if solution is None else solution
+        return robots[: _adopt_solutions(robots, self._cuts, numbers, tolerance, plans)]

@@ -18,7 +18,6 @@ from controllers.horizon import Horizon
 from controllers.parameters import BarrierParameters
 from controllers.problems import Problems
 from controllers.row_table import RowTable
-from controllers.solvers import SOLVERS
 from controllers.units import Units
 
 
@@ -33,7 +32,7 @@ class TeamSqp:
     ) -> None:
         self.fallbacks = 0
         """Plans for which a robot's QP with hard rows had no solution."""
-        self._solver, self._constraints, self._scenario, self._dt = parameters.solver, constraints, scenario, dt
+        self._constraints, self._scenario, self._dt = constraints, scenario, dt
         n, units = scenario.num_robots, Units.of(scenario, dt)
         self._speed_unit, self._brake, self._veer = units.speed, horizon.brake, rotated(np.eye(2), -parameters.veer)
         self._times = (horizon.times * units.time).tolist()
@@ -41,7 +40,8 @@ class TeamSqp:
             horizon.samples[:, 0] * units.length,
             horizon.samples[:, 1] * units.speed,
         )
-        self._table, self._problems = RowTable(n, units.acceleration, scenario.max_accel), Problems(n, horizon)
+        self._table = RowTable(n, units.acceleration, scenario.max_accel)
+        self._problems = Problems(n, horizon, parameters.solver)
         self._gauges, self._found = [ConnectivityGauge(n) for _ in self._times], empty_pairs(n)
 
     def _forecast(self, sample: int, positions: Array, velocities: Array) -> Forecast:
@@ -73,17 +73,9 @@ class TeamSqp:
             for k, others in enumerate(later if iteration else (), 1):
                 own = (positions + plans @ self._displacements[k], plans @ self._velocities[k])
                 self._add_rows(k, Prediction(scenario, self._dt, time + self._times[k], *own, others, now, epsilon))
-            if len(unsolved := self._solve(np.arange(n), False, plans, targets)):
+            if len(unsolved := self._problems.solve(np.arange(n), self._table, False, plans, targets)):
                 failed.update(unsolved.tolist())
-                stuck = self._solve(unsolved, True, plans, targets)
+                stuck = self._problems.solve(unsolved, self._table, True, plans, targets)
                 plans[stuck, :, 1:] = plans[stuck, :, :1] * self._brake
         self.fallbacks += len(failed)
         return plans
-
-    def _solve(self, robots: Array, relaxed: bool, plans: Array, targets: Array) -> Array:
-        """Solve the QPs of `robots` into `plans`, and return those that are left unsolved."""
-        solve, tolerance = SOLVERS[self._solver]
-        for f, matrix, lower, upper, x in self._problems.build(robots, self._table, relaxed, plans, targets):
-            solution = solve(f, matrix.reshape(-1, len(f)), lower, upper)
-            x[:] = np.nan if solution is None else solution
-        return self._problems.adopt_solutions(robots, tolerance, plans)

@@ -40,7 +40,7 @@ def scatter(
     n, spacing = request.num_robots, 3.0 * request.min_distance
     gauge, radii, stream = ConnectivityGauge(n), np.zeros(n), new_stream(rng)
     for _ in range(max(5, _ATTEMPTS * PAPER_TEAM // max(n, PAPER_TEAM))):
-        points = np.ascontiguousarray(place_discs(stream, radii, half_x, half_y, spacing)[:, :2])
+        points = place_discs(stream, radii, half_x, half_y, spacing)[:, :2]
         if len(points) < n:
             continue
         if connected and 1 < n <= PAPER_TEAM:

@@ -4,13 +4,14 @@ import math
 
 import numpy as np
 
-from conn_envs._jit import kernel
+from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
 from conn_envs.world.randomness import uniform
 
 _TRIES = 400
 
 
+@direct
 @kernel
 def _place(stream: Array, radii: Array, half_x: float, half_y: float, gap: float, discs: Array) -> int:
     for count in range(len(radii)):
@@ -37,9 +38,10 @@ def place_discs(stream: Array, radii: Array, half_x: float, half_y: float, gap: 
     A disc that finds no room ends the placing: the result then has fewer rows than `radii`.
     """
     discs = np.empty((len(radii), 3))
-    return discs[: _place(stream, radii, half_x, half_y, gap, discs)]
+    return discs[: _place(stream, np.ascontiguousarray(radii, float), half_x, half_y, gap, discs)]
 
 
+@direct
 @kernel
 def _draw(stream: Array, area: float, smallest: float, largest: float, radii: Array) -> int:
     count = 0

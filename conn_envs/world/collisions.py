@@ -1,13 +1,14 @@
 """Collisions and clearance at every instant of a step."""
 
 import math
+from typing import Any
 
 import numpy as np
 
 from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.dynamics import Paths, motion_at
-from conn_envs.world.geometry import closest_approach, norm
+from conn_envs.world.geometry import closest_approach, nearest_on_segment, norm
 from conn_envs.world.neighbourhood import Neighbours, robots_near
 from conn_envs.world.obstacle_index import ObstacleIndex, narrowed, obstacles_near
 from conn_envs.world.robot_index import index_robots
@@ -30,6 +31,36 @@ def _least_distance(paths: Paths, i: int, j: int, x: float, y: float, dt: float)
         least = min(least, closest_approach(px - qx, py - qy, vx - wx, vy - wy, ax - bx, ay - by, until - t))
         t = until
     return least
+
+
+@inline_kernel
+def _distance_bounds(paths: Paths, i: int, j: int, x: float, y: float, dt: float) -> tuple[float, float]:
+    """On `_least_distance`, cheaply: a parabola strays from its chord by at most |a| dt² / 8."""
+    other = 1.0 * (i != j)
+    px = paths.starts[i, 0] - (x if i == j else paths.starts[j, 0])
+    py = paths.starts[i, 1] - (y if i == j else paths.starts[j, 1])
+    vx = paths.velocities[i, 0] - other * paths.velocities[j, 0]
+    vy = paths.velocities[i, 1] - other * paths.velocities[j, 1]
+    ax = paths.accelerations[i, 0] - other * paths.accelerations[j, 0]
+    ay = paths.accelerations[i, 1] - other * paths.accelerations[j, 1]
+    if paths.stop_times[i, 0] + paths.stop_times[i, 1] + paths.stop_times[j, 0] + paths.stop_times[j, 1] < 4.0 * dt:
+        return -math.inf, math.inf
+    near_x, near_y = nearest_on_segment(px, py, px + dt * (vx + 0.5 * dt * ax), py + dt * (vy + 0.5 * dt * ay))
+    chord = norm(near_x, near_y)
+    stray = 0.125 * dt * dt * norm(ax, ay) + 1e-12 * chord
+    return chord - stray, chord + stray
+
+
+@subroutine
+def _approach(
+    paths: Paths, i: int, j: int, x: float, y: float, radius: float, min_distance: float, dt: float, clearance: float
+) -> tuple[bool, float]:
+    """Whether robot i collides with robot j or, when j is i, with the disc at (x, y); and the new least clearance."""
+    least, most = _distance_bounds(paths, i, j, x, y, dt)
+    if least - radius >= clearance and (least - radius >= min_distance or most - radius < min_distance):
+        return most - radius < min_distance, clearance
+    distance = _least_distance(paths, i, j, x, y, dt) - radius
+    return distance < min_distance, min(clearance, distance)
 
 
 @inline_kernel
@@ -65,19 +96,16 @@ def sweep_collisions(
     for i in range(len(starts)):
         travel = _travel(paths, i, dt)
         for j in robots_near(neighbours, starts, i, max(min_distance, clearance) + travel + farthest, i):
-            distance = _least_distance(paths, i, np.int64(j), 0.0, 0.0, dt)  # type: ignore[arg-type]
-            clearance = min(clearance, distance)
-            if distance < min_distance:
+            other: Any = np.int64(j)
+            hit, clearance = _approach(paths, i, other, 0.0, 0.0, 0.0, min_distance, dt, clearance)
+            if hit:
                 collided[i] = collided[j] = 1.0
     obstacles = narrowed(obstacles, starts, reach)
     for i in range(len(starts) if len(obstacles.discs) else 0):
         x, y, travel = starts[i, 0], starts[i, 1], _travel(paths, i, dt)
         near = obstacles_near(obstacles, x, y, x, y, max(min_distance, clearance) + travel)
         for k in range(len(near)):
-            ox, oy, radius = near[k, 0], near[k, 1], near[k, 2]
-            if norm(x - ox, y - oy) < max(min_distance, clearance) + travel + radius:
-                distance = _least_distance(paths, i, i, ox, oy, dt) - radius
-                clearance = min(clearance, distance)
-                if distance < min_distance:
-                    collided[i] = 1.0
+            hit, clearance = _approach(paths, i, i, near[k, 0], near[k, 1], near[k, 2], min_distance, dt, clearance)
+            if hit:
+                collided[i] = 1.0
     return clearance

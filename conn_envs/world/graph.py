@@ -12,6 +12,7 @@ from conn_envs.world.robot_index import Pairs, RobotIndex, empty_pairs, empty_ro
 
 NO_ROOM = -1
 _LN2 = math.log(2.0)
+_SERIES = np.array([1.0 / math.factorial(k) for k in range(1, 17)])
 _LINKS_A_ROBOT = 16  # room to begin with
 
 
@@ -53,8 +54,18 @@ def _count_parts(graph: Graph, links: int) -> int:
 @inline_kernel
 def edge_weight(squared_length: float, comm_radius: float) -> float:
     """a = exp((R² − d²)² / ς) − 1 with ς = R⁴ / ln 2: 1 at d = 0, and 0 from d = R on."""
-    slack = max(1.0 - squared_length / (comm_radius * comm_radius), 0.0)
-    return math.exp(_LN2 * slack * slack) - 1.0
+    return weight_at(squared_length / (comm_radius * comm_radius))
+
+
+@inline_kernel
+def weight_at(squared_share: float) -> float:
+    """`edge_weight` at (d/R)². The exponential is its series, which vectorises and is exact to rounding up to ln 2."""
+    slack = max(1.0 - squared_share, 0.0)
+    x = _LN2 * slack * slack
+    square, odd, even = x * x, 0.0, 0.0
+    for k in range(len(_SERIES) - 2, -1, -2):
+        odd, even = odd * square + _SERIES[k], even * square + _SERIES[k + 1]
+    return x * odd + square * even
 
 
 @inline_kernel

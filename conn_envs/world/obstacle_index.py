@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import kernel, subroutine, view_kernel
+from conn_envs._jit import inline_kernel, kernel, subroutine, view_kernel
 from conn_envs._types import Array
-from conn_envs.world.geometry import Box, bounding_box
+from conn_envs.world.geometry import Box, bounding_box, clamp
 
 FEW_OBSTACLES = 48  # up to here a scan is faster than a tree
 _LEAF_SIZE = 12
@@ -53,37 +53,46 @@ def index_obstacles(obstacles: Array) -> ObstacleIndex:
     return ObstacleIndex(ordered, boxes, room_for_queries(len(discs)))
 
 
+@inline_kernel
+def _scan(discs: Array, box: Box, reach: float, found: Array, count: int) -> int:
+    """Add those of `discs` that are within `reach` of `box` to the first `count` of `found`. Return the new count."""
+    total = np.uint64(count)
+    for k in range(len(discs)):
+        x, y, radius = discs[k, 0], discs[k, 1], discs[k, 2]
+        dx, dy = x - clamp(x, box[0], box[2]), y - clamp(y, box[1], box[3])
+        # Written always and kept sometimes: a branch here would often be mispredicted.
+        found[total, 0], found[total, 1], found[total, 2] = x, y, radius
+        total += np.uint64(dx * dx + dy * dy < (reach + radius) * (reach + radius))
+    return np.int64(total)  # type: ignore[return-value]
+
+
 @subroutine
+def _search_tree(discs: Array, boxes: Array, box: Box, reach: float, found: Array) -> int:
+    leaves, count, node = len(boxes) // 2, 0, 1
+    while True:
+        dx = max(max(boxes[node, 0] - box[2], box[0] - boxes[node, 2]), 0.0)
+        dy = max(max(boxes[node, 1] - box[3], box[1] - boxes[node, 3]), 0.0)
+        if dx * dx + dy * dy <= reach * reach:
+            if node < leaves:
+                node *= 2
+                continue
+            leaf = discs[(node - leaves) * len(discs) // leaves : (node + 1 - leaves) * len(discs) // leaves]
+            if count + len(leaf) > len(found):
+                return -1
+            count = _scan(leaf, box, reach, found, count)
+        while node & 1:  # a second child: its parent is done
+            node >>= 1
+        if node == 0:
+            return count
+        node += 1
+
+
+@inline_kernel
 def _collect(index: ObstacleIndex, box: Box, reach: float, found: Array) -> int:
     """Write the discs within `reach` of `box` into `found`. Return how many, or −1 if they may not fit."""
-    discs, boxes, (left, bottom, right, top) = index.discs, index.boxes, box
-    leaves, count, node = max(len(boxes) // 2, 1), np.uint64(0), 1
-    while True:
-        near = True
-        if node > 1:
-            dx = max(boxes[node, 0] - right, left - boxes[node, 2], 0.0)
-            dy = max(boxes[node, 1] - top, bottom - boxes[node, 3], 0.0)
-            near = dx * dx + dy * dy <= reach * reach
-        if near and node < leaves:
-            node *= 2
-            continue
-        if near:
-            leaf = discs
-            if leaves > 1:
-                leaf = discs[(node - leaves) * len(discs) // leaves : (node + 1 - leaves) * len(discs) // leaves]
-            if np.int64(count) + len(leaf) > len(found):
-                return -1
-            for k in range(len(leaf)):
-                x, y, radius = leaf[k, 0], leaf[k, 1], leaf[k, 2]
-                dx, dy = max(x - right, left - x, 0.0), max(y - top, bottom - y, 0.0)
-                # Written always and kept sometimes: a branch here would often be mispredicted.
-                found[count, 0], found[count, 1], found[count, 2] = x, y, radius
-                count += np.uint64(dx * dx + dy * dy < (reach + radius) * (reach + radius))
-        while node % 2:  # a second child: its parent is done
-            node //= 2
-        if node == 0:
-            return np.int64(count)  # type: ignore[return-value]
-        node += 1
+    if len(index.boxes):
+        return _search_tree(index.discs, index.boxes, box, reach, found)
+    return _scan(index.discs, box, reach, found, 0)
 
 
 @view_kernel

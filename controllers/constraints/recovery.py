@@ -14,7 +14,7 @@ from conn_envs.world.geometry import norm
 from conn_envs.world.neighbourhood import Neighbours, robots_near
 from controllers.constraints.condition import Row, barrier_bound, empty_rows, first_rows, put_row
 from controllers.constraints.gate import gate_shares
-from controllers.constraints.interface import Prediction, Rows
+from controllers.constraints.interface import Forecast, Prediction, Rows
 from controllers.parameters import RecoveryParameters
 from controllers.units import Units
 
@@ -123,9 +123,9 @@ class Recovery:
         self._parameters, self._units, self._radius = parameters, units, scenario.comm_radius - scenario.margin
         n, most = scenario.num_robots, min(parameters.recovery_pairs, scenario.num_robots - 1)
         self._partners, self._ranks, self._rows = np.empty((n, most), np.int64), np.empty(most), empty_rows(n * most)
-        self._chosen_for: Array | None = None
+        self._planning_from: Forecast | None = None
 
-    def _pulls(self, prediction: Prediction) -> tuple[Pull, Pull]:
+    def _gated_pulls(self, prediction: Prediction) -> tuple[Pull, Pull]:
         """Within a part, and between parts."""
         given, (length, time), radius = self._parameters, self._units, self._radius
         share = gate_shares(given, prediction)[1] * (time / length) ** 4  # μ is for a slack in the paper's m²/s²
@@ -137,9 +137,10 @@ class Recovery:
 
     def rows(self, prediction: Prediction) -> Rows:
         now, others, partners = prediction.now, prediction.others, self._partners
-        if self._chosen_for is not now.positions:  # partners stay the same for a whole plan
-            self._chosen_for, strangers = now.positions, len(now.parts) - np.bincount(now.parts)[now.parts]
+        if self._planning_from is not now:  # partners and pulls stay the same for a whole plan
+            self._planning_from, self._pulls = now, self._gated_pulls(prediction)
+            strangers = len(now.parts) - np.bincount(now.parts)[now.parts]
             _choose_partners(now.positions, now.parts, strangers, now.neighbours, self._radius, partners, self._ranks)
         team = (prediction.positions, prediction.velocities, others.positions, others.velocities, now.parts, partners)
-        count = _recovery_rows(*team, self._parameters.recovery_decay, self._pulls(prediction), self._rows)
+        count = _recovery_rows(*team, self._parameters.recovery_decay, self._pulls, self._rows)
         return first_rows(self._rows, count)

@@ -9,7 +9,7 @@ import numpy as np
 
 from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
-from conn_envs.world.graph import edge_weight
+from conn_envs.world.graph import weight_at
 from conn_envs.world.robot_index import Pairs
 from conn_envs.world.spectrum.tridiagonal import LANES, TRIDIAGONALS, lowest_eigenvalues
 
@@ -32,15 +32,13 @@ def empty_laplacians() -> Array:
 @direct
 @kernel
 def load_laplacian(laplacians: Array, lane: int, n: int, links: Pairs, count: int, comm_radius: float) -> None:
-    matrix = laplacians[0]["matrix"]
+    """Note each link's (d/R)², and 1 for the other pairs."""
+    matrix, unit = laplacians[0]["matrix"], 1.0 / (comm_radius * comm_radius)
     for i in range(n):
-        for j in range(i + 1):
+        for j in range(i):
             matrix[i, j, lane] = 1.0
     for link in range(count):
-        i, j, weight = links.ends[link, 0], links.ends[link, 1], edge_weight(links.squared_lengths[link], comm_radius)
-        matrix[i, j, lane] -= weight
-        matrix[i, i, lane] += weight
-        matrix[j, j, lane] += weight
+        matrix[links.ends[link, 0], links.ends[link, 1], lane] = links.squared_lengths[link] * unit
 
 
 @direct
@@ -49,8 +47,15 @@ def _solve(laplacians: Array, n: int, lanes: int, values: Array) -> None:
     work = laplacians[0]
     matrix, image, scale, overlap = work["matrix"], work["image"], work["scale"], work["overlap"]
     diagonal, squared_coupling = work["reduced"]["diagonal"], work["reduced"]["squared_coupling"]
-    for lane in range(lanes):
-        squared_coupling[0, lane] = 0.0
+    for i in range(n):
+        for lane in range(lanes):
+            matrix[i, i, lane], squared_coupling[0, lane] = 1.0, 0.0
+        for j in range(i):
+            for lane in range(lanes):
+                weight = weight_at(matrix[i, j, lane])
+                matrix[i, j, lane] = 1.0 - weight
+                matrix[i, i, lane] += weight
+                matrix[j, j, lane] += weight
     for k in range(n):
         squared = squared_coupling[k + 1]
         for lane in range(lanes):

@@ -49,14 +49,14 @@ def lowest_eigenvalues(matrices: Array, size: int, lanes: int, floor: float) -> 
                 slope[lane] = (fill * slope[lane] - 1.0) * inverse[lane]
                 first[lane] -= slope[lane]
                 second[lane] += slope[lane] * slope[lane] - curve[lane]
-        unfinished = False
+        unfinished = 0
         for lane in range(lanes):
-            if moving[lane]:
-                spread = (size - 1) * (size * second[lane] - first[lane] * first[lane])
-                step = size / (first[lane] + math.sqrt(max(spread, 0.0)))
-                value[lane] += step
-                moving[lane] = step >= _TOLERANCE * (abs(value[lane]) + 1e-3)
-                unfinished |= moving[lane] > 0.0
+            spread = (size - 1) * (size * second[lane] - first[lane] * first[lane])
+            step = size / (first[lane] + math.sqrt(spread if spread > 0.0 else 0.0))
+            step = step if moving[lane] > 0.0 else 0.0
+            value[lane] += step
+            going = step >= _TOLERANCE * (abs(value[lane]) + 1e-3)
+            moving[lane], unfinished = going, unfinished + going
         if not unfinished:
             break
 
