@@ -2,7 +2,7 @@
 
 import contextlib
 import functools
-import sys
+import gc
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar, cast
 
@@ -86,6 +86,18 @@ class _Subroutine:
         return self.function(*arguments)
 
 
+@contextlib.contextmanager
+def _collection_paused() -> Iterator[None]:
+    """The compiler makes millions of objects, and the collector would spend a twentieth of the time on them."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
+
+
 class _Direct:
     """Looks only at its arguments' classes. Numba would examine each field, which costs more than a small step."""
 
@@ -98,7 +110,8 @@ class _Direct:
         classes = tuple(map(type, arguments))
         entry = self._entries.get(classes)
         if entry is None or self._checked:
-            found = self.compiled.compile(tuple(map(numba.typeof, arguments)))
+            with _collection_paused():
+                found = self.compiled.compile(tuple(map(numba.typeof, arguments)))
             if entry not in (None, found):
                 raise TypeError(f"{self.compiled} was given arrays of another dtype or layout than before")
             entry = self._entries[classes] = found
@@ -139,37 +152,3 @@ def view_kernel(function: Function) -> Function:
 def summing_subroutine(function: Function) -> Function:
     """Like `subroutine`, but sums may be taken in any order, so that they vectorise."""
     return cast(Function, _Subroutine(function, {"fastmath": {"reassoc", "contract"}}))
-
-
-def _install_watcher(on_change: Callable[[bool], None]) -> contextlib.AbstractContextManager[Any]:
-    from numba.core.event import Listener, install_listener
-
-    class Watcher(Listener):
-        depth = 0
-
-        def on_start(self, _: Any) -> None:
-            self.depth += 1
-            if self.depth == 1:
-                on_change(True)
-
-        def on_end(self, _: Any) -> None:
-            self.depth -= 1
-            if self.depth == 0:
-                on_change(False)
-
-    return install_listener("numba:compile", Watcher())
-
-
-@contextlib.contextmanager
-def watch_compilation(on_change: Callable[[bool], None]) -> Iterator[None]:
-    """Within this context, call `on_change(True)` when compiling begins and `on_change(False)` when it ends."""
-    with contextlib.ExitStack() as stack:
-        with contextlib.suppress(ImportError, ValueError):  # a Numba with no such event
-            stack.enter_context(_install_watcher(on_change))
-        yield
-
-
-def announce_compilation() -> contextlib.AbstractContextManager[Any]:
-    """Within this context, say so once on standard error if a kernel has to be compiled."""
-    notices = ["Compiling kernels. This takes about a minute, once: they are then cached.\n"]
-    return watch_compilation(lambda _: print(notices.pop() if notices else "", end="", file=sys.stderr, flush=True))

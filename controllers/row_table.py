@@ -30,7 +30,7 @@ def _append(entries: Array, counts: Array, rows: Any, sample: int, constraint: i
     """Return False, and change nothing that counts, if the rows do not fit."""
     for k in range(len(rows.robots)):
         robot, x, y, bound = rows.robots[k], rows.normals[k, 0], rows.normals[k, 1], rows.bounds[k]
-        if not can_bind((x, y, bound), most):
+        if bound == -math.inf or not can_bind((x, y, bound), most):
             continue
         if counts[robot] == entries.shape[1]:
             for done in range(k):

@@ -21,7 +21,7 @@ def replay(path: str, row: int | None, **outputs: Any) -> None:
     With any output flag, no window opens.
     """
     from conn_envs import Episode, Results
-    from conn_envs._jit import announce_compilation
+    from conn_envs._compile_events import announce_compilation
 
     watch = not any(value for name, value in outputs.items() if name != "speed")
     is_sweep = row is not None or Path(path).is_dir() or path.endswith(".jsonl")

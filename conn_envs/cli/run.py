@@ -45,7 +45,7 @@ def run(
     **outputs: Any,
 ) -> None:
     """Run one episode and print its metrics."""
-    from conn_envs._jit import announce_compilation
+    from conn_envs._compile_events import announce_compilation
     from conn_envs.sweeps.jobs import PAPER_DT, parse_assignments, parse_controller, seeded_env, seeded_rollout
 
     if seed < 0:

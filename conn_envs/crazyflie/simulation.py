@@ -88,7 +88,7 @@ class CrazyflieSimulation(Simulation):
             for drone in plant.touching():
                 collided[drone] = 1.0
         team.positions[:], team.velocities[:] = track[-1], plant.states[:, model.VELOCITY : model.VELOCITY + 2]
-        work, clearances = self._stepper.motion_work, self.batch.outcomes["min_clearance"]
+        work, clearances = self._stepper.shares[0].motion, self.batch.outcomes["min_clearance"]
         obstacles = obstacles_of(self._maps.maps, world, work.found)
         clearances[world] = sweep_track(track, obstacles, work, limits.min_distance, clearances[world], collided)
         self.batch.signals["collided"][world] = collided

@@ -6,7 +6,7 @@ import numpy as np
 
 from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
-from conn_envs.envs.batch import Batch, Settings, limits_of, team_of
+from conn_envs.envs.batch import Batch, limits_of, team_of
 from conn_envs.envs.map_store import Maps, obstacles_of
 from conn_envs.world.collisions import sweep_collisions
 from conn_envs.world.dynamics import cut_to_limits, integrate, paths_in
@@ -33,25 +33,26 @@ def empty_motion_work(num_robots: int, num_obstacles: int) -> MotionWork:
 @direct
 @kernel
 def advance_worlds(
-    batch: Batch, maps: Maps, settings: Settings, work: MotionWork, actions: Array, phases: int, first: int, end: int
+    batch: Batch, maps: Maps, work: MotionWork, actions: Array, phases: int, first: int, end: int
 ) -> None:
     for world in range(first, end):
         state, signals = batch.worlds[world], batch.signals[world]
         if state["restarting"]:
             continue
-        team, limits, dt = team_of(batch, world), limits_of(batch, world), settings.dt
+        team, limits, conditions = team_of(batch, world), limits_of(batch, world), state["conditions"]
+        dt = conditions["dt"]
         if phases & COMMAND:
             for i in range(len(signals)):
                 signals[i]["collided"] = 0.0
                 for axis in range(2):
                     team.accelerations[i, axis] = limits.max_accel * clamp(actions[world, i, axis], -1.0, 1.0)
-            if batch.delayed.shape[1]:
-                delay(team.accelerations, batch.delayed[world], state["steps"])
+            if conditions["delay_steps"]:
+                delay(team.accelerations, batch.delayed[world][: np.int64(conditions["delay_steps"])], state["steps"])
             state["steps"] += 1
         if phases & LIMIT:
             cut_to_limits(team.velocities, team.accelerations, limits, dt)
-            if settings.wind > 0.0:
-                blow(settings.wind, state["wind_heading"], dt, state["stream"], team.wind)
+            if conditions["wind"] > 0.0:
+                blow(conditions["wind"], state["wind_heading"], dt, state["stream"], team.wind)
         if phases & MOVE:
             paths, outcome = paths_in(work.paths), batch.outcomes[world]
             _add_wind(team.accelerations, team.wind, team.commanded)
@@ -82,14 +83,15 @@ def _void_pushes_at_the_edge(commanded: Array, wind: Array, stop_times: Array) -
 
 @direct
 @kernel
-def shield_worlds(
-    batch: Batch, maps: Maps, dt: float, links: bool, work: ShieldWork, found: Array, first: int, end: int
-) -> None:
+def shield_worlds(batch: Batch, maps: Maps, work: ShieldWork, found: Array, first: int, end: int) -> None:
     for world in range(first, end):
-        if batch.worlds[world]["restarting"]:
+        conditions = batch.worlds[world]["conditions"]
+        if batch.worlds[world]["restarting"] or not conditions["shield"]:
             continue
         team, signals, obstacles = team_of(batch, world), batch.signals[world], obstacles_of(maps, world, found)
         positions, velocities = team.measured_positions, team.measured_velocities
-        apply_shield(positions, velocities, team.accelerations, obstacles, limits_of(batch, world), dt, links, work)
+        apply_shield(
+            positions, velocities, team.accelerations, obstacles, limits_of(batch, world), conditions["dt"], True, work
+        )
         for i in range(len(signals)):
             signals[i]["shield_changed"], signals[i]["shield_breached"] = work.flags[0, i], work.flags[1, i]

@@ -7,7 +7,7 @@ import numpy as np
 
 from conn_envs._jit import direct, kernel, subroutine
 from conn_envs._types import Array
-from conn_envs.envs.batch import Batch, Settings, limits_of, team_of
+from conn_envs.envs.batch import Batch, limits_of, team_of
 from conn_envs.envs.map_store import Maps, obstacles_of
 from conn_envs.envs.task import score
 from conn_envs.world.effects import measure
@@ -54,14 +54,7 @@ def _publish(batch: Batch, observations: Array, worlds: Array, values: Array, co
 @direct
 @kernel
 def _assess_some(
-    batch: Batch,
-    maps: Maps,
-    settings: Settings,
-    work: SensingWork,
-    observations: Array,
-    which: int,
-    first: int,
-    end: int,
+    batch: Batch, maps: Maps, work: SensingWork, observations: Array, which: int, first: int, end: int
 ) -> tuple[int, int, int]:
     """Go on until λ₂ must be solved for: when small teams have filled the lanes, or after each large one.
 
@@ -72,20 +65,20 @@ def _assess_some(
         state = batch.worlds[world]
         if not which & (RESTARTING if state["restarting"] else MOVED | LOOK):
             continue
-        team, limits = team_of(batch, world), limits_of(batch, world)
+        team, limits, conditions = team_of(batch, world), limits_of(batch, world), state["conditions"]
         count, parts = build_graph(team.positions, limits.comm_radius, work.graph)
         if count == NO_ROOM:
             return world, waiting, count
         if not which & LOOK:
-            measure(team.positions, settings.position_noise, state["stream"], team.measured_positions)
-            measure(team.velocities, settings.velocity_noise, state["stream"], team.measured_velocities)
+            measure(team.positions, conditions["position_noise"], state["stream"], team.measured_positions)
+            measure(team.velocities, conditions["velocity_noise"], state["stream"], team.measured_velocities)
         obstacles, links = obstacles_of(maps, world, work.found), work.graph.links
         positions, velocities, seen = team.measured_positions, team.measured_velocities, observations[world]
         observe(team.positions, positions, velocities, team.goals, obstacles, limits, links, count, work.senses, seen)
         if not which & LOOK:
             if state["restarting"]:
                 state["restarting"], batch.outcomes[world]["min_clearance"] = 0, math.inf
-            score(batch, world, settings, limits, parts == 1, work.senses.clearance)
+            score(batch, world, limits, parts == 1, work.senses.clearance)
         if parts > 1 or n == 1:
             _set_lambda2(batch, observations, world, 0.0)
             continue
@@ -99,19 +92,12 @@ def _assess_some(
 
 
 def assess_worlds(
-    batch: Batch,
-    maps: Maps,
-    settings: Settings,
-    work: SensingWork,
-    observations: Array,
-    which: int,
-    first: int,
-    end: int,
+    batch: Batch, maps: Maps, work: SensingWork, observations: Array, which: int, first: int, end: int
 ) -> SensingWork:
     """Return `work`, with a larger graph if the links needed one. Only the solver that is used gets compiled."""
     n = observations.shape[1]
     while first < end:
-        first, waiting, count = _assess_some(batch, maps, settings, work, observations, which, first, end)
+        first, waiting, count = _assess_some(batch, maps, work, observations, which, first, end)
         if waiting and n <= SMALL_TEAM:
             _publish(batch, observations, work.waiting, solve_laplacians(work.laplacians, n, waiting), waiting)
         elif waiting:

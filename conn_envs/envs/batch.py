@@ -38,35 +38,12 @@ class Outcome(NamedTuple):
     min_clearance: float  # over the episode
 
 
-INFO_KEYS = Outcome._fields[: Outcome._fields.index("reward")]
-_OUTCOME = np.dtype([(name, "f8") for name in Outcome._fields])
-_SIGNALS = np.dtype([(name, "f8") for name in (*INFO_KEYS, "reward", "goal_distance")])
-_WORLD = np.dtype(
-    [
-        ("steps", "i8"),
-        ("last_step", "i8"),
-        ("restarting", "i8"),  # loaded, but not yet observed
-        ("stream", "u8", 1),
-        ("wind_heading", "f8"),
-        ("limits", "f8", len(Limits._fields)),
-    ]
-)
-
-
-class Batch(NamedTuple):
-    """Few, wide arrays: each one that a kernel takes adds to the cost of calling it."""
-
-    robots: Array  # (worlds, fields of Team, N, 2)
-    delayed: Array  # (worlds, steps of delay, N, 2)
-    worlds: Array  # (worlds,) of _WORLD
-    signals: Array  # (worlds, N) of _SIGNALS
-    outcomes: Array  # (worlds,) of _OUTCOME
-
-
-class Settings(NamedTuple):
-    """What all worlds share, from the options and the reward weights of the same names."""
+class Conditions(NamedTuple):
+    """What kernels read of an episode's options and reward weights, under the same names."""
 
     dt: float
+    shield: float
+    delay_steps: float
     terminate_on_collision: float
     position_noise: float
     velocity_noise: float
@@ -80,13 +57,46 @@ class Settings(NamedTuple):
     effort: float
 
 
-def empty_batch(worlds: int, num_robots: int, delay_steps: int) -> Batch:
+INFO_KEYS = Outcome._fields[: Outcome._fields.index("reward")]
+_OUTCOME = np.dtype([(name, "f8") for name in Outcome._fields])
+_SIGNALS = np.dtype([(name, "f8") for name in (*INFO_KEYS, "reward", "goal_distance")])
+_WORLD = np.dtype(
+    [
+        ("steps", "i8"),
+        ("last_step", "i8"),
+        ("restarting", "i8"),  # loaded, but not yet observed
+        ("stream", "u8", 1),
+        ("wind_heading", "f8"),
+        ("limits", "f8", len(Limits._fields)),
+        ("conditions", [(name, "f8") for name in Conditions._fields]),
+    ]
+)
+
+
+class Batch(NamedTuple):
+    """Few, wide arrays: each one that a kernel takes adds to the cost of calling it."""
+
+    robots: Array  # (worlds, fields of Team, N, 2)
+    delayed: Array  # (worlds, most steps of delay, N, 2)
+    worlds: Array  # (worlds,) of _WORLD
+    signals: Array  # (worlds, N) of _SIGNALS
+    outcomes: Array  # (worlds,) of _OUTCOME
+
+
+def empty_batch(worlds: int, num_robots: int) -> Batch:
     return Batch(
         robots=np.zeros((worlds, len(Team._fields), num_robots, 2)),
-        delayed=np.zeros((worlds, delay_steps, num_robots, 2)),
+        delayed=np.zeros((worlds, 0, num_robots, 2)),
         worlds=np.zeros(worlds, _WORLD),
         signals=np.zeros((worlds, num_robots), _SIGNALS),
         outcomes=np.zeros(worlds, _OUTCOME),
+    )
+
+
+def with_room_for_delay(batch: Batch, steps: int) -> Batch:
+    missing = steps - batch.delayed.shape[1]
+    return (
+        batch._replace(delayed=np.pad(batch.delayed, ((0, 0), (0, missing), (0, 0), (0, 0)))) if missing > 0 else batch
     )
 
 

@@ -10,15 +10,15 @@ from gymnasium import spaces
 from conn_envs._types import Array
 from conn_envs.envs.advance import COMMAND, LIMIT, MOVE
 from conn_envs.envs.assess import LOOK, MOVED, RESTARTING
-from conn_envs.envs.batch import Batch, empty_batch
+from conn_envs.envs.batch import Batch, empty_batch, with_room_for_delay
 from conn_envs.envs.changes import warn_of_void_density
-from conn_envs.envs.conditions import MixedStepper
 from conn_envs.envs.hooks import ObservationHook, RewardHooks
 from conn_envs.envs.map_store import MapStore
 from conn_envs.envs.moment import Moment, Viewer
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.readout import Readout
 from conn_envs.envs.source import ScenarioSource
+from conn_envs.envs.stepper import Stepper
 from conn_envs.envs.timing import count_steps
 from conn_envs.envs.trace import Trace
 from conn_envs.envs.worlds import Worlds
@@ -57,7 +57,7 @@ class Simulation(Readout):
             raise ValueError(
                 f"num_envs: {worlds:,} worlds of {n} robots exceed the limit of {_MOST_ROBOTS_IN_ALL:,} in all"
             )
-        self.batch = empty_batch(worlds, n, self.source.conditions.delay_steps)
+        self.batch = empty_batch(worlds, n)
         self.scenarios: dict[int, Scenario] = {}
         self.episodes = 0
         """Scenarios loaded so far, by which a policy can tell that a new episode has begun."""
@@ -66,7 +66,7 @@ class Simulation(Readout):
         self.watcher: Watcher | None = None
         self.last_actions: Array | None = None
         """What the last `step` was given."""
-        self._stepper = MixedStepper(self.source.conditions, worlds, min(threads, worlds))
+        self._stepper = Stepper(min(threads, worlds))
         self._maps, self._rewards = MapStore(worlds), RewardHooks(worlds)
         self._observation_shape = (worlds, n, sensing.LAMBDA2_ENTRY + options.observe_lambda2)
         self._traces: dict[int, Trace] = {}
@@ -124,16 +124,17 @@ class Simulation(Readout):
     def _begin(self, world: int, scenario: Scenario, source: ScenarioSource, rng: np.random.Generator) -> None:
         last_step, wind = count_steps(scenario.time_limit, self.dt), source.options.wind
         self.options = self.options if world else source.options
-        self.batch = self._stepper.assign(self.batch, world, source.conditions)
+        self.batch = with_room_for_delay(self.batch, int(source.conditions.delay_steps))
+        self._stepper.shielding |= source.options.shield
         self._rewards.assign(world, source.reward_fn)
         self._place(world, scenario)
         self._maps.assign(world, scenario.obstacles)
         batch, team = self.batch, self.team(world)
-        batch.robots[world] = batch.delayed[world] = batch.signals[world] = 0
+        batch.robots[world] = batch.delayed[world] = batch.signals[world].view(float)[:] = 0.0
         team.positions[:], team.goals[:] = scenario.starts, scenario.goals
         # Drawn whether or not any effect is on, so that effects do not change the maps that follow.
         stream, heading = new_stream(rng), 2.0 * math.pi * rng.random()
-        batch.worlds[world] = 0, last_step, True, stream, heading, scenario.limits
+        batch.worlds[world] = 0, last_step, True, stream, heading, scenario.limits, source.conditions
         if wind:
             team.wind[:] = wind * math.cos(heading), wind * math.sin(heading)
         self.scenarios[world], self.plans = scenario, None

@@ -6,7 +6,7 @@ from typing import Any, Self
 import numpy as np
 
 from conn_envs._user_code import UserCodeError, UserFunction
-from conn_envs.envs.conditions import conditions_of
+from conn_envs.envs.batch import Conditions
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.timing import count_steps
 from conn_envs.layouts import LAYOUTS, generate, layout_rules
@@ -28,6 +28,11 @@ def merged_options(present: Mapping[str, Any], changes: Mapping[str, Any]) -> di
     return merged
 
 
+def _conditions_of(options: TaskOptions) -> Conditions:
+    known = dict(options) | dict(options.reward_weights) | {"delay_steps": round(options.action_delay / options.dt)}
+    return Conditions(*(float(known[name]) for name in Conditions._fields))
+
+
 class ScenarioSource:
     """Gives each episode its scenario: the fixed one, or a new draw from the layout.
 
@@ -42,7 +47,7 @@ class ScenarioSource:
         given = given if given is None or isinstance(given, Scenario) else Scenario.load(given)
         loaded = {"scenario": given, "reward_fn": self.reward_fn, "observation_fn": self.observation_fn}
         self.options = options.model_copy(update=loaded | {"layout": self._custom or options.layout})
-        self.conditions, self._adapt = conditions_of(options), adapt
+        self.conditions, self._adapt = _conditions_of(options), adapt
         self.fixed = self._sample = given and self._fitted(given)
         if self.fixed:
             self.num_robots = self.fixed.num_robots

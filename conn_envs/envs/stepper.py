@@ -8,7 +8,7 @@ from typing import Any
 from conn_envs._types import Array
 from conn_envs.envs.advance import COMMAND, advance_worlds, empty_motion_work, shield_worlds
 from conn_envs.envs.assess import assess_worlds, empty_sensing_work
-from conn_envs.envs.batch import Batch, Settings
+from conn_envs.envs.batch import Batch
 from conn_envs.envs.map_store import Maps, MapStore
 from conn_envs.world.shield import empty_shield_work
 
@@ -16,45 +16,46 @@ from conn_envs.world.shield import empty_shield_work
 class _Share:
     """One thread's range of worlds, and its working memory."""
 
-    def __init__(self, worlds: range, n: int, num_obstacles: int, shield: bool) -> None:
+    def __init__(self, worlds: range, n: int, num_obstacles: int) -> None:
         self._first, self._end = worlds.start, worlds.stop
         self.motion, self._sensing = empty_motion_work(n, num_obstacles), empty_sensing_work(n, num_obstacles)
-        self._shield = empty_shield_work(n, num_obstacles) if shield else None
+        self._shield = empty_shield_work(n, num_obstacles)
 
     def run(
-        self, batch: Batch, maps: Maps, settings: Settings, actions: Array, phases: int, observations: Array, which: int
+        self, batch: Batch, maps: Maps, actions: Array, phases: int, shielding: bool, observations: Array, which: int
     ) -> None:
         first, end = self._first, self._end
-        if phases and self._shield is not None:
-            advance_worlds(batch, maps, settings, self.motion, actions, COMMAND, first, end)
-            shield_worlds(batch, maps, settings.dt, True, self._shield, self.motion.found, first, end)
+        if phases and shielding:
+            advance_worlds(batch, maps, self.motion, actions, COMMAND, first, end)
+            shield_worlds(batch, maps, self._shield, self.motion.found, first, end)
             phases &= ~COMMAND
         if phases:
-            advance_worlds(batch, maps, settings, self.motion, actions, phases, first, end)
+            advance_worlds(batch, maps, self.motion, actions, phases, first, end)
         if which:
-            self._sensing = assess_worlds(batch, maps, settings, self._sensing, observations, which, first, end)
+            self._sensing = assess_worlds(batch, maps, self._sensing, observations, which, first, end)
 
 
 class Stepper:
     """It holds no state of the worlds, so a copy starts without its threads and memory."""
 
-    def __init__(self, settings: Settings, shield: bool, threads: int) -> None:
-        self._settings, self._shield, self._threads = settings, shield, threads
+    def __init__(self, threads: int, shielding: bool = False) -> None:
+        self.shielding = shielding
+        """Whether any world has had the shield on. Until then it is not even compiled."""
         self.shares: list[_Share] = []
-        self._room_for_obstacles = -1
+        self._threads, self._room_for_obstacles = threads, -1
         self._pool: ThreadPoolExecutor | None = None
         self._pool_owner = 0
 
     def __reduce__(self) -> tuple[Callable[..., "Stepper"], tuple[Any, ...]]:
-        return Stepper, (self._settings, self._shield, self._threads)
+        return Stepper, (self._threads, self.shielding)
 
     def run(self, batch: Batch, store: MapStore, actions: Array, phases: int, observations: Array, which: int) -> None:
-        """`phases` are those of `advance`, and `which` those of `assess`."""
+        """`phases` are those of `advance`, and `which` those of `assess`. The arrays are C-contiguous."""
         if store.most_obstacles > self._room_for_obstacles:
             (worlds, n), threads, room = batch.signals.shape, self._threads, store.most_obstacles * 9 // 8
             ranges = (range(worlds * k // threads, worlds * (k + 1) // threads) for k in range(threads))
-            self.shares, self._room_for_obstacles = [_Share(part, n, room, self._shield) for part in ranges], room
-        task = (batch, store.maps, self._settings, actions, phases, observations, which)
+            self.shares, self._room_for_obstacles = [_Share(part, n, room) for part in ranges], room
+        task = (batch, store.maps, actions, phases, self.shielding, observations, which)
         if self._threads == 1:
             return self.shares[0].run(*task)
         if self._pool is None or self._pool_owner != os.getpid():  # a forked child has the pool but not its threads

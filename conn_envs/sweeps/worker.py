@@ -14,7 +14,7 @@ import sys
 import threading
 from typing import Any
 
-from conn_envs._jit import announce_compilation, watch_compilation
+from conn_envs._compile_events import announce_compilation, watch_compilation
 from conn_envs._version import __version__
 from conn_envs.harness.lookup import source_hash
 from conn_envs.sweeps.failures import describe, is_machine_fault

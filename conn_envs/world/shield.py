@@ -202,6 +202,19 @@ class ShieldResult(NamedTuple):
     """(N,) bool: this robot is outside the invariant, so it has no guarantee and is being steered back."""
 
 
+class UncheckedShield:
+    """For callers whose arrays are already finite, writable float64 in C order, and shaped (N, 2)."""
+
+    def __init__(self, scenario: Scenario, dt: float, *, links: bool = True) -> None:
+        work = empty_shield_work(scenario.num_robots, len(scenario.obstacles))
+        self._world = (index_obstacles(scenario.obstacles), scenario.limits, dt, links, work)
+
+    def correct(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
+        """As `Shield.correct`, but the flags last only until the next call."""
+        apply_shield(positions, velocities, accelerations, *self._world)
+        return self._world[-1].flags
+
+
 class Shield:
     """The shield on its own: `Shield(scenario, dt)(state, accelerations)`.
 
@@ -209,29 +222,23 @@ class Shield:
     """
 
     def __init__(self, scenario: Scenario, dt: float, *, links: bool = True) -> None:
-        self._limits, self._obstacles = check_scenario(scenario).limits, index_obstacles(scenario.obstacles)
-        self._dt, self._links = positive_number("dt", dt), bool(links)
-        self._work = empty_shield_work(scenario.num_robots, len(scenario.obstacles))
+        self._num_robots = check_scenario(scenario).num_robots
+        self._shield = UncheckedShield(scenario, positive_number("dt", dt), links=bool(links))
 
     def __call__(self, state: TeamState, accelerations: ArrayLike) -> ShieldResult:
-        positions, velocities = read_state(state, len(self._work.stops))
+        positions, velocities = read_state(state, self._num_robots)
         safe = team_array("accelerations", accelerations, positions.shape)
-        changed, breached = self._apply(positions, velocities, safe) > 0.0
+        changed, breached = self._shield.correct(positions, velocities, safe) > 0.0
         return ShieldResult(safe, changed, breached)
 
     def correct(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
         """Correct `accelerations` in place. Return `changed` and `breached` as two rows of 0 and 1."""
-        shape = self._work.stops.shape
+        shape = (self._num_robots, 2)
         if not (isinstance(accelerations, np.ndarray) and accelerations.dtype.kind == "f"):
             raise ValueError("accelerations are corrected in place, so they must be an array of floats")
         safe = team_array("accelerations", accelerations, shape)
-        flags = self._apply(
+        flags = self._shield.correct(
             team_array("positions", positions, shape), team_array("velocities", velocities, shape), safe
         )
         accelerations[:] = safe
-        return flags
-
-    def _apply(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
-        world = (self._obstacles, self._limits, self._dt, self._links)
-        apply_shield(positions, velocities, accelerations, *world, self._work)
-        return self._work.flags.copy()
+        return flags.copy()

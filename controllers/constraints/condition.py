@@ -44,6 +44,8 @@ def put_row(rows: Any, place: int, robot: int, row: Row) -> None:
     )
 
 
-def first_rows(rows: Any, count: int) -> Rows:
-    robots, normals, bounds, weights, slacks = rows
-    return Rows(robots[:count], normals[:count], bounds[:count], weights[:count], slacks[:count])
+@inline_kernel
+def void_rows(rows: Any, first: int) -> None:
+    """From `first` on: a bound of −inf holds for any u."""
+    for place in range(first, len(rows.bounds)):
+        rows.bounds[place] = -math.inf

@@ -5,21 +5,20 @@ Each robot gets one soft row, which weighs η γ. A disconnected team has none, 
 
 from typing import Any
 
-import numpy as np
-
 from conn_envs._jit import direct, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.geometry import norm
 from conn_envs.world.graph import edge_weight_slopes
 from conn_envs.world.neighbourhood import Neighbours, add_links
-from controllers.constraints.condition import barrier_bound, empty_rows, first_rows, put_row
+from controllers.constraints.condition import barrier_bound, empty_rows, put_row
 from controllers.constraints.gate import gate_shares
 from controllers.constraints.interface import Prediction, Rows
 from controllers.parameters import BarrierParameters
 from controllers.units import Units
 
 Team = tuple[Array, Array, Array, Neighbours]  # the forecast's positions, velocities, q and index
+_NO_ROWS = empty_rows(0)
 
 
 @subroutine
@@ -47,7 +46,14 @@ def _own_terms(
 @direct
 @kernel
 def _connectivity_rows(
-    positions: Array, velocities: Array, team: Team, radius: float, epsilon: float, gain: float, rows: Any
+    positions: Array,
+    velocities: Array,
+    team: Team,
+    radius: float,
+    epsilon: float,
+    gain: float,
+    weight: float,
+    rows: Any,
 ) -> None:
     """b is linear in h, ḣ and the drift. So a robot's is the whole team's, with its own links moved to its plan."""
     whole = barrier_bound(-epsilon, 0.0, 0.0, gain)
@@ -58,7 +64,7 @@ def _connectivity_rows(
         value, rate, drift, ax, ay = _own_terms(i, positions[i], velocities[i], team, radius)
         put_row(rows, i, i, (ax, ay, barrier_bound(value, rate, drift, gain) - expected))
     for i in range(len(positions)):
-        rows.bounds[i] += whole
+        rows.bounds[i], rows.weights[i] = rows.bounds[i] + whole, weight
 
 
 class Connectivity:
@@ -71,9 +77,13 @@ class Connectivity:
     def rows(self, prediction: Prediction) -> Rows:
         others, rows = prediction.others, self._rows
         if others.lambda2 == 0.0:
-            return first_rows(rows, 0)
+            return _NO_ROWS
         team = (others.positions, others.velocities, others.fiedler, others.neighbours)
-        barrier = (self._radius, prediction.epsilon, self._gain)
+        barrier = (
+            self._radius,
+            prediction.epsilon,
+            self._gain,
+            gate_shares(self._parameters, prediction)[0] * self._weight,
+        )
         _connectivity_rows(prediction.positions, prediction.velocities, team, *barrier, rows)
-        np.asarray(rows.weights).fill(gate_shares(self._parameters, prediction)[0] * self._weight)
         return rows

@@ -12,7 +12,7 @@ from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.geometry import norm
 from conn_envs.world.neighbourhood import Neighbours, robots_near
-from controllers.constraints.condition import Row, barrier_bound, empty_rows, first_rows, put_row
+from controllers.constraints.condition import Row, barrier_bound, empty_rows, put_row, void_rows
 from controllers.constraints.gate import gate_shares
 from controllers.constraints.interface import Forecast, Prediction, Rows
 from controllers.parameters import RecoveryParameters
@@ -66,15 +66,9 @@ def _rank_partners(
 @direct
 @kernel
 def _choose_partners(
-    positions: Array,
-    parts: Array,
-    strangers: Array,
-    neighbours: Neighbours,
-    radius: float,
-    partners: Array,
-    ranks: Array,
+    positions: Array, parts: Array, sizes: Array, neighbours: Neighbours, radius: float, partners: Array, ranks: Array
 ) -> None:
-    """Each robot's nearest out of range, those of other parts first; then −1. `strangers` counts the latter."""
+    """Each robot's nearest out of range, those of other parts first; then −1. `sizes` are the parts'."""
     n, most = partners.shape
     for i in range(n):
         reach = radius if n > 2 * most else np.inf
@@ -82,7 +76,7 @@ def _choose_partners(
             reach *= 2.0
             near = robots_near(neighbours, positions, i, reach, n)
             count, found = _rank_partners(i, positions, parts, near, radius, partners[i], ranks)
-            if len(near) == n - 1 or (count == most and found >= min(strangers[i], most)):
+            if len(near) == n - 1 or (count == most and found >= min(n - sizes[parts[i]], most)):
                 break
         for slot in range(count, most):
             partners[i, slot] = -1
@@ -100,7 +94,7 @@ def _recovery_rows(
     decay: float,
     pulls: tuple[Pull, Pull],
     rows: Any,
-) -> int:
+) -> None:
     count = 0
     for i in range(len(positions)):
         for slot in range(partners.shape[1]):
@@ -113,7 +107,7 @@ def _recovery_rows(
             put_row(rows, count, i, recovery_row(x, y, vx, vy, pull.radius, decay, pull.gain))
             rows.weights[count], rows.slacks[count] = pull.weight, slot
             count += 1
-    return count
+    void_rows(rows, count)
 
 
 class Recovery:
@@ -139,8 +133,9 @@ class Recovery:
         now, others, partners = prediction.now, prediction.others, self._partners
         if self._planning_from is not now:  # partners and pulls stay the same for a whole plan
             self._planning_from, self._pulls = now, self._gated_pulls(prediction)
-            strangers = len(now.parts) - np.bincount(now.parts)[now.parts]
-            _choose_partners(now.positions, now.parts, strangers, now.neighbours, self._radius, partners, self._ranks)
+            _choose_partners(
+                now.positions, now.parts, np.bincount(now.parts), now.neighbours, self._radius, partners, self._ranks
+            )
         team = (prediction.positions, prediction.velocities, others.positions, others.velocities, now.parts, partners)
-        count = _recovery_rows(*team, self._parameters.recovery_decay, self._pulls, self._rows)
-        return first_rows(self._rows, count)
+        _recovery_rows(*team, self._parameters.recovery_decay, self._pulls, self._rows)
+        return self._rows

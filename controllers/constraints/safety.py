@@ -13,7 +13,7 @@ from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.geometry import bounding_box, farthest_in, norm
 from conn_envs.world.neighbourhood import Neighbours, robots_near
 from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_near
-from controllers.constraints.condition import Row, barrier_bound, can_bind, empty_rows, first_rows, put_row
+from controllers.constraints.condition import Row, barrier_bound, can_bind, empty_rows, put_row, void_rows
 from controllers.constraints.interface import Prediction, Rows
 from controllers.parameters import BarrierParameters
 from controllers.units import Units
@@ -62,7 +62,7 @@ def _safety_rows(
     radius: float,
     gain: float,
     rows: Rows,
-) -> int:
+) -> None:
     count, speeds, most = 0, bounding_box(other_velocities), limits.max_accel
     for i in range(len(positions)):
         x, y, vx, vy, first = positions[i, 0], positions[i, 1], velocities[i, 0], velocities[i, 1], count
@@ -84,7 +84,7 @@ def _safety_rows(
         ):
             bound = barrier_bound(nx * x + ny * y - edge, nx * vx + ny * vy, 0.0, gain)
             count = _add(rows, first, count, i, (nx, ny, bound), most)
-    return count
+    void_rows(rows, count)
 
 
 class Safety:
@@ -96,4 +96,5 @@ class Safety:
     def rows(self, prediction: Prediction) -> Rows:
         others = prediction.others
         team = (prediction.positions, prediction.velocities, others.positions, others.velocities, others.neighbours)
-        return first_rows(self._rows, _safety_rows(*team, *self._world, self._rows))
+        _safety_rows(*team, *self._world, self._rows)
+        return self._rows

@@ -139,7 +139,7 @@ def test_help_and_import_load_nothing_heavy():
 
 
 def test_compiling_is_announced_once_and_works_with_no_cache_folder(tmp_path):
-    script = "import conn_envs; from conn_envs._jit import announce_compilation\n"
+    script = "import conn_envs; from conn_envs._compile_events import announce_compilation\n"
     script += "with announce_compilation(): conn_envs.Scenario([[0, 0]], [[1, 1]])"
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert [python(script, environment=cache).stderr.count("Compiling") for _ in range(2)] == [1, 0]
