@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from conn_envs import Scenario
+from conn_envs.world.obstacle_index import index_obstacles
 from controllers.formation import connected_formation, strain_energy
 from controllers.threshold import Threshold
 
-from support import PAPER_CONTROLLERS, derivative, laplacian, run
+from support import PAPER_CONTROLLERS, derivative, run
 
 STRETCHED = np.array([[150, -20], [150, 0], [150, 20], [150, 59.5]])
 
@@ -17,11 +18,37 @@ def assert_at_rest_and_connected(episode, epsilon=0.1):
     assert episode.connected[episode.connected.argmax() :].all() and not episode.collided.any()
 
 
-def test_epsilon_holds_until_the_goals_are_near():
-    threshold = Threshold(0.1, STRETCHED, 40.0)
-    levels = [threshold.at(STRETCHED - (away, 0)) for away in (300, 20, 5, 1, 0)]
-    assert levels[:2] == [0.1, 0.1] and (np.diff(levels[1:]) < 0).all()
-    assert levels[-1] == pytest.approx(np.linalg.eigvalsh(laplacian(STRETCHED, 40))[1] / 1.5)
+def test_epsilon_holds_until_the_team_arrives():
+    threshold = Threshold(0.1, STRETCHED, 0.003, 40.0, 1.0)
+    flight = ((0, 300), (9, 300), (10, 60), (11, 40), (11.5, 30), (12, 99))
+    levels = [threshold.at(time, STRETCHED - (away, 0)) for time, away in flight]
+    assert levels == pytest.approx([0.1, 0.1, 0.1, 0.1, 0.051, 0.002])
+
+
+@pytest.mark.parametrize("name", PAPER_CONTROLLERS)
+@pytest.mark.parametrize(
+    "goals",
+    [
+        [[100, 0], [100, 10], [100, 47], [100, 57]],
+        [[100, 0], [136, 0], [141.5, 0]],
+        [[50 + 36 * k, 0] for k in range(5)],
+    ],
+)
+def test_goals_with_long_links_are_reached(name, goals):
+    assert run(name, scenario=Scenario([[5 * k, 0] for k in range(len(goals))], goals)).metrics.team_success
+
+
+@pytest.mark.parametrize("name", PAPER_CONTROLLERS)
+def test_one_stray_goal_costs_one_robot(name):
+    scenario = Scenario([[5 * k, 0] for k in range(4)], [[100, 0], [100, 10], [110, 0], [100, -100]], time_limit=30)
+    episode = run(name, scenario=scenario)
+    assert_at_rest_and_connected(episode)
+    assert episode.metrics.success_pct == 75
+
+
+def test_an_epsilon_that_no_team_could_keep_is_lowered_with_a_warning():
+    with pytest.warns(UserWarning, match="epsilon 6 leaves a team of 5 no room"):
+        assert run("mpc-clf-cbf", 500, {"epsilon": 6}, num_robots=5, obstacle_density=0).metrics.team_success
 
 
 @pytest.mark.parametrize("name", PAPER_CONTROLLERS)
@@ -71,6 +98,6 @@ def test_stand_ins_keep_their_spacing_when_no_formation_has_the_lambda2():
 def test_the_strain_gradient():
     rng = np.random.default_rng(0)
     points, goals, direction = rng.uniform(0, 9, (3, 6, 2))
-    task = (goals, np.array([[0, 1], [1, 2], [3, 5]]), 2.0, np.array([[4.0, 4, 1], [8, 1, 2]]), 3.0)
+    task = (goals, np.array([[0, 1], [1, 2], [3, 5]]), 2.0, index_obstacles([[4, 4, 1], [8, 1, 2]]), 3.0)
     slope = derivative(lambda h: strain_energy((points + h * direction).ravel(), *task)[0], 1e-6)
     assert strain_energy(points.ravel(), *task)[1] @ direction.ravel() == pytest.approx(slope)
