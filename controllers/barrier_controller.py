@@ -3,7 +3,7 @@
 from typing import Any, TypeVar
 
 from conn_envs._types import Array
-from conn_envs.world.shield import Shield
+from conn_envs.world.shield import UncheckedShield
 from controllers.base import TeamController
 from controllers.constraints.checked import Checked, as_constraints
 from controllers.constraints.connectivity import Connectivity
@@ -34,7 +34,7 @@ class BarrierController(TeamController[Parameters]):
         constraints: list[Any] = [*ours, *self._added]
         self._sqp = TeamSqp(parameters, constraints, scenario, self._dt, horizon)
         self._destination = Destination(parameters, scenario, self._units)
-        self._shield = Shield(scenario, self._dt, links=False) if parameters.shield else None
+        self._shield = UncheckedShield(scenario, self._dt, links=False) if parameters.shield else None
         self._keep = parameters.safety_radius(scenario.limits)
         self._foreseen = crowded_goals(scenario, self._keep)
 

@@ -9,7 +9,7 @@ from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.scenario.checks import positive_number
 from conn_envs.scenario.scenario import Scenario, check_scenario
-from conn_envs.world.shield import Shield
+from conn_envs.world.shield import UncheckedShield
 from conn_envs.world.state import TeamState, read_state, read_time
 from conn_envs.world.stop_points import safe_distance
 from controllers.shortfall import explain
@@ -33,7 +33,7 @@ class TeamController(Generic[Parameters]):
         self._ending, self._arrived = None, False
         self._scenario, self._dt = check_scenario(scenario), positive_number("dt", dt)
         self._units = Units.of(scenario, self._dt)
-        self._shield: Shield | None = None
+        self._shield: UncheckedShield | None = None
         self._keep = safe_distance(scenario.limits)
         """The clearance that this controller holds, in m."""
         self._foreseen = ""

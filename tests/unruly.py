@@ -61,8 +61,8 @@ class Dependent(GoToGoal):
 
 
 class Chatty(GoToGoal):
-    def finish(self, state):
-        self.report = "gave up"
+    def explain_ending(self, ending):
+        return "gave up"
 
     def act(self, state):
         warnings.warn("gave up", stacklevel=1)

@@ -25,6 +25,7 @@ class Readout:
     batch: Batch
     source: ScenarioSource
     scenarios: dict[int, Scenario]
+    _first_team: Team | None = None  # a rollout reads it several times a step
 
     def require_reset(self) -> None:
         if len(self.scenarios) < self.worlds:
@@ -36,7 +37,10 @@ class Readout:
         return self.batch.worlds["steps"].item(0)
 
     def team(self, world: int = 0) -> Team:
-        return team_of(self.batch, world)
+        if world:
+            return team_of(self.batch, world)
+        self._first_team = self._first_team or team_of(self.batch, 0)
+        return self._first_team
 
     def outcome(self, world: int = 0) -> Outcome:
         return outcome_of(self.batch, world)

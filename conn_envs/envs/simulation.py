@@ -83,7 +83,7 @@ class Simulation(Readout):
         return Worlds(Batch(*arrays), (scenario,) * self.worlds, self.dt, observations)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_viewer": None, "watcher": None}
+        return self.__dict__ | {"_viewer": None, "watcher": None, "_first_team": None}
 
     @staticmethod
     def _adapt_rules(rules: dict[str, float]) -> dict[str, float]:

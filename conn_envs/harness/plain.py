@@ -18,7 +18,7 @@ def _refuse(value: Any) -> Any:
 def as_json(values: Any, otherwise: Callable[[Any], Any] = _refuse) -> Any:
     """`values` as they would come back from a file. `otherwise` converts what has no JSON form."""
 
-    def plain(value: Any) -> Any:
+    def storable(value: Any) -> Any:
         if isinstance(value, BaseModel):
             return value.model_dump()
         if isinstance(value, np.generic | np.ndarray):
@@ -27,10 +27,7 @@ def as_json(values: Any, otherwise: Callable[[Any], Any] = _refuse) -> Any:
             return os.fspath(value)
         return dict(value) if isinstance(value, Mapping) else otherwise(value)
 
-    return json.loads(json.dumps(values, default=plain))
-
-
-plain_number = plain_whole  # the name by which sweeps import it
+    return json.loads(json.dumps(values, default=storable))
 
 
 def checked_seed(seed: Any) -> int:

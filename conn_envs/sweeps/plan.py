@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from conn_envs._options import brief, unknown_name
+from conn_envs._options import brief, plain_whole, unknown_name
 from conn_envs._registration import ENVIRONMENTS, NAVIGATION
 from conn_envs._version import __version__
 from conn_envs.envs.timing import with_meant_times
 from conn_envs.harness.lookup import make_controller, parameters_of
-from conn_envs.harness.plain import as_json, checked_seed, plain_number
+from conn_envs.harness.plain import as_json, checked_seed
 from conn_envs.layouts import LAYOUTS
 from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
 from conn_envs.scenario.scenario import Scenario
@@ -33,7 +33,7 @@ def _listed(value: Any) -> list[Any]:
     """A value, or several, as a list without repeats."""
     value = value.tolist() if isinstance(value, np.ndarray) else value
     several = isinstance(value, Iterable) and not isinstance(value, str)
-    return list(dict.fromkeys(map(plain_number, value if several else [value])))
+    return list(dict.fromkeys(map(plain_whole, value if several else [value])))
 
 
 def _name_for_workers(kind: str, given: Any) -> str:
@@ -95,7 +95,7 @@ def _cases(layouts: list[Any], num_robots: Any, obstacle_density: Any) -> list[C
 
 
 def _seeds(seeds: Any) -> list[int]:
-    seeds = plain_number(seeds)
+    seeds = plain_whole(seeds)
     chosen = range(seeds) if isinstance(seeds, int) else seeds
     if isinstance(chosen, range) and chosen[MAX_EPISODES:]:
         raise ValueError(f"seeds: more than the limit of {MAX_EPISODES:,} episodes in a sweep")

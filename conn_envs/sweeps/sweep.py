@@ -14,13 +14,12 @@ import filelock
 from rich import progress as bars
 from rich.console import Console
 
-from conn_envs._options import unknown_name
+from conn_envs._options import plain_whole, unknown_name
 from conn_envs._types import PathLike
 from conn_envs._version import __version__
 from conn_envs.envs.options import whole_number
 from conn_envs.envs.vector_env import available_cores
 from conn_envs.harness.lookup import source_hash
-from conn_envs.harness.plain import plain_number
 from conn_envs.scenario.checks import positive_number
 from conn_envs.sweeps.executors import Outcomes, run_locally, run_on_dask
 from conn_envs.sweeps.jobs import Job
@@ -58,7 +57,7 @@ def bench(
         raise ValueError(unknown_name("suite", suite, SUITES))
     chosen: dict[str, Any] = {} if controllers is None else {"controllers": controllers}
     plan = make_plan(**((SUITES[suite].arguments if suite else {}) | grid | chosen))
-    workers, episode_timeout = plain_number(workers), plain_number(episode_timeout)
+    workers, episode_timeout = plain_whole(workers), plain_whole(episode_timeout)
     workers = available_cores() if workers is None else whole_number("workers", workers, 4096)
     timeout = None if episode_timeout is None else positive_number("episode_timeout", episode_timeout)
     with contextlib.ExitStack() as stack:

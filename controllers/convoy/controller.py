@@ -9,7 +9,7 @@ from pydantic import Field
 from conn_envs._options import NonNegative, Positive
 from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
-from conn_envs.world.shield import Shield
+from conn_envs.world.shield import UncheckedShield
 from conn_envs.world.stop_points import find_stop_points, safe_radius, stopping_time
 from controllers.base import TeamController
 from controllers.convoy.crowd import CrowdRules, empty_crowd, prefer_velocities, settle, to_accelerations
@@ -50,7 +50,7 @@ class Convoy(TeamController[ConvoyParameters]):
         reaction = max(parameters.reaction * tau, 2.0 * dt)
         spacing = parameters.spacing * keep
         self._rules = CrowdRules(spacing, 0.5 * (spacing + keep), supervisor.link_length, reaction, parameters.sidestep)
-        self._shield = Shield(scenario, dt)
+        self._shield = UncheckedShield(scenario, dt)
         self._foreseen = self._guide.report or crowded_goals(scenario, keep)
         if not (self._foreseen or supervisor.goals_linked):
             outcome = (
@@ -71,7 +71,7 @@ class Convoy(TeamController[ConvoyParameters]):
             self._rules = self._rules._replace(cushion=0.0)
         if supervisor.released and self._rules.link_length < math.inf:
             self._rules = self._rules._replace(link_length=math.inf)
-            self._shield = Shield(self._scenario, dt, links=False)
+            self._shield = UncheckedShield(self._scenario, dt, links=False)
         prefer_velocities(crowd, velocities, guide.lookaheads, guide.targets, limits, dt)
         supervisor.assign_priorities(crowd.preferred, crowd.masses)
         settle(crowd, positions, self._goals, guide.roadmap.discs, limits, self._rules)

@@ -9,13 +9,13 @@ from pydantic import Field
 
 from conn_envs._options import NonNegative, Options
 from conn_envs._types import Array
+from conn_envs.harness.ending import named
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.sight import clearances_along
 from conn_envs.world.stop_points import stopping_time
 from controllers.routing.roadmap import Roadmap
 from controllers.routing.routes import TeamRoute
 from controllers.routing.waypoints import Waypoints, advance_lookaheads
-from controllers.shortfall import named
 
 
 class RouteParameters(Options):

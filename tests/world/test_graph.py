@@ -1,7 +1,6 @@
 import gymnasium as gym
 import numpy as np
 import pytest
-from conn_envs.world.fiedler import ConnectivityGauge
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
