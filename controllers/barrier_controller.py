@@ -2,8 +2,11 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
+
 from conn_envs._types import Array
 from conn_envs.world.shield import UncheckedShield
+from conn_envs.world.stop_points import acceleration_for
 from controllers.base import TeamController
 from controllers.constraints.checked import Checked, as_constraints
 from controllers.constraints.connectivity import Connectivity
@@ -37,6 +40,14 @@ class BarrierController(TeamController[Parameters]):
         self._shield = UncheckedShield(scenario, self._dt, links=False) if parameters.shield else None
         self._keep = parameters.safety_radius(scenario.limits)
         self._foreseen = crowded_goals(scenario, self._keep)
+
+    def _after_shield(self, velocities: Array, accelerations: Array, corrected: Array) -> None:
+        """The shield knows nothing of users' constraints, and would slide a robot along an obstacle and across one."""
+        if self._added:
+            brakes = acceleration_for(0.0, velocities, self._scenario.limits, self._dt)  # type: ignore[arg-type]
+            sliding, braking = (sum(added.excess(u) for added in self._added) for u in (accelerations, brakes))
+            better = corrected & (braking < sliding)
+            accelerations[better] = np.asarray(brakes)[better]
 
     def _known_cause(self) -> str:
         barred = "the goals' own λ₂ is below ε, so a connected team stays off them" * self._destination.barred

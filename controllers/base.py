@@ -51,7 +51,10 @@ class TeamController(Generic[Parameters]):
         if self._shield is None:
             accelerations = accelerations.clip(-scenario.max_accel, scenario.max_accel)
         else:
-            self.shielded = 1.0 in self._shield.correct(positions, velocities, accelerations)[0].tolist()
+            flags = self._shield.correct(positions, velocities, accelerations)
+            self.shielded = 1.0 in flags[0].tolist()
+            if self.shielded:
+                self._after_shield(velocities, accelerations, flags[0] > flags[1])
         self._ending = None
         if scenario.time_limit <= time + 1.001 * dt and not self._arrived:
             # Without an environment of ours, nothing tells us of the end: any step from here on may be the last.
@@ -82,6 +85,9 @@ class TeamController(Generic[Parameters]):
 
     def _explain(self, ending: Ending) -> str:
         return explain(self._scenario, ending, self._keep, self._known_cause(), holds_still=self._holds_still())
+
+    def _after_shield(self, velocities: Array, accelerations: Array, corrected: Array) -> None:
+        """May have robots in the mask `corrected` brake instead, which the shield always allows them."""
 
     def _known_cause(self) -> str:
         """What holds the whole team off its goals, if the controller knows."""

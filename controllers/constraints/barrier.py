@@ -14,6 +14,7 @@ from controllers.constraints.condition import barrier_bound
 from controllers.constraints.interface import Prediction, Rows
 
 _STEP = 0.01  # of the finite differences, over min_distance
+_RETURN = 0.6  # share of the limits
 
 
 class Barrier:
@@ -53,5 +54,9 @@ class Barrier:
         drifts = (ahead[2] - 2.0 * here + behind[2]) * (speeds / step) ** 2
         # At 1.5 over the stopping time, a robot at full speed needs about half of its brakes.
         gain = self.gain or min(1.5 * scenario.max_accel / scenario.max_speed, 0.5 / prediction.dt)
-        bounds = barrier_bound(here - self.margin, (gradients * velocities).sum(axis=1), drifts, gain)
+        # From the wrong side, the way back is asked for at a speed and an acceleration that a robot has.
+        slopes, rates = np.linalg.norm(gradients, axis=1), (gradients * velocities).sum(axis=1)
+        heights = np.maximum(here - self.margin, -2.0 * _RETURN * scenario.max_speed * slopes / gain)
+        at_the_line, bounds = (barrier_bound(h, rates, drifts, gain) for h in (heights.clip(0.0), heights))
+        bounds = np.minimum(bounds, np.maximum(at_the_line, _RETURN * scenario.max_accel * slopes))
         return Rows(np.arange(n), gradients, bounds, self.weight)

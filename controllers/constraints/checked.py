@@ -34,6 +34,7 @@ def _protected(record: Any) -> Any:
 class Checked:
     def __init__(self, constraint: Constraint) -> None:
         self._constraint, self._who = constraint, f"constraint {name_of(constraint)}"
+        self._present: Any = None  # its rows at the start of the latest plan
 
     def _indices(self, field: str, values: Array, end: int) -> Array:
         if not ((values == values.round()) & (values >= 0) & (values < end)).all():
@@ -55,10 +56,20 @@ class Checked:
         weights = user_array(who, weights, (count,), "weights", also=math.inf)
         if (weights <= 0.0).any():
             raise UserCodeError(f"{who} returned weights that are not positive")
-        return Rows(
+        checked = Rows(
             self._indices("robots", robots, len(prediction.positions)),
             user_array(who, rows.normals, (count, 2), "normals"),
             user_array(who, rows.bounds, (count,), "bounds", also=-math.inf),
             weights,
             self._indices("slacks", user_array(who, slacks, (count,), "slacks"), _MOST_SLACKS),
         )
+        self._present = checked if prediction.others is prediction.now else self._present
+        return checked
+
+    def excess(self, accelerations: Array) -> Array:
+        """(N,) in m/s²: by how much each robot's acceleration breaks its hard rows at the start of the latest plan."""
+        robots, normals, bounds, weights, _ = self._present
+        hard, worst = (weights == math.inf) & normals.any(axis=1), np.zeros(len(accelerations))
+        gaps = (bounds - np.vecdot(normals, accelerations[robots]))[hard] / np.hypot(*normals[hard].T)
+        np.maximum.at(worst, robots[hard], gaps)
+        return worst

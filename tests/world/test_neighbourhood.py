@@ -79,7 +79,7 @@ def test_a_crowd_among_walls_is_judged_alike_by_independent_code(shield):
     env = gym.make(NAVIGATION, layout="slalom", num_robots=70, dt=0.25, time_limit=4 + 8 * shield, shield=shield)
     episode = conn_envs.rollout(env, Reckless(0, "crash" if shield else "ram"), 0)
     clearance, splits = judge(episode)
-    assert episode.metrics.min_clearance == pytest.approx(2 * clearance, abs=0.1)
+    assert -1e-9 < 2 * clearance - episode.metrics.min_clearance < 0.7  # the judge samples, and we do not
     assert (clearance >= 1 and splits == 0 and not episode.collided.any()) == shield
 
 

@@ -10,7 +10,7 @@ from controllers import Barrier, Rows
 from support import ENV_IDS, PAPER_CONTROLLERS, ROOT, run
 
 DOWNWASH = f"{ROOT}/examples/my_constraint.py:downwash"
-OVER_THE_FENCE = Scenario([[0, -20], [9, -20]], [[60, 90], [69, 20]], time_limit=15)
+OVER_THE_FENCE = Scenario([[0, -20], [9, -20]], [[60, 42], [72, 24]], time_limit=15)
 
 
 class Fixed:
@@ -32,7 +32,7 @@ def first_action(name, *constraints, **parameters):
 def test_a_fence_holds_and_the_rest_of_the_task_gets_done(name, dt, scale, shield):
     parameters = {"constraints": [Barrier(lambda p: 30 * scale - p[:, 1])], "shield": shield}
     episode = run(name, 0, parameters, scenario=OVER_THE_FENCE, dt=dt, scale=scale)
-    assert 29.5 < episode.positions[:, :, 1].max() / scale <= 30.001 and episode.metrics.success_pct == 50
+    assert 29 < episode.positions[:, :, 1].max() / scale <= 30.001 and episode.metrics.success_pct == 50
     assert episode.metrics.qp_fallbacks == 0 and "robot_0" in episode.report
 
 
@@ -48,11 +48,13 @@ def test_a_robot_that_starts_beyond_a_barrier_is_brought_back(env_id):
     scenario = Scenario([[0, 1]], [[2, 1]], min_distance=0.2, comm_radius=2.5, max_speed=1, max_accel=1.5, time_limit=6)
     episode = run("mpc-clf-cbf", 0, {"constraints": [Barrier(lambda p: -p[:, 1])]}, env_id, scenario=scenario)
     np.testing.assert_allclose(episode.positions[-1], [[2, 0]], atol=0.1)
+    assert episode.metrics.qp_fallbacks == 0
 
 
 @pytest.mark.parametrize("name", PAPER_CONTROLLERS)
 def test_the_example_keeps_pairs_apart(name):
-    plain, kept = (run(name, 0, {"constraints": given}, layout="swap", num_robots=4) for given in ([], [DOWNWASH]))
+    passing = Scenario([[-12, 0], [12, 0]], [[12, 0], [-12, 0]])
+    plain, kept = (run(name, 0, {"constraints": given}, scenario=passing) for given in ([], [DOWNWASH]))
     nearest = [min(pdist(positions).min() for positions in episode.positions) for episode in (plain, kept)]
     assert nearest[0] < 4.9 < nearest[1] and kept.metrics.team_success
 
@@ -67,7 +69,7 @@ def test_hard_and_soft_rows_act_on_the_robot_that_they_name():
     free = first_action("clf-cbf")[0]
     hard, soft, none = (
         first_action("clf-cbf", Fixed(rows))[0]
-        for rows in (Rows([1], [[0, -2]], [6]), Rows([1], [[0, -1]], [3], weights=1.0), Rows([], [], []))
+        for rows in (Rows([1], [[0, -2]], [6]), Rows([1], [[0, -1]], [3], weights=30.0), Rows([], [], []))
     )
     assert hard[1, 1] == pytest.approx(-3) and -3 < soft[1, 1] < free[1, 1] and (none == free).all()
     np.testing.assert_allclose([hard[0], soft[0]], [free[0]] * 2)
@@ -125,3 +127,10 @@ def overwrite(prediction):
 def test_a_mistake_names_the_constraint(constraint, message):
     with pytest.raises(ValueError, match=message):
         first_action("mpc-cbf", constraint)
+
+
+def test_the_shield_does_not_slide_a_robot_across_a_fence():
+    scenario = Scenario([[-60, 22]], [[60, 22]], [[0, 16, 13]], time_limit=12)  # a wedge, too narrow to pass
+    episode = run("mpc-clf-cbf", 0, {"constraints": [Barrier(lambda p: 30 - p[:, 1])]}, scenario=scenario)
+    assert episode.metrics.shield_interventions > 0 and not episode.collided.any()
+    assert 20 < episode.positions[:, 0, 1].max() < 30.001

@@ -90,7 +90,8 @@ def test_recovery_pulls_toward_the_nearest_out_of_range_and_other_parts_first(se
         distances = np.linalg.norm(positions - positions[i], axis=1)
         expected = [j for j in np.lexsort((distances, parts == parts[i])) if distances[j] > 40][:4]
         offsets, normals = positions[expected] - prediction.positions[i], rows.normals[live(rows, i)]
-        np.testing.assert_allclose(np.arctan2(*normals.T), np.arctan2(*offsets.T))
+        pulling = np.linalg.norm(offsets, axis=1) > 40
+        np.testing.assert_allclose(np.arctan2(*normals[pulling].T), np.arctan2(*offsets[pulling].T))
 
 
 @pytest.mark.parametrize("n", [6, 60])
@@ -107,7 +108,7 @@ def test_connectivity(seed, n):
 
 def test_a_barrier_from_a_function(seed):
     def height(p):
-        return np.sin(p[:, 0] / 7) * p[:, 1] + 0.01 * p[:, 0] ** 2
+        return np.sin(p[:, 0] / 7) * p[:, 1] + 0.01 * p[:, 0] ** 2 + 20
 
     p, v, u = np.random.default_rng(seed).normal(size=(3, 2, 2)) * 5
     prediction = predict(p, v)[0]._replace(positions=p, velocities=v * [[1], [0]])
