@@ -44,10 +44,10 @@ class BarrierController(TeamController[Parameters]):
     def _after_shield(self, velocities: Array, accelerations: Array, corrected: Array) -> None:
         """The shield knows nothing of users' constraints, and would slide a robot along an obstacle and across one."""
         if self._added:
-            brakes = acceleration_for(0.0, velocities, self._scenario.limits, self._dt)  # type: ignore[arg-type]
-            sliding, braking = (sum(added.excess(u) for added in self._added) for u in (accelerations, brakes))
-            better = corrected & (braking < sliding)
-            accelerations[better] = np.asarray(brakes)[better]
+            brakes = velocities * acceleration_for(0.0, 1.0, self._scenario.limits, self._dt)
+            gains = [added.excess(accelerations) - added.excess(brakes) for added in self._added]
+            better = corrected & (np.sum(gains, axis=0) > 0.0)
+            accelerations[better] = brakes[better]
 
     def _known_cause(self) -> str:
         barred = "the goals' own λ₂ is below ε, so a connected team stays off them" * self._destination.barred
