@@ -13,6 +13,8 @@ import numpy as np
 from conn_envs._types import Array
 from controllers.convoy.goal_tree import GoalTree
 
+HELPERS = 100  # the most robots that go out of their way for one: the nearest
+
 
 class Stall(NamedTuple):
     """What a remedy is told when it is chosen."""
@@ -84,8 +86,15 @@ class Fetch(Remedy):
         return self._stall.stops
 
     def targets(self, stage: int) -> Array | None:
-        remaining = self._stall.remaining
-        return None if stage else np.tile(self._meeting_points()[remaining.argmax()], (len(remaining), 1))
+        if stage:
+            return None
+        stops, snagged, targets = self._stall.stops, self._stall.remaining.argmax(), self._stall.goals.points.copy()
+        self._helpers = np.linalg.norm(stops - stops[snagged], axis=1).argsort()[:HELPERS]
+        targets[self._helpers] = self._meeting_points()[snagged]
+        return targets
+
+    def stage_done(self, remaining: Array, elapsed: float) -> bool:
+        return super().stage_done(remaining[self._helpers], elapsed)
 
 
 class Deliver(Fetch):

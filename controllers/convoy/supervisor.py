@@ -10,12 +10,13 @@ from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.graph import links_of
 from conn_envs.world.stop_points import safe_radius
 from controllers.convoy.goal_tree import GoalTree
-from controllers.convoy.remedies import REMEDIES, Remedy, Stall
+from controllers.convoy.remedies import HELPERS, REMEDIES, Remedy, Stall
 from controllers.routing.guide import Guide
 from controllers.routing.routes import most_central
 
 _LIGHTEST = 0.05  # mass of a parked robot, against 1 for the one with farthest to go
 _SLACK_LINK = 0.9  # share of the radio range at which a link starts to tow
+_SNAG_PATIENCE = 3.0  # patiences for which the last robot may stand, as it does in a queue
 
 
 class Supervisor:
@@ -44,6 +45,7 @@ class Supervisor:
         """With neither `gathering` nor a `remedy`, the team travels."""
         self._gathering, self._remedy, self._stage = gathering, remedy, stage
         self._began, self._best, self._improved = time, math.inf, time
+        self._best_of_last, self._last_improved = math.inf, time
 
     def _head_for(self, stops: Array, targets: Array) -> None:
         self._guide.head_for(stops, targets)
@@ -72,6 +74,19 @@ class Supervisor:
         self.has_stalled |= stalled
         return stalled
 
+    def _taut(self, stops: Array) -> bool:
+        return not self.released and not self._gauge.connected(stops, 0.97 * self.link_length)
+
+    def _snagged(self, time: float, stops: Array) -> bool:
+        """Whether a link holds the last robot fast. In a large team, the progress of the rest hides that for long."""
+        last = self._guide.remaining.max()
+        if last < self._best_of_last - self._guide.roadmap.keep:
+            self._best_of_last, self._last_improved = last, time
+        elif time - self._last_improved > _SNAG_PATIENCE * self._patience:
+            self._last_improved = time
+            return len(stops) > HELPERS and self._taut(stops)
+        return False
+
     def update(self, time: float, positions: Array, stops: Array) -> None:
         """Move the guide's lookahead points on, and change course if it is time to."""
         guide, scenario = self._guide, self._scenario
@@ -91,7 +106,7 @@ class Supervisor:
         elif self._remedy:
             if stalled or self._remedy.stage_done(guide.remaining, time - self._began):
                 self._run_stage(time, stops, self._remedy, self._stage + 1)
-        elif stalled and guide.remaining.max() > scenario.goal_tolerance:
+        elif (stalled or self._snagged(time, stops)) and guide.remaining.max() > scenario.goal_tolerance:
             self._break_stall(time, stops)
 
     def _break_stall(self, time: float, stops: Array) -> None:
@@ -101,7 +116,7 @@ class Supervisor:
             return self._begin(time)
         if not (self.goals_linked or self.released):
             return None  # as near to the goals as the links allow
-        taut = not self.released and not self._gauge.connected(stops, 0.97 * self.link_length)
+        taut = self._taut(stops)
         if (remaining < self._close_enough).all() and not taut:
             return None  # nothing is in the way; noise or wind is all that is left
         if remaining.sum() < 0.9 * self._best_at_stall:

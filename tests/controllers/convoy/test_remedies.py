@@ -5,7 +5,7 @@ import pytest
 import conn_envs
 from conn_envs import Scenario
 from controllers.convoy.goal_tree import GoalTree
-from controllers.convoy.remedies import REMEDIES, Deliver, Fetch, Lead, Stall, Unroll
+from controllers.convoy.remedies import HELPERS, REMEDIES, Deliver, Fetch, Lead, Stall, Unroll
 
 from support import NAVIGATION, ROOT
 
@@ -40,3 +40,12 @@ def test_robots_that_share_a_goal_stand_round_it():
     scenario = Scenario([[0, 0], [5, 0], [10, 0]], [[100, 0], [100, 0], [110, 0]], time_limit=40)
     episode = conn_envs.rollout(gym.make(NAVIGATION, scenario=scenario), conn_envs.make_controller("convoy"))
     assert abs(episode.velocities[-150:]).max() < 0.5 and episode.metrics.success_pct > 33
+
+
+def test_in_a_large_team_only_the_nearest_go_out_of_their_way():
+    line = np.column_stack([5.0 * np.arange(HELPERS + 30), np.zeros(HELPERS + 30)])
+    goals = GoalTree(Scenario(line, line + 9, bounds=[[-9, 999]] * 2))
+    fetch = Fetch(stall()._replace(stops=line, remaining=line[::-1, 0], goals=goals))
+    targets = fetch.targets(0)
+    assert not targets[:HELPERS].any() and (targets[HELPERS:] == goals.points[HELPERS:]).all()
+    assert fetch.stage_done(99.0 * (np.arange(len(line)) >= HELPERS), 0.0)
