@@ -12,27 +12,28 @@ from conn_envs.envs.batch import Batch
 from conn_envs.envs.map_store import Maps, MapStore
 from conn_envs.world.shield import empty_shield_work
 
+_BLOCK = 128  # worlds that go through all phases together, while the processor still has them in its cache
+
 
 class _Share:
     """One thread's range of worlds, and its working memory."""
 
     def __init__(self, worlds: range, n: int, num_obstacles: int) -> None:
-        self._first, self._end = worlds.start, worlds.stop
+        self._blocks = [(first, min(first + _BLOCK, worlds.stop)) for first in worlds[::_BLOCK]]
         self.motion, self._sensing = empty_motion_work(n, num_obstacles), empty_sensing_work(n, num_obstacles)
         self._shield = empty_shield_work(n, num_obstacles)
 
     def run(
         self, batch: Batch, maps: Maps, actions: Array, phases: int, shielding: bool, observations: Array, which: int
     ) -> None:
-        first, end = self._first, self._end
-        if phases and shielding:
-            advance_worlds(batch, maps, self.motion, actions, COMMAND, first, end)
-            shield_worlds(batch, maps, self._shield, self.motion.found, first, end)
-            phases &= ~COMMAND
-        if phases:
-            advance_worlds(batch, maps, self.motion, actions, phases, first, end)
-        if which:
-            self._sensing = assess_worlds(batch, maps, self._sensing, observations, which, first, end)
+        for first, end in self._blocks:
+            if phases and shielding:
+                advance_worlds(batch, maps, self.motion, actions, COMMAND, first, end)
+                shield_worlds(batch, maps, self._shield, self.motion.found, first, end)
+            if phases:
+                advance_worlds(batch, maps, self.motion, actions, phases & ~(COMMAND * shielding), first, end)
+            if which:
+                self._sensing = assess_worlds(batch, maps, self._sensing, observations, which, first, end)
 
 
 class Stepper:

@@ -1,6 +1,8 @@
 """Pieces that layouts share: team clusters, obstacle fields, and a workspace that holds them."""
 
+import functools
 import math
+import threading
 from typing import NamedTuple
 
 import numpy as np
@@ -33,12 +35,18 @@ class Draft(NamedTuple):
     time_limit: float
 
 
+@functools.lru_cache(maxsize=4)
+def _gauge(num_robots: int, thread: int) -> ConnectivityGauge:
+    """Making one costs a tenth of a reset. It holds working memory, so threads do not share it."""
+    return ConnectivityGauge(num_robots)
+
+
 def scatter(
     rng: np.random.Generator, request: Request, half_x: float, half_y: float, *, connected: bool | None
 ) -> Array:
     """A team spread uniformly over a box about the origin, drawn until it is connected or not, as asked."""
     n, spacing = request.num_robots, 3.0 * request.min_distance
-    gauge, radii, stream = ConnectivityGauge(n), np.zeros(n), new_stream(rng)
+    gauge, radii, stream = _gauge(n, threading.get_ident()), np.zeros(n), new_stream(rng)
     for _ in range(max(5, _ATTEMPTS * PAPER_TEAM // max(n, PAPER_TEAM))):
         points = place_discs(stream, radii, half_x, half_y, spacing)[:, :2]
         if len(points) < n:
