@@ -144,11 +144,6 @@ def inline_kernel(function: Function) -> Function:
     return cast(Function, _Subroutine(function, _options(forceinline=True)))
 
 
-def view_kernel(function: Function) -> Function:
-    """For a function that returns part of an array, which Numba allows only by copying its body into the caller."""
-    return cast(Function, numba.njit(inline="always")(function))
-
-
 def summing_subroutine(function: Function) -> Function:
     """Like `subroutine`, but sums may be taken in any order, so that they vectorise."""
     return cast(Function, _Subroutine(function, {"fastmath": {"reassoc", "contract"}}))

@@ -5,6 +5,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.harness.ending import Ending, named
 from conn_envs.world.shield import UncheckedShield
 from conn_envs.world.stop_points import acceleration_for
 from controllers.base import TeamController
@@ -27,13 +28,14 @@ class BarrierController(TeamController[Parameters]):
 
     def __init__(self, **parameters: Any) -> None:
         super().__init__(**parameters)
-        self._added = [Checked(constraint) for constraint in as_constraints(self.parameters.constraints)]
+        self._given = as_constraints(self.parameters.constraints)
 
     def _prepare(self, horizon: Horizon) -> None:
         parameters, scenario = self.parameters, self._scenario
         task = (scenario, self._units)
         self._recovery = Recovery(parameters, *task) if isinstance(parameters, RecoveryParameters) else None
         ours = filter(None, (Safety(parameters, *task), Connectivity(parameters, *task), self._recovery))
+        self._added = [Checked(constraint, scenario.num_robots) for constraint in self._given]
         constraints: list[Any] = [*ours, *self._added]
         self._sqp = TeamSqp(parameters, constraints, scenario, self._dt, horizon)
         self._destination = Destination(parameters, scenario, self._units)
@@ -45,9 +47,18 @@ class BarrierController(TeamController[Parameters]):
         """The shield knows nothing of users' constraints, and would slide a robot along an obstacle and across one."""
         if self._added:
             brakes = velocities * acceleration_for(0.0, 1.0, self._scenario.limits, self._dt)
-            gains = [added.excess(accelerations) - added.excess(brakes) for added in self._added]
+            gains = [added.excess(accelerations).clip(0.0) - added.excess(brakes).clip(0.0) for added in self._added]
             better = corrected & (np.sum(gains, axis=0) > 0.0)
             accelerations[better] = brakes[better]
+
+    def _own_holds(self) -> dict[str, Array]:
+        still, near = np.zeros((self._scenario.num_robots, 2)), -0.25 * self._scenario.max_accel
+        return {f"stopped by {added.who}": added.excess(still) > near for added in self._added}
+
+    def _explain(self, ending: Ending) -> str:
+        breaches = [(added.who, np.flatnonzero(added.breached_by)) for added in self._added]
+        sentences = [f"{named(robots)} broke {who}" for who, robots in breaches if len(robots)]
+        return "; ".join(filter(None, [*sentences, super()._explain(ending)]))
 
     def _known_cause(self) -> str:
         barred = "the goals' own λ₂ is below ε, so a connected team stays off them" * self._destination.barred

@@ -84,7 +84,12 @@ class TeamController(Generic[Parameters]):
         return self.report
 
     def _explain(self, ending: Ending) -> str:
-        return explain(self._scenario, ending, self._keep, self._known_cause(), holds_still=self._holds_still())
+        causes = (self._known_cause(), self._own_holds())
+        return explain(self._scenario, ending, self._keep, *causes, holds_still=self._holds_still())
+
+    def _own_holds(self) -> dict[str, Array]:
+        """What else of this controller's holds robots back, each with a mask of them."""
+        return {}
 
     def _after_shield(self, velocities: Array, accelerations: Array, corrected: Array) -> None:
         """May have robots in the mask `corrected` brake instead, which the shield always allows them."""

@@ -1,13 +1,11 @@
 """Saying what went wrong in an episode: which robots collided, fell short of their goals or lost contact, and why."""
 
 import numpy as np
-from scipy.sparse import csr_array
-from scipy.sparse.csgraph import connected_components
 
 from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, named, off_goal
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.graph import links_of
+from conn_envs.world.graph import empty_graph, fill_graph, links_of
 from conn_envs.world.obstacle_index import index_obstacles
 from conn_envs.world.sight import clearances_along
 
@@ -22,8 +20,7 @@ def _crowded(points: Array, distance: float) -> Array:
 
 def _cut_off(points: Array, radius: float) -> Array:
     """The points outside the largest linked group."""
-    links, n = links_of(points, radius).astype(np.int32), len(points)
-    _, parts = connected_components(csr_array((np.ones(len(links)), tuple(links.T)), shape=(n, n)), directed=False)
+    parts = fill_graph(points, radius, empty_graph(len(points)))[0].part
     return np.flatnonzero(parts != np.bincount(parts).argmax())
 
 
@@ -50,7 +47,9 @@ def _lost_contact(scenario: Scenario, ending: Ending) -> str:
     return f"the team {outcome}, with {named(robots)} out of reach of the rest"
 
 
-def _causes(scenario: Scenario, ending: Ending, keep: float, distances: Array) -> dict[str, Array]:
+def _causes(
+    scenario: Scenario, ending: Ending, keep: float, distances: Array, holds: dict[str, Array]
+) -> dict[str, Array]:
     """What can be seen to hold robots back, and which ones. The first that applies to a robot is its cause."""
     positions, index = ending.positions, index_obstacles(scenario.obstacles)
     goal_to_obstacle, to_obstacle = (clearances_along(p, p, index, 2.0 * keep) for p in (scenario.goals, positions))
@@ -61,13 +60,16 @@ def _causes(scenario: Scenario, ending: Ending, keep: float, distances: Array) -
         f"goal nearer to another goal {kept}": near & _crowded(scenario.goals, keep),
         f"goal nearer to an obstacle {kept}": near & (goal_to_obstacle < keep),
         "still moving when the episode ended": moving,
+        **holds,
         "stopped at an obstacle": to_obstacle < 1.5 * keep,
         "stopped by other robots": _crowded(positions, 1.5 * keep),
         "close, but not settled within goal_tolerance": near,
     }
 
 
-def _shortfall(scenario: Scenario, ending: Ending, keep: float, known: str, *, holds_still: bool) -> str:
+def _shortfall(
+    scenario: Scenario, ending: Ending, keep: float, known: str, holds: dict[str, Array], *, holds_still: bool
+) -> str:
     distances, short = np.linalg.norm(scenario.goals - ending.positions, axis=1), off_goal(scenario, ending.positions)
     if not short.any():
         return ""
@@ -75,7 +77,7 @@ def _shortfall(scenario: Scenario, ending: Ending, keep: float, known: str, *, h
     if holds_still:
         return f"{known}; {summary}: {named(np.flatnonzero(short))}"
     groups = []
-    for cause, applies in _causes(scenario, ending, keep, distances).items():
+    for cause, applies in _causes(scenario, ending, keep, distances, holds).items():
         if (short & applies).any():
             groups.append(f"{named(np.flatnonzero(short & applies))} ({cause})")
             short = short & ~applies
@@ -85,14 +87,16 @@ def _shortfall(scenario: Scenario, ending: Ending, keep: float, known: str, *, h
     return f"{summary}: {'; '.join([*groups, f'{named(np.flatnonzero(short))} ({cause})'])}"
 
 
-def explain(scenario: Scenario, ending: Ending, keep: float, known: str, *, holds_still: bool) -> str:
+def explain(
+    scenario: Scenario, ending: Ending, keep: float, known: str, holds: dict[str, Array], *, holds_still: bool
+) -> str:
     """A sentence on all that went wrong, or "" for a team that is at its goals, connected and unharmed.
 
     `keep` is the clearance that the controller holds, `known` a cause that it foresaw for the whole team, and
-    `holds_still` says that, for this cause, it never set off.
+    `holds_still` says that, for this cause, it never set off. `holds` are its own causes, with their robots.
     """
     shortfall, contact = (
-        _shortfall(scenario, ending, keep, known, holds_still=holds_still),
+        _shortfall(scenario, ending, keep, known, holds, holds_still=holds_still),
         _lost_contact(scenario, ending),
     )
     if contact and not shortfall and len(_cut_off(scenario.goals, scenario.comm_radius)):

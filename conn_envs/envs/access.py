@@ -27,7 +27,10 @@ class Configurable:
         """
         self.simulation.source = for_later_episodes(self.simulation.source, options)
         if spec := getattr(self, "spec", None):  # from which Gymnasium and Minari make the environment again
-            self.spec = dataclasses.replace(spec, kwargs=merged_options(spec.kwargs, options))
+            kwargs = merged_options(spec.kwargs, options) | {"num_robots": self.simulation.num_robots}
+            if "time_limit" in options:
+                kwargs.pop("max_episode_steps", None)
+            self.spec = dataclasses.replace(spec, kwargs=kwargs)
 
 
 class WorldAccess(Configurable):

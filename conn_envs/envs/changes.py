@@ -63,8 +63,7 @@ def for_later_episodes(source: ScenarioSource, changes: Mapping[str, Any]) -> Sc
         if refusal := _refusal(source, name, value):
             raise ValueError(f"{refusal}: configure cannot change it")
     changed = source.changed({name: v for name, v in changes.items() if name not in source.options.fixed_at_make})
-    if "layout" in changes and callable(changed.options.layout):
-        changed.sample()  # a user's layout for another team would otherwise fail much later, in an autoreset
+    changed.sample()  # options that no scenario can meet would otherwise fail much later, in an autoreset
     warn_of_void_density(changed, changes.get("obstacle_density"))
     return changed
 

@@ -95,7 +95,7 @@ def sweep_collisions(
     index_robots(neighbours.grid, starts, reach)
     for i in range(len(starts)):
         travel = _travel(paths, i, dt)
-        for j in robots_near(neighbours, starts, i, max(min_distance, clearance) + travel + farthest, i):
+        for j in robots_near(neighbours, starts, i, max(min_distance, clearance) + travel + farthest, i).robots:
             other: Any = np.int64(j)
             hit, clearance = _approach(paths, i, other, 0.0, 0.0, 0.0, min_distance, dt, clearance)
             if hit:
@@ -103,7 +103,7 @@ def sweep_collisions(
     obstacles = narrowed(obstacles, starts, reach)
     for i in range(len(starts) if len(obstacles.discs) else 0):
         x, y, travel = starts[i, 0], starts[i, 1], _travel(paths, i, dt)
-        near = obstacles_near(obstacles, x, y, x, y, max(min_distance, clearance) + travel)
+        near = obstacles_near(obstacles, x, y, x, y, max(min_distance, clearance) + travel).discs
         for k in range(len(near)):
             hit, clearance = _approach(paths, i, i, near[k, 0], near[k, 1], near[k, 2], min_distance, dt, clearance)
             if hit:

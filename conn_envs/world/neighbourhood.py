@@ -5,7 +5,7 @@
 
 from typing import NamedTuple
 
-from conn_envs._jit import inline_kernel, view_kernel
+from conn_envs._jit import inline_kernel
 from conn_envs._types import Array
 from conn_envs.world.robot_index import Pairs, RobotIndex, add_near, empty_pairs, empty_robot_index
 
@@ -17,14 +17,19 @@ class Neighbours(NamedTuple):
     found: Pairs
 
 
+class NearRobots(NamedTuple):
+    robots: Array
+
+
 def empty_neighbours(num_robots: int) -> Neighbours:
     return Neighbours(empty_robot_index(num_robots), empty_pairs(num_robots))
 
 
-@view_kernel
-def robots_near(neighbours: Neighbours, positions: Array, i: int, reach: float, below: int) -> Array:
+@inline_kernel
+def robots_near(neighbours: Neighbours, positions: Array, i: int, reach: float, below: int) -> NearRobots:
     """The other robots j < `below` within `reach` of robot i, until the next query."""
-    return neighbours.found.ends[: add_near(neighbours.grid, positions, i, reach, below, neighbours.found, 0), 1]
+    count = add_near(neighbours.grid, positions, i, reach, below, neighbours.found, 0)
+    return NearRobots(neighbours.found.ends[:count, 1])
 
 
 @inline_kernel

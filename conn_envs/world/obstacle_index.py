@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, kernel, subroutine, view_kernel
+from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.geometry import Box, bounding_box, clamp
 
@@ -23,6 +23,12 @@ class ObstacleIndex(NamedTuple):
     discs: Array  # (M, 3), in the order of the leaves
     boxes: Array  # (nodes, 4): x_min, y_min, x_max, y_max
     found: Array  # from `room_for_queries`: it holds the last answer, so each thread needs its own
+
+
+class NearObstacles(NamedTuple):
+    """In a tuple, since Numba lets a function that allocates nothing return no bare array."""
+
+    discs: Array  # rows of x, y, radius
 
 
 @functools.lru_cache(maxsize=4)
@@ -95,11 +101,11 @@ def _collect(index: ObstacleIndex, box: Box, reach: float, found: Array) -> int:
     return _scan(index.discs, box, reach, found, 0)
 
 
-@view_kernel
-def obstacles_near(index: ObstacleIndex, ax: float, ay: float, bx: float, by: float, reach: float) -> Array:
-    """Rows x, y, radius of the discs within `reach` of the box round segment [a, b], until the next query."""
+@inline_kernel
+def obstacles_near(index: ObstacleIndex, ax: float, ay: float, bx: float, by: float, reach: float) -> NearObstacles:
+    """The discs within `reach` of the box round segment [a, b], until the next query."""
     box = (min(ax, bx), min(ay, by), max(ax, bx), max(ay, by))
-    return index.found[: _collect(index, box, reach, index.found)]
+    return NearObstacles(index.found[: _collect(index, box, reach, index.found)])
 
 
 @subroutine
@@ -115,7 +121,7 @@ def narrowed(index: ObstacleIndex, points: Array, reach: float) -> ObstacleIndex
 
 @kernel
 def _count_around(index: ObstacleIndex, x: float, y: float, reach: float) -> int:
-    return len(obstacles_near(index, x, y, x, y, reach))
+    return len(obstacles_near(index, x, y, x, y, reach).discs)
 
 
 def obstacles_around(index: ObstacleIndex, point: Array, reach: float) -> Array:

@@ -87,7 +87,7 @@ def _cast_rays(x: float, y: float, index: ObstacleIndex, limits: Limits, rays: A
                 facing = np.float32(nx) * _RAY_X[ray] + np.float32(ny) * _RAY_Y[ray]
                 hit = min(one - np.float32(gap * unit) / facing, one) if facing > np.float32(1e-6) else zero
                 rays[ray] = max(rays[ray], hit)
-    nearest, obstacles = limits.comm_radius, obstacles_near(index, x, y, x, y, limits.comm_radius)
+    nearest, obstacles = limits.comm_radius, obstacles_near(index, x, y, x, y, limits.comm_radius).discs
     for k in range(len(obstacles)):
         dx, dy, radius = obstacles[k, 0] - x, obstacles[k, 1] - y, obstacles[k, 2]
         squared = dx * dx + dy * dy

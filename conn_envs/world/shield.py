@@ -67,7 +67,7 @@ def _obstacle_rows(
     i: int, positions: Array, index: ObstacleIndex, limits: Limits, reach: float, work: ShieldWork, count: int
 ) -> tuple[int, bool]:
     stops, keep, breached = work.stops, safe_distance(limits), False
-    obstacles = obstacles_near(index, positions[i, 0], positions[i, 1], stops[i, 0], stops[i, 1], keep + reach)
+    obstacles = obstacles_near(index, positions[i, 0], positions[i, 1], stops[i, 0], stops[i, 1], keep + reach).discs
     for k in range(len(obstacles)):
         px, py = positions[i, 0] - obstacles[k, 0], positions[i, 1] - obstacles[k, 1]
         sx, sy, radius = stops[i, 0] - obstacles[k, 0], stops[i, 1] - obstacles[k, 1], obstacles[k, 2]
@@ -82,7 +82,7 @@ def _pair_rows(
     i: int, positions: Array, spread: float, limits: Limits, reach: float, work: ShieldWork, count: int
 ) -> tuple[int, bool]:
     stops, keep, breached = work.stops, safe_distance(limits), False
-    for j in robots_near(work.neighbours, positions, i, keep + 2.0 * reach + spread, len(positions)):
+    for j in robots_near(work.neighbours, positions, i, keep + 2.0 * reach + spread, len(positions)).robots:
         px, py = positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1]
         sx, sy = stops[i, 0] - stops[j, 0], stops[i, 1] - stops[j, 1]
         if within(px, py, sx, sy, keep + 2.0 * reach):

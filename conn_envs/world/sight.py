@@ -14,7 +14,7 @@ _GRAZE = 1e-3  # a robot that rests against its margin still sees along the tang
 @kernel
 def in_sight(ax: float, ay: float, bx: float, by: float, obstacles: ObstacleIndex, berth: float) -> bool:
     """Whether [a, b] gives each disc `berth`, or at least as much as its nearer end does."""
-    near = obstacles_near(obstacles, ax, ay, bx, by, berth)
+    near = obstacles_near(obstacles, ax, ay, bx, by, berth).discs
     for k in range(len(near)):
         ox, oy, radius = near[k, 0], near[k, 1], near[k, 2]
         x, y = nearest_on_segment(ax - ox, ay - oy, bx - ox, by - oy)
@@ -27,7 +27,7 @@ def in_sight(ax: float, ay: float, bx: float, by: float, obstacles: ObstacleInde
 def _measure_segments(starts: Array, ends: Array, obstacles: ObstacleIndex, most: float, clearances: Array) -> None:
     for segment in range(len(starts)):
         ax, ay, bx, by = starts[segment, 0], starts[segment, 1], ends[segment, 0], ends[segment, 1]
-        near, clearances[segment] = obstacles_near(obstacles, ax, ay, bx, by, most), most
+        near, clearances[segment] = obstacles_near(obstacles, ax, ay, bx, by, most).discs, most
         for k in range(len(near)):
             x, y = nearest_on_segment(ax - near[k, 0], ay - near[k, 1], bx - near[k, 0], by - near[k, 1])
             clearances[segment] = min(clearances[segment], norm(x, y) - near[k, 2])

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from conn_envs._options import brief
 from conn_envs._types import Array
-from conn_envs._user_code import call_user, name_of, user_array
+from conn_envs._user_code import UserCodeError, call_user, name_of, user_array
 from conn_envs.scenario.checks import number, positive_number
 from controllers.constraints.condition import barrier_bound
 from controllers.constraints.interface import Prediction, Rows
@@ -20,9 +20,10 @@ _RETURN = 0.6  # share of the limits
 class Barrier:
     """Keeps `function(p) ≥ margin` for every robot: `Barrier(lambda p: 30 - p[:, 1])` is a fence at y = 30 m.
 
-    `function` maps any number of positions, (M, 2) in m, to (M,). It should be smooth near zero, as its derivatives are
-    taken by finite differences. `gain`, in 1/s, is how fast a robot may close in; by default it suits the limits. A
-    finite `weight` makes the barrier soft.
+    `function` maps any number of positions, (M, 2) in m, to (M,), or to (M, K) for K barriers at once. Only its
+    derivatives say that the line is near, so it should be smooth and grow like a distance: give each side of a box its
+    own column, and use no min, max, abs or clip. `gain`, in 1/s, is how fast a robot may close in; by default it suits
+    the limits. A finite `weight` makes the barrier soft.
     """
 
     def __init__(
@@ -42,21 +43,40 @@ class Barrier:
     def __repr__(self) -> str:
         return f"Barrier({name_of(self.function)}, gain={self.gain}, margin={self.margin}, weight={self.weight})"
 
-    def rows(self, prediction: Prediction) -> Rows:
-        scenario, velocities, n = prediction.scenario, prediction.velocities, len(prediction.positions)
-        step, speeds = _STEP * scenario.min_distance, np.linalg.norm(velocities, axis=1)
-        directions = np.stack(np.broadcast_arrays([1.0, 0.0], [0.0, 1.0], velocities / speeds.clip(1e-300)[:, None]))
-        points = prediction.positions + step * np.concatenate([np.zeros((1, n, 2)), directions, -directions])
-        who = f"Barrier function {name_of(self.function)}"
-        values = user_array(who, call_user(who, self.function, points.reshape(-1, 2)), (7 * n,)).reshape(7, n)
+    def _values(self, points: Array) -> Array:
+        """(..., K) at `points`, which are (..., 2)."""
+        who, flat = f"Barrier function {name_of(self.function)}", points.reshape(-1, 2)
+        given = call_user(who, self.function, flat)
+        if str(getattr(given, "dtype", "")).endswith("bool"):
+            raise UserCodeError(f"{who} must return by how much it holds, not whether: 30 - p[:, 1], not p[:, 1] < 30")
+        values = user_array(who, given, (len(flat), -1)[: 2 if getattr(given, "ndim", 1) > 1 else 1])
+        return values.reshape(*points.shape[:-1], -1) - self.margin
+
+    def _terms(self, prediction: Prediction) -> tuple[Array, Array, Array, Array]:
+        """h, its gradient, its rate and its drift, shaped (N, K), by central differences."""
+        step, velocities = _STEP * prediction.scenario.min_distance, prediction.velocities
+        speeds = np.linalg.norm(velocities, axis=1, keepdims=True)
+        strides = step * np.stack(np.broadcast_arrays([1.0, 0.0], [0.0, 1.0], velocities / speeds.clip(1e-300)))
+        values = self._values(prediction.positions + np.concatenate([0.0 * strides[:1], strides, -strides]))
         here, ahead, behind = values[0], values[1:4], values[4:]
-        gradients = (ahead[:2] - behind[:2]).T / (2.0 * step)
+        gradients = np.moveaxis(ahead[:2] - behind[:2], 0, -1) / (2.0 * step)
         drifts = (ahead[2] - 2.0 * here + behind[2]) * (speeds / step) ** 2
+        return here, gradients, np.vecdot(gradients, velocities[:, None]), drifts
+
+    def rows(self, prediction: Prediction) -> Rows:
+        scenario, (heights, gradients, rates, drifts) = prediction.scenario, self._terms(prediction)
         # At 1.5 over the stopping time, a robot at full speed needs about half of its brakes.
         gain = self.gain or min(1.5 * scenario.max_accel / scenario.max_speed, 0.5 / prediction.dt)
         # From the wrong side, the way back is asked for at a speed and an acceleration that a robot has.
-        slopes, rates = np.linalg.norm(gradients, axis=1), (gradients * velocities).sum(axis=1)
-        heights = np.maximum(here - self.margin, -2.0 * _RETURN * scenario.max_speed * slopes / gain)
+        slopes = np.linalg.norm(gradients, axis=2)
+        heights = np.maximum(heights, -2.0 * _RETURN * scenario.max_speed * slopes / gain)
         at_the_line, bounds = (barrier_bound(h, rates, drifts, gain) for h in (heights.clip(0.0), heights))
         bounds = np.minimum(bounds, np.maximum(at_the_line, _RETURN * scenario.max_accel * slopes))
-        return Rows(np.arange(n), gradients, bounds, self.weight)
+        robots = np.arange(len(bounds)).repeat(bounds.shape[1])
+        return Rows(robots, gradients.reshape(-1, 2), bounds.ravel(), self.weight, np.indices(bounds.shape)[1].ravel())
+
+    def broken(self, prediction: Prediction) -> Array:
+        """Which robots are on the wrong side of a hard barrier, by more than a difference step."""
+        heights, gradients, _, _ = self._terms(prediction)
+        allowed = self.margin + _STEP * prediction.scenario.min_distance * np.linalg.norm(gradients, axis=2)
+        return (heights < -allowed).any(axis=1) & (self.weight == math.inf)

@@ -69,7 +69,11 @@ class Rows(NamedTuple):
 
 @runtime_checkable
 class Constraint(Protocol):
-    """Any object with this method, passed in `constraints=[...]`."""
+    """Any object with this method, passed in `constraints=[...]`.
+
+    It may also have `broken(prediction)`, which gets the present state and returns (N,) bool: who is in breach. The
+    episode's report then names them.
+    """
 
     def rows(self, prediction: Prediction) -> Rows:
         """The conditions at one sample of the plan. It is called for each sample, at every replan."""

@@ -74,7 +74,7 @@ def _choose_partners(
         reach = radius if n > 2 * most else np.inf
         while True:  # look farther until no robot beyond could displace one that was found
             reach *= 2.0
-            near = robots_near(neighbours, positions, i, reach, n)
+            near = robots_near(neighbours, positions, i, reach, n).robots
             count, found = _rank_partners(i, positions, parts, near, radius, partners[i], ranks)
             if len(near) == n - 1 or (count == most and found >= min(n - sizes[parts[i]], most)):
                 break

@@ -66,13 +66,13 @@ def _safety_rows(
     count, speeds, most = 0, bounding_box(other_velocities), limits.max_accel
     for i in range(len(positions)):
         x, y, vx, vy, first = positions[i, 0], positions[i, 1], velocities[i, 0], velocities[i, 1], count
-        near = obstacles_near(index, x, y, x, y, _binding_range(norm(vx, vy), radius, gain, most))
+        near = obstacles_near(index, x, y, x, y, _binding_range(norm(vx, vy), radius, gain, most)).discs
         for k in range(len(near)):
             row = safety_row(x - near[k, 0], y - near[k, 1], vx, vy, radius + near[k, 2], gain)
             count = _add(rows, first, count, i, row, most)
         stray = norm(x - other_positions[i, 0], y - other_positions[i, 1])
         reach = _binding_range(farthest_in(speeds, vx, vy), radius, gain, most) + stray
-        for j in robots_near(neighbours, other_positions, i, reach, len(positions)):
+        for j in robots_near(neighbours, other_positions, i, reach, len(positions)).robots:
             wx, wy = vx - other_velocities[j, 0], vy - other_velocities[j, 1]
             row = safety_row(x - other_positions[j, 0], y - other_positions[j, 1], wx, wy, radius, gain)
             count = _add(rows, first, count, i, (row[0], row[1], 0.5 * row[2]), most)

@@ -149,7 +149,7 @@ def _gather_rows(
     index_robots(crowd.neighbours.grid, positions, 2.0 * notice)
     for i in range(len(stops)):
         spread = farthest_in(runs, crowd.rates[i, 0], crowd.rates[i, 1])
-        for j in robots_near(crowd.neighbours, positions, i, math.sqrt(2.0) * (notice + spread), i):
+        for j in robots_near(crowd.neighbours, positions, i, math.sqrt(2.0) * (notice + spread), i).robots:
             px, py = positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1]
             sx, sy = stops[i, 0] - stops[j, 0], stops[i, 1] - stops[j, 1]
             if within(px, py, sx, sy, notice):
@@ -157,7 +157,9 @@ def _gather_rows(
                 spacing = clamp(norm(goals[i, 0] - goals[j, 0], goals[i, 1] - goals[j, 1]), keep, rules.spacing)
                 count = _add_row(crowd, count, i, j, nx, ny, (spacing - nx * sx - ny * sy) / rules.reaction)
     for i in range(len(stops)):
-        near = obstacles_near(discs, positions[i, 0], positions[i, 1], stops[i, 0], stops[i, 1], keep + 0.5 * reach)
+        near = obstacles_near(
+            discs, positions[i, 0], positions[i, 1], stops[i, 0], stops[i, 1], keep + 0.5 * reach
+        ).discs
         for k in range(len(near)):
             ox, oy, radius = near[k, 0], near[k, 1], near[k, 2]
             px, py, sx, sy = positions[i, 0] - ox, positions[i, 1] - oy, stops[i, 0] - ox, stops[i, 1] - oy

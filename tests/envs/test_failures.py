@@ -119,3 +119,18 @@ def test_a_threaded_batch_goes_on_in_a_forked_child():
         child.kill()
         child.join()
         env.close()
+
+
+@pytest.mark.parametrize("options", [{"margin": 30.0}, {"comm_radius": 3.0}])
+def test_configure_refuses_at_once_what_no_scenario_can_meet(options):
+    batch = gym.make_vec(NAVIGATION, 2, time_limit=0.1)
+    batch.reset(seed=0)
+    with pytest.raises(ValueError, match=next(iter(options))):
+        batch.unwrapped.configure(**options)
+    assert [batch.step(np.zeros((2, 10, 2)))[3].all() for _ in range(3)] == [True, False, True]
+
+
+def test_the_spec_rebuilds_a_configured_environment():
+    batch = gym.make_vec(NAVIGATION, 2, layout="lab", max_episode_steps=5).unwrapped
+    batch.configure(layout="clutter", time_limit=3.0)
+    assert (gym.make_vec(batch.spec).reset(seed=0)[0] == batch.reset(seed=0)[0]).all()

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, summing_subroutine, view_kernel
+from conn_envs._jit import inline_kernel, summing_subroutine
 from conn_envs._types import Array
 
 PANEL = 4  # columns that are eliminated in one pass over the band
@@ -63,28 +63,30 @@ def lay_out(ends: Array, rank: Array, last: Array, starts: Array) -> None:
         starts[k + 1] = starts[k] + row - k
 
 
-@view_kernel
-def _column(band: Band, k: int, first_row: int) -> Array:
-    return band.weights[band.starts[k] + first_row - k - 1 : band.starts[k + 1]]
+@inline_kernel
+def _column(starts: Array, k: int, first_row: int) -> slice:
+    return slice(starts[k] + first_row - k - 1, starts[k + 1])
 
 
 @summing_subroutine
 def eliminate(band: Band) -> None:
-    n, inverse = len(band.inverse_degrees), band.inverse_degrees
+    (starts, weights, inverse), n = band, len(band.inverse_degrees)
     for first in range(0, n, PANEL):
         end = min(first + PANEL, n)
         for k in range(first, end):
-            column, degree = _column(band, k, k + 1), 0.0
+            column, degree = weights[_column(starts, k, k + 1)], 0.0
             for row in range(len(column)):
                 degree += column[row]
             inverse[k] = 1.0 / max(degree, _LEAST_DEGREE)
             for j in range(k + 1, end):
-                source, target, share = _column(band, k, j + 1), _column(band, j, j + 1), column[j - k - 1] * inverse[k]
+                source, target = weights[_column(starts, k, j + 1)], weights[_column(starts, j, j + 1)]
+                share = column[j - k - 1] * inverse[k]
                 for row in range(len(source)):
                     target[row] += share * source[row]
-        for j in range(end, end + len(_column(band, first, end)) - 1):
-            a, b, c = _column(band, first, j), _column(band, first + 1, j), _column(band, first + 2, j)
-            d, target = _column(band, first + 3, j), _column(band, j, j + 1)
+        for j in range(end, end + len(weights[_column(starts, first, end)]) - 1):
+            a, b = weights[_column(starts, first, j)], weights[_column(starts, first + 1, j)]
+            c, d = weights[_column(starts, first + 2, j)], weights[_column(starts, first + 3, j)]
+            target = weights[_column(starts, j, j + 1)]
             share_a, share_b = a[0] * inverse[first], b[0] * inverse[first + 1]
             share_c, share_d = c[0] * inverse[first + 2], d[0] * inverse[first + 3]
             for row in range(len(a) - 1):
@@ -94,17 +96,17 @@ def eliminate(band: Band) -> None:
 @summing_subroutine
 def solve(band: Band, x: Array) -> None:
     """Replace a vector that sums to zero by a solution, after `eliminate`."""
-    n = len(x)
+    (starts, weights, inverse), n = band, len(x)
     for k in range(n - 1):
-        column, later, share = _column(band, k, k + 1), x[k + 1 :], x[k] * band.inverse_degrees[k]
+        column, later, share = weights[_column(starts, k, k + 1)], x[k + 1 :], x[k] * inverse[k]
         for row in range(len(column)):
             later[row] += share * column[row]
     x[n - 1] = 0.0
     for k in range(n - 2, -1, -1):
-        column, later, total = _column(band, k, k + 1), x[k + 1 :], 0.0
+        column, later, total = weights[_column(starts, k, k + 1)], x[k + 1 :], 0.0
         for row in range(len(column)):
             total += column[row] * later[row]
-        x[k] = (x[k] + total) * band.inverse_degrees[k]
+        x[k] = (x[k] + total) * inverse[k]
 
 
 @inline_kernel

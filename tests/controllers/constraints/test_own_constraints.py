@@ -33,7 +33,8 @@ def test_a_fence_holds_and_the_rest_of_the_task_gets_done(name, dt, scale, shiel
     parameters = {"constraints": [Barrier(lambda p: 30 * scale - p[:, 1])], "shield": shield}
     episode = run(name, 0, parameters, scenario=OVER_THE_FENCE, dt=dt, scale=scale)
     assert 29 < episode.positions[:, :, 1].max() / scale <= 30.001 and episode.metrics.success_pct == 50
-    assert episode.metrics.qp_fallbacks == 0 and "robot_0" in episode.report
+    assert episode.metrics.qp_fallbacks == 0 and "robot_0 (stopped by constraint Barrier" in episode.report
+    assert "broke" not in episode.report
 
 
 @pytest.mark.parametrize("name", PAPER_CONTROLLERS)
@@ -48,7 +49,7 @@ def test_a_robot_that_starts_beyond_a_barrier_is_brought_back(env_id):
     scenario = Scenario([[0, 1]], [[2, 1]], min_distance=0.2, comm_radius=2.5, max_speed=1, max_accel=1.5, time_limit=6)
     episode = run("mpc-clf-cbf", 0, {"constraints": [Barrier(lambda p: -p[:, 1])]}, env_id, scenario=scenario)
     np.testing.assert_allclose(episode.positions[-1], [[2, 0]], atol=0.1)
-    assert episode.metrics.qp_fallbacks == 0
+    assert episode.metrics.qp_fallbacks == 0 and "broke" not in episode.report
 
 
 @pytest.mark.parametrize("name", PAPER_CONTROLLERS)
@@ -56,7 +57,7 @@ def test_the_example_keeps_pairs_apart(name):
     passing = Scenario([[-12, 0], [12, 0]], [[12, 0], [-12, 0]])
     plain, kept = (run(name, 0, {"constraints": given}, scenario=passing) for given in ([], [DOWNWASH]))
     nearest = [min(pdist(positions).min() for positions in episode.positions) for episode in (plain, kept)]
-    assert nearest[0] < 4.9 < nearest[1] and kept.metrics.team_success
+    assert nearest[0] < 5 < nearest[1] and kept.metrics.team_success and kept.report == ""
 
 
 def test_a_sweep_takes_a_constraint_by_name():
@@ -108,7 +109,10 @@ def overwrite(prediction):
     ("constraint", "message"),
     [
         (Barrier(lambda p: 1 / 0), "Barrier function <lambda> raised ZeroDivisionError"),
-        (Barrier(np.sin), r"Barrier function sin must return numbers of shape \(14,\), got \(14, 2\)"),
+        (Barrier(np.ravel), r"Barrier function ravel must return numbers of shape \(14,\), got \(28,\)"),
+        (Barrier(lambda p: p[:, 1] < 30), "by how much it holds, not whether"),
+        (Fixed(Rows([[0], [1, 1]], [[1, 0]], [0])), "Fixed must return robots"),
+        (Fixed(Rows([0], [[1, 0]], [0], weights=[[1], [1, 2]])), "Fixed must return weights"),
         (Barrier(lambda p: p[:, 0] * np.nan), "<lambda> must return finite"),
         (Fixed(None), "constraint Fixed must return controllers.Rows"),
         (Fixed(overwrite), "constraint Fixed raised ValueError.*read-only"),
@@ -134,3 +138,16 @@ def test_the_shield_does_not_slide_a_robot_across_a_fence():
     episode = run("mpc-clf-cbf", 0, {"constraints": [Barrier(lambda p: 30 - p[:, 1])]}, scenario=scenario)
     assert episode.metrics.shield_interventions > 0 and not episode.collided.any()
     assert 20 < episode.positions[:, 0, 1].max() < 30.001
+
+
+@pytest.mark.parametrize("name", PAPER_CONTROLLERS)
+def test_a_box_of_four_columns_holds_at_its_corner(name):
+    box = Barrier(lambda p: np.hstack([30 - p, 30 + p]))
+    episode = run(name, 0, {"constraints": box}, scenario=Scenario([[0, 0]], [[60, 50]], time_limit=10))
+    assert episode.positions[-1].min() > 28 and episode.positions.max() < 30.001
+
+
+def test_a_barrier_that_was_crossed_is_reported():
+    flat = Barrier(lambda p: np.tanh(30 - p[:, 1]))  # its slope gives no warning in time
+    episode = run("clf-cbf", 0, {"constraints": flat}, scenario=Scenario([[0, 0]], [[0, 60]]))
+    assert episode.metrics.team_success and episode.report.startswith("robot_0 broke constraint Barrier(<lambda>")
