@@ -56,7 +56,7 @@ def spread(rows, metric: str) -> str:
 
 
 def collisions(rows) -> int:
-    return int(values(rows, "collisions").sum())
+    return sum(row.metrics.collisions for row in rows)
 
 
 def headline(rows) -> list[object]:
