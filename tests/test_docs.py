@@ -65,3 +65,9 @@ def test_the_manual_names_every_option_metric_and_parameter():
     ):
         text = (ROOT / "docs" / page).read_text("utf-8")
         assert [name for name in names if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("package", ["conn_envs", "controllers", "baselines"])
+def test_the_reference_names_all_that_is_public(package):
+    text = (ROOT / "docs/reference.md").read_text("utf-8")
+    assert [name for name in importlib.import_module(package).__all__ if f"`{name}`" not in text] == []
