@@ -132,3 +132,17 @@ def test_wind_pushes_with_its_strength_and_does_not_change_the_map(env_id):
 def test_lambda2_can_be_hidden():
     full, local = (gym.make(NAVIGATION, observe_lambda2=seen).reset(seed=0)[0] for seen in (True, False))
     assert (local == full[:, :44]).all()
+
+
+def test_the_whole_reward_matches_its_documented_formula():
+    starts, goals = np.array([[0, 0], [4, 0], [30, 9]], float), np.array([[9, 9], [4, 0.1], [60, -9]])
+    env = pettingzoo.make("parallel", NAVIGATION, scenario=Scenario(starts, goals, [[30, 15, 3]]))
+    env.reset()
+    actions = np.array([[0.3, -0.8], [0.0, 0.1], [-0.5, 0.6]])
+    rewards = env.step(dict(zip(env.agents, actions, strict=True)))[1]
+    ends = starts + 0.1 * actions
+    before, after = (np.linalg.norm(goals - points, axis=1) for points in (starts, ends))
+    clearances = np.array([*[np.linalg.norm(ends[0] - ends[1])] * 2, np.linalg.norm(ends[2] - (30, 15)) - 3])
+    penalty = 0.5 * (after > 0.25) + 4 * ((6 - clearances) / 4) ** 2 + 0.02 * (actions**2).sum(axis=1)
+    expected = (before - after) / 15 + np.log((before + 0.25) / (after + 0.25)) - 0.1 * penalty
+    np.testing.assert_allclose(list(rewards.values()), expected)

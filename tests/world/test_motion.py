@@ -78,3 +78,19 @@ def test_clearance_matches_fine_simulation_where_robots_hit_the_edge(seed):
     pairs = np.linalg.norm(path - np.roll(path, 1, axis=1), axis=2).min()
     obstacle = np.linalg.norm(path - [-3, 3], axis=2).min() - 0.5
     assert episode.metrics.min_clearance == pytest.approx(min(pairs, obstacle), abs=2e-3)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_robots_collisions_match_fine_sampling_in_long_curved_steps(seed):
+    rng, starts = np.random.default_rng(seed), 9.0 * np.indices((3, 3)).reshape(2, -1).T
+    discs = np.column_stack([starts + 4.5, np.full(9, 0.5)])
+    jerky = conn_envs.PolicyController(lambda seen: rng.uniform(-1, 1, (9, 2)) - seen[:, 2:4] - 5 * seen[:, :2])
+    episode = conn_envs.rollout(
+        gym.make(NAVIGATION, scenario=Scenario(starts, starts, discs), dt=1.0, time_limit=12), jerky
+    )
+    t = np.linspace(0, 1, 801)[:, None, None, None]
+    path = episode.positions[:-1] + episode.velocities[:-1] * t + episode.accelerations * t**2 / 2
+    to_robots = np.linalg.norm(path[..., None, :] - path[..., None, :, :], axis=-1) + 99 * np.eye(9)
+    to_discs = np.linalg.norm(path[..., None, :] - discs[:, :2], axis=-1) - 0.5
+    least = np.minimum(to_robots, to_discs).min(axis=(0, 3))
+    assert (episode.collided == (least < 2)).all() and 0.1 < episode.collided.mean() < 0.9

@@ -133,3 +133,41 @@ def test_each_kind_of_row_lets_a_robot_come_close_and_no_further(starts, wish, g
         gaps.append(gap(p))
         assert not breached.any() and abs(v).max() <= 15 + 1e-9 and abs(u).max() <= 20
     assert 0 <= min(gaps) < 0.05
+
+
+def test_the_margin_widens_clearances_and_shortens_every_link_of_a_hub():
+    starts = np.array([[0, 0], [-20, 0], [20, 0], [0, 20], [0, -20]], float)
+    shield, p, v = Shield(Scenario(starts, starts, [[0, -30, 5]], margin=1.5), 0.1), starts, np.zeros((5, 2))
+    for _ in range(80):
+        u = shield(TeamState(0.0, p, v), np.sign(starts) * 20).accelerations
+        p, v = p + 0.1 * v + 0.005 * u, v + 0.1 * u
+    np.testing.assert_allclose(np.linalg.norm(p, axis=1), [0, 38.5, 38.5, 38.5, 21.5], atol=0.02)
+
+
+@pytest.mark.parametrize("runaway", range(3))
+def test_each_end_of_a_link_gets_half_of_its_slack(runaway):
+    starts, wish = np.array([[0, 0], [-39, 0], [39, 0]], float), np.zeros((3, 2))
+    shield = Shield(Scenario(starts, starts), 0.1)
+    for direction in ([1, -1], [-1], [1])[runaway]:
+        wish[runaway, 0] = 20 * direction
+        u = shield(TeamState(0.0, starts, np.zeros((3, 2))), wish).accelerations
+        assert 0.1 * (0.75 + 0.05) * u[runaway, 0] == pytest.approx(0.5 * direction, abs=0.01)  # the stop point's shift
+
+
+def test_a_link_that_is_too_long_for_the_margin_is_drawn_in():
+    starts = np.array([[0, 0], [39.5, 0]])
+    result = Shield(Scenario(starts, starts, margin=2), 0.1)(TeamState(0.0, starts, np.zeros((2, 2))), np.zeros((2, 2)))
+    assert result.accelerations[0, 0] > 1 and result.accelerations[1, 0] < -1
+
+
+def test_the_tree_takes_the_links_that_will_last():
+    starts, velocities = np.array([[0, 0], [35, 0], [17, 33]], float), np.array([[-7, 0], [7, 0], [0, -9]], float)
+    result = Shield(Scenario(starts, starts), 0.1)(TeamState(0.0, starts, velocities), np.zeros((3, 2)))
+    assert not result.breached.any()  # the shortest link is about to break, and the other two are not
+
+
+@pytest.mark.parametrize(("obstacles", "second"), [([[12, 0, 1]], [0, 20]), ([], [22, 0])])
+def test_a_robot_that_cannot_stop_short_of_something_is_flagged(obstacles, second):
+    scenario = Scenario([[0, 0], second], np.zeros((2, 2)), obstacles)
+    state = TeamState(0.0, scenario.starts, np.array([[15.0, 0], [-15, 0]]))
+    assert Shield(scenario, 0.1, links=False)(state, np.zeros((2, 2))).breached[0]
