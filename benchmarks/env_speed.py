@@ -86,7 +86,7 @@ def scaling_row(worlds: int) -> list[str]:
     one = batched_run(worlds)
     one()
     kilobytes = (psutil.Process().memory_info().rss - before) / worlds / 1024
-    seconds = median_seconds({"one": one, "two": batched_run(worlds, threads=2)}, rounds=3 if worlds < 5_000 else 1)
+    seconds = median_seconds({"one": one, "two": batched_run(worlds, threads=2)}, rounds=3 if worlds < 2_000 else 1)
     return [f"{worlds:,}", *(f"{1e6 * s / worlds / EPISODE:.2f}" for s in seconds.values()), f"{kilobytes:.1f}"]
 
 
@@ -106,7 +106,7 @@ def main() -> None:
     compare(
         "batch-speed",
         {
-            "VMAS navigation, with lidar": (vmas_run(worlds, 50), 50 * worlds),
+            "VMAS navigation, with lidar": (vmas_run(worlds, 20), 20 * worlds),
             "VMAS navigation, collisions=False (no lidar)": (
                 vmas_run(worlds, EPISODE, collisions=False),
                 EPISODE * worlds,
@@ -118,7 +118,7 @@ def main() -> None:
     )
     # A new process for each size, so that memory is not reused.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        rows = list(pool.map(scaling_row, [1_024, 4_096, 10_240]))
+        rows = list(pool.map(scaling_row, [1_024, 4_096]))
     publish("batch-scaling", ["worlds", "µs a world-step, 1 thread", "2 threads", "kB a world"], rows)
 
 
