@@ -4,7 +4,7 @@ import sys
 import numba
 import pytest
 
-from conn_envs import _jit, _kernel_cache
+from conn_envs import _compile_events, _jit, _kernel_cache
 
 SOURCE = """
 from conn_envs._jit import inline_kernel, kernel
@@ -87,7 +87,7 @@ def test_a_numba_without_a_private_option(fresh, monkeypatch, option):
 def test_a_numba_without_the_cache_hooks_or_events(fresh, monkeypatch):
     monkeypatch.setattr("numba.core.dispatcher.Dispatcher.enable_caching", lambda self: delattr(self, "_cache"))
     monkeypatch.setitem(sys.modules, "numba.core.event", None)
-    with _jit.announce_compilation():
+    with _compile_events.announce_compilation():
         assert [fresh(), fresh()] == [False, False]
 
 

@@ -45,7 +45,7 @@ def test_options_and_parameters(tmp_path):
     options = gym.make(NAVIGATION, scenario=Place(), **given).unwrapped.simulation.options
     assert (options.shield, options.wind, options.reward_weights.time) == (True, 0.5, 2.0)
     delayed = gym.make(NAVIGATION, dt=0.01, action_delay=np.float32(0.3))
-    assert delayed.unwrapped.simulation.batch.delayed.shape[1] == 30
+    assert delayed.unwrapped.simulation.source.conditions.delay_steps == 30
     assert conn_envs.make_controller("mpc-cbf", constraint_horizon=np.array(4.0)).parameters.constraint_horizon == 4
 
 

@@ -7,10 +7,10 @@ from PIL import Image
 
 import conn_envs
 from conn_envs import Scenario
-from conn_envs.envs.moment import moment_of
 from conn_envs.render import style
 from conn_envs.render.display import DISPLAY
 from conn_envs.render.player import Player
+from conn_envs.render.replay import moment_of
 from conn_envs.render.top_view import TopView
 
 from faraway import UTM, moved
