@@ -20,13 +20,14 @@ ROWS = {
     "step": ("Gymnasium step, 10 robots crossing", "µs", 100),
     "shielded step": ("the same, shield on", "µs", 100),
     "parallel step": ("PettingZoo step", "µs", 100),
-    "batched step": ("world-step in a batch, crossing", "µs", 9),
+    "batched step": ("world-step in a batch, crossing", "µs", 7),
     "replan": ("MPC–CLF–CBF replan, 10 robots", "µs", 60),
     "reactive act": ("CLF–CBF step, 10 robots", "µs", 60),
     "rollout": ("rollout of the PD", "ms", 60),
     "large convoy": ("Convoy takes 1,000 robots across, dt = 0.1 s", "s", 1),
-    "first step": ("make, reset and first step, with an empty cache", "s", 3),
+    "first step": ("make, reset and first step, with an empty cache", "s", 2),
 }
+USUAL = [workload for workload in ROWS if workload != "large convoy"]  # on which 0.1.0 can take a quarter of an hour
 
 
 @contextlib.contextmanager
@@ -54,7 +55,7 @@ def main() -> None:
         release.mkdir(parents=True)
         subprocess.run(["tar", "-x", "-C", release], input=archive, check=True)
     with server(release) as then, server(ROOT) as now:
-        for workload in [word for word in sys.argv[1:] if not word.startswith("--")] or ROWS:
+        for workload in [word for word in sys.argv[1:] if not word.startswith("--")] or USUAL:
             label, unit, rounds = ROWS[workload]
             if workload == "first step":
                 times = np.array([(cold_seconds(release), cold_seconds(ROOT)) for _ in range(rounds)])

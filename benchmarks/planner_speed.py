@@ -52,17 +52,28 @@ def inside_daqp(episodes: list[conn_envs.Episode]) -> np.ndarray:
         return replan_times(episodes, "daqp", watch)
 
 
+def inside_osqp(episodes: list[conn_envs.Episode]) -> np.ndarray:
+    """Its C library's set-up and solve, without the Python wrapper, which costs far more."""
+    watch = Stopwatch(osqp.OSQP.solve)
+
+    def solve(solver, **options):
+        result = watch.function(solver, **options)
+        watch.seconds += result.info.run_time
+        return result
+
+    with mock.patch.object(osqp.OSQP, "solve", solve):
+        return replan_times(episodes, "osqp", watch)
+
+
 def figures(times: np.ndarray) -> list[str]:
     return [f"{value:,.0f}" for value in np.percentile(times, [50, 99])]
 
 
 def main() -> None:
-    episodes = flights(10, 3)
-    watch = Stopwatch(osqp.OSQP.solve)
+    episodes = flights(10, 1)
     series = {"whole replan, DAQP": replan_times(episodes, "daqp"), "inside DAQP": inside_daqp(episodes)}
     series["whole replan, OSQP"] = replan_times(episodes, "osqp")
-    with mock.patch.object(osqp.OSQP, "solve", lambda solver, **options: watch(solver, **options)):
-        series["inside OSQP, without its set-up"] = replan_times(episodes, "osqp", watch)
+    series["inside OSQP, by its own clock"] = inside_osqp(episodes)
     inside = series["inside DAQP"]
     rows = [[label, *figures(times), f"{np.median(times) / np.median(inside):.1f}"] for label, times in series.items()]
     publish("replan-speed", ["µs a robot", "median", "99th percentile", "median over the time inside DAQP"], rows)
