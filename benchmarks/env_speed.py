@@ -118,7 +118,7 @@ def main() -> None:
     )
     # A new process for each size, so that memory is not reused.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:
-        rows = list(pool.map(scaling_row, [1_024, 2_048]))
+        rows = list(pool.map(scaling_row, [1_024]))
     publish("batch-scaling", ["worlds", "µs a world-step, 1 thread", "2 threads", "kB a world"], rows)
 
 
