@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from conn_envs.harness.rollout import rollout
     from conn_envs.render.video import save_video
     from conn_envs.scenario.checks import ScenarioError
+    from conn_envs.scenario.maps.grid import GridMap
     from conn_envs.scenario.scenario import Scenario
     from conn_envs.sweeps.results import Results
     from conn_envs.sweeps.sweep import bench
@@ -34,6 +35,7 @@ __all__ = [
     "Controller",
     "ControllerPolicy",
     "Episode",
+    "GridMap",
     "Metrics",
     "PolicyController",
     "Results",
@@ -58,6 +60,7 @@ _HOMES = {
     "Controller": "harness.controller",
     "ControllerPolicy": "harness.adapters",
     "Episode": "harness.episode",
+    "GridMap": "scenario.maps.grid",
     "Metrics": "harness.metrics",
     "PolicyController": "harness.adapters",
     "Results": "sweeps.results",

@@ -9,9 +9,18 @@ from conn_envs._types import Array
 from conn_envs.scenario.limits import MAX_OBSTACLES
 
 
-def _half_chord(depth: float, excess: float) -> float:
+def half_chord(depth: float, excess: float) -> float:
     """How much of a side, each way, a disc covers when its centre is `depth` inside it."""
     return math.sqrt(excess * (2.0 * depth + excess))
+
+
+def corner_steps(depth: float, excess: float) -> Array:
+    """The depths of the discs that carry a cover on from one at `depth` into a right-angled corner."""
+    depths = []
+    while depth > half_chord(depth, excess):
+        depth -= half_chord(depth, excess)
+        depths.append(depth)
+    return np.array(depths)
 
 
 def _check_count(count: float) -> None:
@@ -21,7 +30,7 @@ def _check_count(count: float) -> None:
 
 def cover_wall(points: Array, thickness: float, excess: float) -> Array:
     """Discs over everything within thickness/2 of the polyline through `points`."""
-    spacing = 2.0 * _half_chord(thickness / 2.0, excess)
+    spacing = 2.0 * half_chord(thickness / 2.0, excess)
     counts = np.ceil(np.linalg.norm(np.diff(points, axis=0), axis=1) / spacing)
     _check_count(counts.sum() + 1)
     stretches = [
@@ -39,9 +48,8 @@ def cover_box(center: Array, size: Array, angle: float, excess: float) -> Array:
     _check_count(4.0 * math.sqrt(2.0 * depth / excess))
     discs = [cover_wall(np.array([depth - half, half - depth]), 2.0 * depth, excess)]
     corners = np.array([[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]])
-    while depth > _half_chord(depth, excess):
-        depth -= _half_chord(depth, excess)
-        discs.append(np.column_stack([corners * (half - depth), np.full(4, depth + excess)]))
+    for step in corner_steps(depth, excess):
+        discs.append(np.column_stack([corners * (half - step), np.full(4, step + excess)]))
     cover = np.concatenate(discs)
     cover[:, :2] = rotated(cover[:, :2], angle) + center
     return cover

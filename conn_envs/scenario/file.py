@@ -9,7 +9,8 @@ from conn_envs._types import PathLike
 from conn_envs.scenario.checks import ScenarioError
 from conn_envs.scenario.limits import MAX_FILE_BYTES
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+_SINCE_VERSION_2 = {"map"}
 
 
 def _lower_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -71,7 +72,12 @@ def read_scenario(path: PathLike, keys: tuple[str, ...]) -> dict[str, Any]:
     return fields
 
 
+def version_needed(fields: dict[str, Any]) -> int:
+    """The lowest that has all of these fields, so that earlier releases open what they can."""
+    return 2 if fields.keys() & _SINCE_VERSION_2 else 1
+
+
 def write_scenario(path: PathLike, fields: dict[str, Any]) -> None:
-    entries = {"version": FORMAT_VERSION} | fields
+    entries = {"version": version_needed(fields)} | fields
     lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in entries.items())
     write_text(path, f"{{\n{lines}\n}}\n")

@@ -2,7 +2,8 @@
 
 import dataclasses
 from dataclasses import dataclass
-from typing import Any, Self
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,8 @@ from conn_envs._types import Array, PathLike
 from conn_envs.scenario.checks import ScenarioError, number, positive_number, table
 from conn_envs.scenario.file import read_scenario, write_scenario
 from conn_envs.scenario.limits import MAX_OBSTACLES, MAX_ROBOTS, Limits
+from conn_envs.scenario.maps.grid import GridMap
+from conn_envs.scenario.maps.timing import route_length, time_for_route
 from conn_envs.scenario.placement import AT_OBSTACLE, AT_POINT, OUT_OF_BOUNDS, first_misplaced
 from conn_envs.scenario.shapes import cover_shapes
 
@@ -24,6 +27,7 @@ PAPER_RULES = {
     "time_limit": 60.0,
     "margin": 0.0,
 }
+BUILDING_RULES = {"comm_radius": 5.0, "min_distance": 0.3, "max_speed": 1.5, "max_accel": 2.0, "goal_tolerance": 0.1}
 _PAPER_BOUNDS = ((-200.0, 200.0), (-200.0, 200.0))
 _SHAPES = ("walls", "boxes")
 
@@ -32,7 +36,7 @@ _SHAPES = ("walls", "boxes")
 class Scenario:
     """One task, checked and immutable. Arguments are the keys of a scenario file: see docs/scenarios.md.
 
-    `walls` and `boxes` are covered by discs, which join `obstacles`.
+    `walls`, `boxes` and the blocked cells of a `map` are covered by discs, which join `obstacles`.
     """
 
     starts: Array
@@ -53,6 +57,10 @@ class Scenario:
     time_limit: float
     margin: float
     """Metres that controllers and the shield add to `min_distance` and take from `comm_radius`."""
+    map: GridMap | None = None
+
+    if TYPE_CHECKING:
+        _own_discs: int  # how many of `obstacles`, from the first, are not the map's
 
     def __init__(
         self,
@@ -63,13 +71,15 @@ class Scenario:
         *,
         walls: list[dict[str, Any]] | None = None,
         boxes: list[dict[str, Any]] | None = None,
+        map: GridMap | PathLike | dict[str, Any] | None = None,
         **rules: float,
     ) -> None:
         for name in rules.keys() - PAPER_RULES.keys():
             raise UnknownOptionError(unknown_name("scenario field", name, _KEYS))
+        grid = None if map is None else _loaded(map)
         values: dict[str, Any] = {
             name: (number if name == "margin" else positive_number)(name, value)
-            for name, value in (PAPER_RULES | rules).items()
+            for name, value in (PAPER_RULES | (BUILDING_RULES if grid else {}) | rules).items()
         }
         discs = table("obstacles", () if obstacles is None else obstacles, ("x", "y", "radius"), MAX_OBSTACLES)
         discs, owners = cover_shapes(discs, walls, boxes, values["min_distance"])
@@ -77,19 +87,36 @@ class Scenario:
             "starts": table("starts", starts, ("x", "y"), MAX_ROBOTS),
             "goals": table("goals", goals, ("x", "y"), MAX_ROBOTS),
             "obstacles": discs,
-            "bounds": table("bounds", _PAPER_BOUNDS if bounds is None else bounds, ("min", "max"), 2),
+            "bounds": table("bounds", _default_bounds(grid) if bounds is None else bounds, ("min", "max"), 2),
         }
-        self.__dict__.update(values, **arrays)
+        self.__dict__.update(values, **arrays, map=grid, _own_discs=len(discs))
         self._check_sizes()
+        if grid:
+            self._add_map(grid)
         self._check_places(owners)
+        if grid and "time_limit" not in rules:
+            length = route_length(grid, self.starts, self.goals, self.min_distance)
+            self.__dict__["time_limit"] = time_for_route(length, self.max_speed, self.num_robots)
         self._freeze()
+
+    def _add_map(self, grid: GridMap) -> None:
+        bounds = self.bounds.clip(grid.bounds[:, :1], grid.bounds[:, 1:])
+        if (bounds[:, 0] >= bounds[:, 1]).any():
+            raise ScenarioError(f"bounds: {self.bounds.tolist()} lie outside the map, {grid.bounds.tolist()}")
+        cover = grid.discs(self.min_distance)  # one array for all scenarios on a map that add nothing to it
+        self.__dict__.update(bounds=bounds, obstacles=np.vstack([self.obstacles, cover]) if self._own_discs else cover)
 
     def _freeze(self) -> None:
         for array in (self.starts, self.goals, self.obstacles, self.bounds):
             array.flags.writeable = False
 
+    def __getstate__(self) -> dict[str, Any]:
+        return self.__dict__ | {"obstacles": self.obstacles[: self._own_discs]}
+
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update(state)
+        self.__dict__.update({"_own_discs": len(state["obstacles"])} | state)
+        if self.map:
+            self._add_map(self.map)
         self._freeze()
 
     def _check_sizes(self) -> None:
@@ -114,7 +141,11 @@ class Scenario:
             if fault == OUT_OF_BOUNDS:
                 raise ScenarioError(f"{name}[{i}]: {points[i].tolist()} is out of bounds {self.bounds.tolist()}")
             if fault == AT_OBSTACLE:
-                plain = len(self.obstacles) - len(owners)
+                if self.map and k >= self._own_discs:
+                    raise ScenarioError(
+                        f"{name}[{i}]: {points[i].tolist()} is {_at_wall(self.map, points[i], spacing)}"
+                    )
+                plain = self._own_discs - len(owners)
                 owner = f"obstacles[{k}]" if k < plain else owners[k - plain]
                 inside = np.linalg.norm(points[i] - self.obstacles[k, :2]) < self.obstacles[k, 2]
                 where = "inside" if inside else f"within min_distance {spacing:g} of"
@@ -134,16 +165,29 @@ class Scenario:
 
     def replace(self, **changes: Any) -> Self:
         """A copy with some fields changed, checked again."""
-        return type(self)(**(self.__dict__ | changes))
+        arguments = self._arguments()
+        if changes.get("map") is not None and (self.map is None or (self.bounds == self.map.bounds).all()):
+            del arguments["bounds"]
+        return type(self)(**(arguments | changes))
+
+    def _arguments(self) -> dict[str, Any]:
+        """Those that make this scenario again. What came after the first format is left out where it is unused."""
+        arguments = {name: getattr(self, name) for name in ("starts", "goals", "obstacles", "bounds", *PAPER_RULES)}
+        return arguments | ({"obstacles": self.obstacles[: self._own_discs], "map": self.map} if self.map else {})
 
     def scaled(self, factor: float) -> Self:
         """A copy with every length, speed and acceleration multiplied by `factor`."""
         factor = positive_number("factor", factor)
-        return self.replace(**{name: v * factor for name, v in self.__dict__.items() if name != "time_limit"})
+        arguments = self._arguments()
+        changes = {name: arguments[name] * factor for name in arguments.keys() - {"time_limit", "map"}}
+        return self.replace(**changes, map=self.map and self.map.scaled(factor))
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain lists and numbers, which `Scenario(**fields)` takes back."""
-        return {field.name: np.asarray(getattr(self, field.name)).tolist() for field in dataclasses.fields(self)}
+        return {
+            name: value.to_dict() if isinstance(value, GridMap) else np.asarray(value).tolist()
+            for name, value in self._arguments().items()
+        }
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Scenario) and self.to_dict() == other.to_dict()
@@ -152,13 +196,17 @@ class Scenario:
         return hash(self.limits)
 
     def __repr__(self) -> str:
-        return f"<Scenario: {self.num_robots} robots, {len(self.obstacles)} obstacles, {self.bounds.tolist()}>"
+        on = f", on {self.map!r}" if self.map else ""
+        return f"<Scenario: {self.num_robots} robots, {self._own_discs} obstacles, {self.bounds.tolist()}{on}>"
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
         """Read a scenario file. A wrong one raises `ScenarioError`, a ValueError."""
         try:
-            return cls(**read_scenario(path, _KEYS))
+            fields = read_scenario(path, _KEYS)
+            if fields.get("map") is not None:
+                fields["map"] = _loaded(fields["map"], Path(path).parent)
+            return cls(**fields)
         except ScenarioError as error:
             raise ScenarioError(f"{path}: {error}") from None
 
@@ -167,6 +215,29 @@ class Scenario:
         if not self.margin:
             del fields["margin"]
         write_scenario(path, fields)
+
+
+def _default_bounds(grid: GridMap | None) -> ArrayLike:
+    return grid.bounds if grid else _PAPER_BOUNDS
+
+
+def _loaded(given: Any, folder: PathLike | None = None) -> GridMap:
+    from conn_envs.scenario.maps.loading import load_map  # its readers bring heavy libraries
+
+    try:
+        return load_map(given, folder=folder)
+    except ScenarioError as error:
+        raise ScenarioError(f"map: {error}") from None
+
+
+def _at_wall(grid: GridMap, point: Array, spacing: float) -> str:
+    column, row = np.floor(grid.to_cells(point[None])[0]).astype(int).tolist()
+    if not (0 <= row < len(grid.blocked) and 0 <= column < grid.blocked.shape[1]):
+        return "outside the map"
+    if grid.blocked[row, column]:
+        return "inside a blocked cell of the map"
+    near = f"within min_distance {spacing:g} of" if spacing else "against"
+    return f"{near} a blocked cell or the edge of the map, whose walls stand out by up to 0.11 min_distance"
 
 
 def check_scenario(scenario: Scenario) -> Scenario:
