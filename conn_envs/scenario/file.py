@@ -1,6 +1,7 @@
 """The scenario file: JSON, in whatever encoding and letter case an editor saved it."""
 
 import json
+from collections.abc import Mapping
 from typing import Any
 
 from conn_envs._files import write_text
@@ -44,6 +45,20 @@ def _parse(path: PathLike) -> Any:
         raise ScenarioError("the JSON is nested too deeply to be a scenario") from None
 
 
+def respelt(content: Mapping[str, Any], keys: tuple[str, ...], *also_suggested: str) -> dict[str, Any]:
+    """`content` under the names in `keys`: "commRadius" and "comm-radius" can only mean comm_radius."""
+    spellings = {key.replace("_", ""): key for key in keys}
+    fields = {}
+    for key, value in content.items():
+        name = spellings.get(str(key).lower().replace("_", "").replace("-", "").replace(" ", ""))
+        if name is None:
+            raise ScenarioError(unknown_name("key", key, (*keys, *also_suggested)))
+        if name in fields:
+            raise ScenarioError(f"key {name!r} appears twice")
+        fields[name] = value
+    return fields
+
+
 def read_scenario(path: PathLike, keys: tuple[str, ...]) -> dict[str, Any]:
     """The file's fields, as arguments for `Scenario`. `keys` are the names that it knows."""
     content = _parse(path)
@@ -56,16 +71,7 @@ def read_scenario(path: PathLike, keys: tuple[str, ...]) -> dict[str, Any]:
         raise ScenarioError(
             f"version: {version:g} is newer than this release reads ({FORMAT_VERSION}); upgrade conn-envs"
         )
-    # "commRadius" and "comm-radius" can only mean comm_radius.
-    spellings = {key.replace("_", ""): key for key in keys}
-    fields = {}
-    for key, value in content.items():
-        name = spellings.get(key.replace("_", "").replace("-", "").replace(" ", ""))
-        if name is None:
-            raise ScenarioError(unknown_name("key", key, (*keys, "version")))
-        if name in fields:
-            raise ScenarioError(f"key {name!r} appears twice")
-        fields[name] = value
+    fields = respelt(content, keys, "version")
     for name in ("starts", "goals"):
         if name not in fields:
             raise ScenarioError(f"{name}: is missing")

@@ -1,0 +1,108 @@
+"""Finding a map's files, decoding their text and telling their kind, whichever system saved them."""
+
+import contextlib
+import json
+import os
+import re
+import unicodedata
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Literal, TextIO
+
+from conn_envs._types import PathLike
+from conn_envs.scenario.checks import ScenarioError
+
+Kind = Literal["ros", "movingai", "image", "scen", "scenario"]
+
+_HEAD_BYTES = 8192
+_IMAGE_MAGIC = re.compile(rb"\x89PNG|BM.{4}\0{4}|\xff\xd8\xff|GIF8|II\*\0|MM\0\*|RIFF.{4}WEBP", re.DOTALL)
+_TEXT_MARKS: dict[Kind, str] = {
+    "image": r"\AP[1-6][\s#]",
+    "scenario": r"""(^|[{,])[ \t]*["']?(starts|goals)["']?[ \t]*:""",
+    "ros": r"""(^|[{,])[ \t]*["']?(image|resolution)["']?[ \t]*:""",
+    "movingai": r"\A\s*(type[ \t]+\w|(height|width)[ \t]+\d)",
+    "scen": r"\A\s*version[ \t]+\d",
+}
+_SUFFIXES: dict[Kind, str] = {
+    "ros": ".yaml .yml",
+    "movingai": ".map",
+    "image": ".pgm .pbm .ppm .pnm .png .bmp .jpg .jpeg .gif .tif .tiff .webp",
+    "scen": ".scen",
+    "scenario": ".json",
+}
+
+
+@contextlib.contextmanager
+def naming(subject: object) -> Iterator[None]:
+    """Put `subject` before the message of any ScenarioError."""
+    try:
+        yield
+    except ScenarioError as error:
+        raise ScenarioError(f"{printable(subject)}: {error}") from None
+
+
+def printable(name: object) -> str:
+    """A file's name in full, on one line."""
+    return re.sub(r"[\x00-\x1f]", lambda control: repr(control[0])[1:-1], str(name))
+
+
+def _folded(name: str) -> str:
+    return unicodedata.normalize("NFC", name).casefold()
+
+
+def _entry_like(folder: Path, name: str) -> Path:
+    if os.path.exists(folder / name):
+        return folder / name
+    try:
+        alike = sorted(entry for entry in os.listdir(folder) if _folded(entry) == _folded(name))
+    except (OSError, ValueError):
+        alike = []
+    if len(alike) > 1:
+        raise ScenarioError(f"{printable(folder / name)} could be {' or '.join(map(printable, alike))}")
+    return folder / (alike[0] if alike else name)
+
+
+def locate(name: PathLike, folder: PathLike | None = None) -> Path:
+    """Where `name` leads from `folder`. Failing that, with Windows' separators, and any case and form of accents."""
+    exact = Path(folder or "", name)
+    if os.path.exists(exact):
+        return exact
+    portable = Path(folder or "", os.path.expanduser(os.fspath(name).replace("\\", "/")))
+    found = Path()
+    for part in portable.parts:
+        found = _entry_like(found, part)
+    return found if os.path.exists(found) else portable
+
+
+def encoding_of(head: bytes) -> str:
+    """Of text that begins with `head`. Like JSON, these formats open with an ASCII character or a byte-order mark."""
+    return json.detect_encoding(head)
+
+
+@contextlib.contextmanager
+def open_text(path: Path) -> Iterator[TextIO]:
+    """With any line ends. Bytes that are not UTF-8 come as surrogates, for `legacy_decoded`."""
+    with open(path, "rb") as file:
+        encoding = encoding_of(file.read(4))
+    with open(path, encoding=encoding, errors="surrogateescape" if "8" in encoding else "replace") as text:
+        yield text
+
+
+def legacy_decoded(text: str) -> str:
+    """Read stray bytes as Windows-1252. They can only be in comments and in file names, where a wrong guess shows."""
+    return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
+
+
+def kind_of(path: Path) -> Kind | None:
+    """By the file's content, or else by its suffix."""
+    with open(path, "rb") as file:
+        head = file.read(_HEAD_BYTES)
+    if _IMAGE_MAGIC.match(head):
+        return "image"
+    text = head.decode(encoding_of(head), "replace").replace("\r", "\n")
+    for kind, mark in _TEXT_MARKS.items():
+        if re.search(mark, text, re.IGNORECASE | re.MULTILINE):
+            return kind
+    if text.lstrip().startswith("{"):
+        return "scenario"
+    return next((kind for kind, suffixes in _SUFFIXES.items() if path.suffix.lower() in suffixes.split()), None)

@@ -1,0 +1,112 @@
+"""MovingAI `.scen` files (Stern et al. 2019): a start and a goal on each row, of which a team takes the first."""
+
+import itertools
+import os
+import re
+from collections.abc import Iterator
+from pathlib import Path, PureWindowsPath
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from conn_envs._options import brief, plain_whole
+from conn_envs._types import Array, PathLike
+from conn_envs.scenario.checks import ScenarioError
+from conn_envs.scenario.limits import MAX_ROBOTS
+from conn_envs.scenario.maps.files import kind_of, legacy_decoded, locate, naming, open_text, printable
+from conn_envs.scenario.maps.grid import GridMap
+from conn_envs.scenario.maps.loading import load_map
+
+_DEFAULT_ROBOTS = 10
+_LEAST_COMM_RADIUS = 5.0
+_LINK_SLACK = 1.25
+_LONGEST_LINE = 4096
+_ROW = re.compile(r"\d+\s+(\S.*?)" + r"\s+(-?\d{1,9})" * 6 + r"\s+[\d.,eE+-]+")
+_COLUMNS = "bucket, map, width, height, start x, start y, goal x, goal y and length"
+
+
+class _Row(NamedTuple):
+    line: int
+    map: str
+    size: tuple[int, ...]
+    start: tuple[int, ...]
+    goal: tuple[int, ...]
+
+
+def is_scen(path: PathLike) -> bool:
+    return os.path.isfile(path) and kind_of(Path(path)) == "scen"
+
+
+def _rows(path: Path) -> Iterator[_Row]:
+    with open_text(path) as text:
+        for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE), ""), 1):
+            line = legacy_decoded(line).strip()
+            if not line or line.lower().startswith("version"):
+                continue
+            if (row := _ROW.fullmatch(line)) is None:
+                raise ScenarioError(f"line {number}: expected {_COLUMNS}, got {brief(line)}")
+            values = tuple(int(value) for value in row.groups()[1:])
+            yield _Row(number, row[1].strip('"'), values[:2], values[2:4], values[4:])
+
+
+def _first_rows(path: Path, num_robots: int | None) -> list[_Row]:
+    count = _DEFAULT_ROBOTS if num_robots is None else plain_whole(num_robots)
+    if type(count) is not int or not 1 <= count <= MAX_ROBOTS:
+        raise ScenarioError(f"num_robots: expected a whole number from 1 to {MAX_ROBOTS:,}, got {brief(num_robots)}")
+    rows = list(itertools.islice(_rows(path), count))
+    if not rows:
+        raise ScenarioError("the file has no rows of starts and goals")
+    if num_robots is not None and len(rows) < count:
+        raise ScenarioError(f"num_robots is {count}, but the file has rows for only {len(rows)}")
+    return rows
+
+
+def _find_map(name: str, folder: Path) -> Path:
+    """Beside the file, or where the benchmark's archives unpack it."""
+    base, above = PureWindowsPath(name).name, folder / os.pardir
+    places = [(name, folder), (base, folder), (name, above), (base, above)]
+    places += [(f"{maps}/{base}", parent) for parent in (folder, above) for maps in ("maps", "map", "mapf-map")]
+    for found in itertools.starmap(locate, places):
+        if os.path.isfile(found):
+            return found
+    raise ScenarioError(f"its map {printable(base)} is missing: put it beside this file, or pass it as map= or --map")
+
+
+def _check_row(row: _Row, first: _Row, grid: GridMap) -> None:
+    height, width = grid.blocked.shape
+    if PureWindowsPath(row.map).name.casefold() != PureWindowsPath(first.map).name.casefold():
+        raise ScenarioError(f"is for the map {brief(row.map)}, but line {first.line} is for {brief(first.map)}")
+    if row.size != (width, height):
+        raise ScenarioError(f"is for a map of {row.size[0]} × {row.size[1]} cells, but the map has {width} × {height}")
+    for name, (x, y) in (("start", row.start), ("goal", row.goal)):
+        if not (0 <= x < width and 0 <= y < height):
+            raise ScenarioError(f"the {name} ({x}, {y}) is outside the map")
+        if grid.blocked[height - 1 - y, x]:
+            raise ScenarioError(f"the {name} ({x}, {y}) is inside a blocked cell")
+
+
+def _centres(cells: list[tuple[int, ...]], grid: GridMap) -> Array:
+    return grid.to_world(np.array([(x + 0.5, len(grid.blocked) - y - 0.5) for x, y in cells]))
+
+
+def _linking_range(points: Array) -> float:
+    """The least that connects them: the longest link of their minimum spanning tree."""
+    from scipy.cluster.hierarchy import linkage
+
+    return float(linkage(points, "single")[-1, 2]) if len(points) > 1 else 0.0
+
+
+def read_scen(
+    path: PathLike, num_robots: int | None = None, map: Any = None, cell_size: float | None = None
+) -> dict[str, Any]:
+    """Arguments for `Scenario`. `map` takes the place of the one that the file names. Errors name the file."""
+    path = locate(path)
+    with naming(path):
+        rows = _first_rows(path, num_robots)
+        grid = load_map(_find_map(rows[0].map, path.parent) if map is None else map, cell_size)
+        for row in rows:
+            with naming(f"line {row.line}"):
+                _check_row(row, rows[0], grid)
+    starts, goals = _centres([row.start for row in rows], grid), _centres([row.goal for row in rows], grid)
+    comm_radius = max(_LEAST_COMM_RADIUS, _LINK_SLACK * max(_linking_range(starts), _linking_range(goals)))
+    return {"starts": starts, "goals": goals, "map": grid, "comm_radius": comm_radius}
