@@ -9,11 +9,13 @@ from scipy.optimize import minimize
 
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
+from conn_envs.world.clearance_field import NO_FIELD
 from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.forest import spanning_links
 from conn_envs.world.graph import links_of
 from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_around
 from conn_envs.world.sight import clearances_along
+from conn_envs.world.terrain import Terrain
 
 _STIFFNESS = 200.0  # of links and clearances, against 1 for the pull of a goal
 _SHORTENING = 0.96
@@ -40,7 +42,7 @@ def strain_energy(
         energy += stored
         np.add.at(gradient, first, forces)
         np.add.at(gradient, second, -forces)
-    for i in np.flatnonzero(clearances_along(points, points, obstacles, spacing) < spacing):
+    for i in np.flatnonzero(clearances_along(points, points, Terrain(obstacles, NO_FIELD), spacing) < spacing):
         near = obstacles_around(obstacles, points[i], spacing)
         stored, forces = _springs(points[i] - near[:, :2], near[:, 2] + spacing, -1.0)
         energy, gradient[i] = energy + stored, gradient[i] + forces.sum(axis=0)

@@ -6,8 +6,8 @@ from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, named, off_goal
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.graph import empty_graph, fill_graph, links_of
-from conn_envs.world.obstacle_index import index_obstacles
 from conn_envs.world.sight import clearances_along
+from conn_envs.world.terrain import terrain_of
 
 _AT_REST = 0.05  # share of max_speed
 
@@ -51,8 +51,8 @@ def _causes(
     scenario: Scenario, ending: Ending, keep: float, distances: Array, holds: dict[str, Array]
 ) -> dict[str, Array]:
     """What can be seen to hold robots back, and which ones. The first that applies to a robot is its cause."""
-    positions, index = ending.positions, index_obstacles(scenario.obstacles)
-    goal_to_obstacle, to_obstacle = (clearances_along(p, p, index, 2.0 * keep) for p in (scenario.goals, positions))
+    positions, terrain = ending.positions, terrain_of(scenario)
+    goal_to_obstacle, to_obstacle = (clearances_along(p, p, terrain, 2.0 * keep) for p in (scenario.goals, positions))
     near, kept = distances < 2.0 * keep, f"than the {keep:.3g} m that is kept"
     moving = abs(ending.velocities).max(axis=1) > _AT_REST * scenario.max_speed
     return {

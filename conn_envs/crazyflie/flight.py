@@ -35,5 +35,5 @@ def sweep_track(
                 paths.starts[i, axis] = track[k, i, axis]
                 paths.velocities[i, axis] = track[k + 1, i, axis] - track[k, i, axis]
                 paths.accelerations[i, axis], paths.stop_times[i, axis] = 0.0, 1.0
-        clearance = sweep_collisions(paths, obstacles, work.neighbours, min_distance, 1.0, clearance, collided)
+        clearance = sweep_collisions(paths, obstacles, None, work.neighbours, min_distance, 1.0, clearance, collided)
     return clearance

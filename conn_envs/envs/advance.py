@@ -7,7 +7,7 @@ import numpy as np
 from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.envs.batch import Batch, limits_of, team_of
-from conn_envs.envs.map_store import Maps, obstacles_of
+from conn_envs.envs.map_store import Maps, Surveys, obstacles_of, terrain_in
 from conn_envs.world.collisions import sweep_collisions
 from conn_envs.world.dynamics import cut_to_limits, integrate, paths_in
 from conn_envs.world.effects import blow, delay
@@ -33,7 +33,14 @@ def empty_motion_work(num_robots: int, num_obstacles: int) -> MotionWork:
 @direct
 @kernel
 def advance_worlds(
-    batch: Batch, maps: Maps, work: MotionWork, actions: Array, phases: int, first: int, end: int
+    batch: Batch,
+    maps: Maps,
+    surveys: Surveys | None,
+    work: MotionWork,
+    actions: Array,
+    phases: int,
+    first: int,
+    end: int,
 ) -> None:
     for world in range(first, end):
         state, signals = batch.worlds[world], batch.signals[world]
@@ -59,8 +66,9 @@ def advance_worlds(
             integrate(team.positions, team.velocities, team.accelerations, limits, dt, paths)
             _void_pushes_at_the_edge(team.commanded, team.wind, paths.stop_times)
             obstacles, collided = obstacles_of(maps, world, work.found), signals["collided"]
+            terrain, least = terrain_in(surveys, world, obstacles), outcome["min_clearance"]
             outcome["min_clearance"] = sweep_collisions(
-                paths, obstacles, work.neighbours, limits.min_distance, dt, outcome["min_clearance"], collided
+                paths, obstacles, terrain, work.neighbours, limits.min_distance, dt, least, collided
             )
 
 

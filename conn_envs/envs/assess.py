@@ -8,12 +8,19 @@ import numpy as np
 from conn_envs._jit import direct, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.envs.batch import Batch, limits_of, team_of
-from conn_envs.envs.map_store import Maps, obstacles_of
+from conn_envs.envs.map_store import Maps, Surveys, obstacles_of, scan_lines_in, terrain_in
 from conn_envs.envs.task import score
 from conn_envs.world.effects import measure
 from conn_envs.world.graph import NO_ROOM, Graph, build_graph, empty_graph, enlarged
 from conn_envs.world.obstacle_index import room_for_queries
-from conn_envs.world.sensing import LAMBDA2_ENTRY, Senses, bounded_lambda2, empty_senses, observe
+from conn_envs.world.sensing import (
+    LAMBDA2_ENTRY,
+    Senses,
+    bounded_lambda2,
+    empty_senses,
+    observe_obstacles,
+    observe_team,
+)
 from conn_envs.world.spectrum.dense import SMALL_TEAM, empty_laplacians, load_laplacian, solve_laplacians
 from conn_envs.world.spectrum.sparse import VALUE_TOLERANCE, fiedler
 from conn_envs.world.spectrum.tridiagonal import LANES
@@ -54,7 +61,14 @@ def _publish(batch: Batch, observations: Array, worlds: Array, values: Array, co
 @direct
 @kernel
 def _assess_some(
-    batch: Batch, maps: Maps, work: SensingWork, observations: Array, which: int, first: int, end: int
+    batch: Batch,
+    maps: Maps,
+    surveys: Surveys | None,
+    work: SensingWork,
+    observations: Array,
+    which: int,
+    first: int,
+    end: int,
 ) -> tuple[int, int, int]:
     """Go on until λ₂ must be solved for: when small teams have filled the lanes, or after each large one.
 
@@ -74,7 +88,9 @@ def _assess_some(
             measure(team.velocities, conditions["velocity_noise"], state["stream"], team.measured_velocities)
         obstacles, links = obstacles_of(maps, world, work.found), work.graph.links
         positions, velocities, seen = team.measured_positions, team.measured_velocities, observations[world]
-        observe(team.positions, positions, velocities, team.goals, obstacles, limits, links, count, work.senses, seen)
+        observe_team(positions, velocities, team.goals, limits, links, count, work.senses, seen)
+        terrain, lines = terrain_in(surveys, world, obstacles), scan_lines_in(surveys, world)
+        observe_obstacles(team.positions, obstacles, terrain, lines, limits, work.senses, seen)
         if not which & LOOK:
             if state["restarting"]:
                 state["restarting"], batch.outcomes[world]["min_clearance"] = 0, math.inf
@@ -92,12 +108,19 @@ def _assess_some(
 
 
 def assess_worlds(
-    batch: Batch, maps: Maps, work: SensingWork, observations: Array, which: int, first: int, end: int
+    batch: Batch,
+    maps: Maps,
+    surveys: Surveys | None,
+    work: SensingWork,
+    observations: Array,
+    which: int,
+    first: int,
+    end: int,
 ) -> SensingWork:
     """Return `work`, with a larger graph if the links needed one. Only the solver that is used gets compiled."""
     n = observations.shape[1]
     while first < end:
-        first, waiting, count = _assess_some(batch, maps, work, observations, which, first, end)
+        first, waiting, count = _assess_some(batch, maps, surveys, work, observations, which, first, end)
         if waiting and n <= SMALL_TEAM:
             _publish(batch, observations, work.waiting, solve_laplacians(work.laplacians, n, waiting), waiting)
         elif waiting:

@@ -1,66 +1,140 @@
 """The indexed obstacles of a batch. Worlds on the same map share one copy."""
 
+import functools
+from collections.abc import Callable, Hashable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from conn_envs._jit import inline_kernel
 from conn_envs._types import Array
+from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.clearance_field import NO_FIELD, Field
 from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles
+from conn_envs.world.scan_lines import NO_SCAN_LINES, ScanLines, build_scan_lines
+from conn_envs.world.stop_points import safe_distance
+from conn_envs.world.terrain import Site, Terrain, site_of
 
 
 class Maps(NamedTuple):
     discs: Array
     boxes: Array
-    spans: Array  # (worlds, 4): where each world's discs begin and end, and then its boxes
+    spans: Array  # (worlds, tables, 2): where each world's part of each table above begins and ends
+
+
+class Surveys(NamedTuple):
+    """Likewise, the tables of `Field` and of `ScanLines`."""
+
+    field_frames: Array
+    nodes: Array
+    line_frames: Array
+    firsts: Array
+    crossings: Array
+    spans: Array
 
 
 @inline_kernel
 def obstacles_of(maps: Maps, world: int, found: Array) -> ObstacleIndex:
     span = maps.spans[world]
-    return ObstacleIndex(maps.discs[span[0] : span[1]], maps.boxes[span[2] : span[3]], found)
+    return ObstacleIndex(maps.discs[span[0, 0] : span[0, 1]], maps.boxes[span[1, 0] : span[1, 1]], found)
+
+
+@inline_kernel
+def terrain_in(surveys: Surveys | None, world: int, obstacles: ObstacleIndex) -> Terrain | None:
+    if surveys is None:
+        return None
+    span = surveys.spans[world]
+    field = Field(surveys.field_frames[span[0, 0] : span[0, 1]], surveys.nodes[span[1, 0] : span[1, 1]])
+    return Terrain(obstacles, field)
+
+
+@inline_kernel
+def scan_lines_in(surveys: Surveys | None, world: int) -> ScanLines | None:
+    if surveys is None:
+        return None
+    span = surveys.spans[world]
+    frame, firsts = surveys.line_frames[span[2, 0] : span[2, 1]], surveys.firsts[span[3, 0] : span[3, 1]]
+    return ScanLines(frame, firsts, surveys.crossings[span[4, 0] : span[4, 1]])
+
+
+class _Shelf:
+    """Tables that hold each distinct entry once.
+
+    New entries go at the end. When there is no room, those in use move to new tables with as much again to spare.
+    """
+
+    def __init__(self, worlds: int, empty: Sequence[Array]) -> None:
+        self.tables, self.spans = list(empty), np.zeros((worlds, len(empty), 2), np.int64)
+        self._keys: dict[int, Hashable] = {}
+        self._places: dict[Hashable, list[tuple[int, int]]] = {}
+        self._used = [0] * len(empty)
+
+    def assign(self, world: int, key: Hashable, build: Callable[[], Sequence[Array]]) -> None:
+        if key not in self._places:
+            self._keys.pop(world, None)
+            entry = build()
+            if any(u + len(part) > len(table) for u, part, table in zip(self._used, entry, self.tables, strict=True)):
+                self._repack(entry)
+            self._append(key, entry)
+        self._keys[world], self.spans[world] = key, self._places[key]
+
+    def _append(self, key: Hashable, entry: Sequence[Array]) -> None:
+        self._places[key] = places = [(used, used + len(part)) for used, part in zip(self._used, entry, strict=True)]
+        for table, part, (first, end) in zip(self.tables, entry, places, strict=True):
+            table[first:end] = part
+        self._used = [end for _, end in places]
+
+    def _repack(self, coming: Sequence[Array]) -> None:
+        in_use = {
+            key: [table[first:end] for table, (first, end) in zip(self.tables, self._places[key], strict=True)]
+            for key in dict.fromkeys(self._keys.values())
+        }
+        self.tables = [
+            np.zeros((len(part) + 2 * sum(len(entry[k]) for entry in in_use.values()), *part.shape[1:]), part.dtype)
+            for k, part in enumerate(coming)
+        ]
+        self._places, self._used = {}, [0] * len(coming)
+        for key, entry in in_use.items():
+            self._append(key, entry)
+        for world, key in self._keys.items():
+            self.spans[world] = self._places[key]
+
+
+@functools.lru_cache(maxsize=2)
+def _survey(site: Site | None, min_distance: float) -> tuple[Array, ...]:
+    if site is None:
+        return *NO_FIELD, *NO_SCAN_LINES
+    terrain = site.terrain()
+    return *terrain.field, *build_scan_lines(terrain.obstacles.discs, np.reshape(site.box, (2, 2)), min_distance)
 
 
 class MapStore:
-    """New maps go at the end of `maps`. When it is full, those in use move to a new one with as much again to spare."""
-
     def __init__(self, worlds: int) -> None:
-        self.maps = Maps(np.empty((0, 3)), np.empty((0, 4)), np.zeros((worlds, 4), np.int64))
+        self._indexes = _Shelf(worlds, (np.empty((0, 3)), np.empty((0, 4))))
+        self._surveys = _Shelf(worlds, _survey(None, 0.0))
+        self.maps = Maps._make((*self._indexes.tables, self._indexes.spans))
+        self.surveys: Surveys | None = None
+        """None until a world needs them."""
         self.most_obstacles = 0
-        self._contents: dict[int, bytes] = {}  # of each world's map
-        self._spans: dict[bytes, tuple[int, int, int, int]] = {}
-        self._discs_used = self._boxes_used = 0
-        self._latest: tuple[Array | None, bytes] = (None, b"")
+        self._latest: tuple[Array | None, float, bytes, Site | None] = (None, 0.0, b"", None)
 
-    def assign(self, world: int, obstacles: Array) -> None:
-        if obstacles is not self._latest[0]:  # a fixed scenario's map is read once, however large it is
-            content = obstacles.tobytes()
-            self._latest = (obstacles, self._latest[1] if content == self._latest[1] else content)
-        content = self._latest[1]
-        if content not in self._spans:
-            self._contents.pop(world, None)
-            discs, boxes, _ = index_obstacles(obstacles)
-            if self._discs_used + len(discs) > len(self.maps.discs) or self._boxes_used + len(boxes) > len(
-                self.maps.boxes
-            ):
-                self._repack(len(discs), len(boxes))
-            self._append(content, discs, boxes)
-            self.most_obstacles = max(self.most_obstacles, len(discs))
-        self._contents[world], self.maps.spans[world] = content, self._spans[content]
+    def _keys_of(self, scenario: Scenario) -> tuple[bytes, Site | None]:
+        """A map that stays is read once, however large it is, and all worlds on it hold the same keys."""
+        obstacles, keep = scenario.obstacles, safe_distance(scenario.limits) if scenario.map else 0.0
+        last, last_keep, content, site = self._latest
+        if obstacles is not last or keep != last_keep:
+            new_site = site_of(scenario)
+            new_content = new_site.discs if new_site else obstacles.tobytes()
+            if (new_content, new_site) != (content, site):
+                content, site = new_content, new_site
+            self._latest = (obstacles, keep, content, site)
+        return content, site
 
-    def _append(self, content: bytes, discs: Array, boxes: Array) -> None:
-        span = (self._discs_used, self._discs_used + len(discs), self._boxes_used, self._boxes_used + len(boxes))
-        self.maps.discs[span[0] : span[1]], self.maps.boxes[span[2] : span[3]] = discs, boxes
-        self._spans[content], self._discs_used, self._boxes_used = span, span[1], span[3]
-
-    def _repack(self, more_discs: int, more_boxes: int) -> None:
-        old = self.maps
-        in_use = {content: obstacles_of(old, world, old.discs) for world, content in self._contents.items()}
-        discs = more_discs + 2 * sum(len(index.discs) for index in in_use.values())
-        boxes = more_boxes + 2 * sum(len(index.boxes) for index in in_use.values())
-        self.maps = Maps(np.zeros((discs, 3)), np.zeros((boxes, 4)), np.zeros_like(old.spans))
-        self._spans, self._discs_used, self._boxes_used = {}, 0, 0
-        for content, index in in_use.items():
-            self._append(content, index.discs, index.boxes)
-        for world, content in self._contents.items():
-            self.maps.spans[world] = self._spans[content]
+    def assign(self, world: int, scenario: Scenario) -> None:
+        content, site = self._keys_of(scenario)
+        self._indexes.assign(world, content, lambda: index_obstacles(scenario.obstacles)[:2])
+        self.maps = Maps._make((*self._indexes.tables, self._indexes.spans))
+        self.most_obstacles = max(self.most_obstacles, len(scenario.obstacles))
+        if site or self.surveys:
+            self._surveys.assign(world, site, lambda: _survey(site, scenario.min_distance))
+            self.surveys = Surveys._make((*self._surveys.tables, self._surveys.spans))

@@ -11,6 +11,7 @@ from pydantic import Field, InstanceOf, field_validator, model_validator
 from conn_envs._options import NonNegative, Options, Positive, brief, plain_whole
 from conn_envs.envs.timing import count_steps, with_meant_times
 from conn_envs.scenario.limits import MAX_ROBOTS, MAX_STEPS
+from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.scenario import PAPER_RULES, Scenario
 
 _MAX_DELAY_STEPS = 1_000
@@ -42,7 +43,11 @@ class TaskOptions(Options):
     layout: str | Callable[..., Any] | None = None
     """Draws a scenario at each reset: a name, or your own draw(rng). Default: clutter, or lab for the Crazyflie."""
     scenario: InstanceOf[Scenario] | Path | None = None
-    """A fixed scenario, or the path of its file, in place of a layout."""
+    """A fixed scenario, or the path of its file or of a MovingAI .scen, in place of a layout."""
+    map: InstanceOf[GridMap] | Path | dict[str, Any] | None = None
+    """A ROS map's YAML, a MovingAI .map, an image or a GridMap, on which each reset draws starts and goals."""
+    cell_size: Positive | None = None
+    """Metres to a pixel of an image, or to a cell of a MovingAI map (default 1)."""
     num_robots: Annotated[int, Field(ge=1, le=MAX_ROBOTS)] | None = None
     """Default: 10, or 8 in lab."""
     obstacle_density: Annotated[float, Field(ge=0, lt=1)] | None = None
@@ -109,10 +114,25 @@ class TaskOptions(Options):
             return os.fsdecode(value)
         raise ValueError(f"expected a Scenario or a path, got {brief(value)}")
 
+    @field_validator("map", mode="before")
+    @classmethod
+    def _map_or_path(cls, value: Any) -> Any:
+        if value is None or isinstance(value, GridMap | str | dict):
+            return value
+        if isinstance(value, os.PathLike):
+            return os.fsdecode(value)
+        raise ValueError(f"expected a path or a GridMap, got {brief(value)}")
+
     @model_validator(mode="after")
     def _consistent(self) -> Self:
         if self.scenario is not None and (self.layout is not None or self.obstacle_density is not None):
             raise ValueError("a scenario is complete, so it takes no layout and no obstacle_density")
+        if self.map is not None and self.layout is not None:
+            raise ValueError("a map takes the place of a layout, so give only one of them")
+        if isinstance(self.scenario, Scenario) and self.map is not None:
+            raise ValueError("a scenario is complete, so it takes no map: use Scenario(map=...)")
+        if self.cell_size is not None and self.map is None and not isinstance(self.scenario, Path):
+            raise ValueError("cell_size: is for a map or a .scen file, and there is neither")
         steps = self.action_delay / self.dt
         # The tolerance is wide enough for values that were float32.
         if steps > _MAX_DELAY_STEPS + 0.5 or not math.isclose(steps, round(steps), rel_tol=1e-6, abs_tol=1e-6):

@@ -128,7 +128,7 @@ class Simulation(Readout):
         self._stepper.shielding |= source.options.shield
         self._rewards.assign(world, source.reward_fn)
         self._place(world, scenario)
-        self._maps.assign(world, scenario.obstacles)
+        self._maps.assign(world, scenario)
         batch, team = self.batch, self.team(world)
         batch.robots[world] = batch.delayed[world] = batch.signals[world].view(float)[:] = 0.0
         team.positions[:], team.goals[:] = scenario.starts, scenario.goals

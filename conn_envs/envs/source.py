@@ -1,6 +1,7 @@
 """What episodes are made from: checked options, with the files and functions that they name loaded."""
 
 from collections.abc import Callable, Mapping
+from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -9,17 +10,22 @@ from conn_envs._user_code import UserCodeError, UserFunction
 from conn_envs.envs.batch import Conditions
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.timing import count_steps
-from conn_envs.layouts import LAYOUTS, generate, layout_rules
+from conn_envs.layouts import Generator
 from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
-from conn_envs.scenario.scenario import PAPER_RULES, Scenario
+from conn_envs.scenario.scenario import PAPER_RULES, Scenario, loaded_map
 
 Rules = dict[str, float]
+_DISPLACED_BY = {
+    "scenario": ("layout", "obstacle_density", "map", "cell_size"),
+    "layout": ("scenario", "map", "cell_size"),
+    "map": ("scenario", "layout", "obstacle_density", "cell_size"),
+}
 
 
 def merged_options(present: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
-    """A new scenario takes the place of a layout, and the reverse. Reward weights that are not named stay."""
+    """A new scenario, layout or map takes the place of the others. Reward weights that are not named stay."""
     merged = dict(present)
-    for name, displaced in (("scenario", ("layout", "obstacle_density")), ("layout", ("scenario",))):
+    for name, displaced in _DISPLACED_BY.items():
         if changes.get(name) is not None:
             merged = {key: value for key, value in merged.items() if key not in displaced}
     merged |= changes
@@ -43,10 +49,15 @@ class ScenarioSource:
         self._custom = custom_layout(options.chosen_layout) if options.scenario is None else None
         self.reward_fn = UserFunction.optional("reward_fn", options.reward_fn)
         self.observation_fn = UserFunction.optional("observation_fn", options.observation_fn)
-        given = options.scenario
-        given = given if given is None or isinstance(given, Scenario) else Scenario.load(given)
-        loaded = {"scenario": given, "reward_fn": self.reward_fn, "observation_fn": self.observation_fn}
-        self.options = options.model_copy(update=loaded | {"layout": self._custom or options.layout})
+        given, grid = options.scenario, None
+        if isinstance(given, Path):
+            size = num_robots or options.num_robots
+            given = Scenario.load(given, num_robots=size, map=options.map, cell_size=options.cell_size)
+        elif options.map is not None:
+            grid = loaded_map(options.map, options.cell_size)
+        loaded = {"scenario": given, "map": grid, "cell_size": None, "layout": self._custom or options.layout}
+        hooks = {"reward_fn": self.reward_fn, "observation_fn": self.observation_fn}
+        self.options = options.model_copy(update=loaded | hooks)
         self.conditions, self._adapt = _conditions_of(options), adapt
         self.fixed = self._sample = given and self._fitted(given)
         if self.fixed:
@@ -60,9 +71,9 @@ class ScenarioSource:
             self._sample = None if size else self._draw_custom(self._custom, probe_generator())
             self.num_robots = size or self.sample().num_robots
         else:
-            self._name = str(options.chosen_layout)
-            self._overrides = self._changes_to(layout_rules(self._name, options.scale, {}))
-            self.num_robots = num_robots or options.num_robots or LAYOUTS[self._name].num_robots
+            self._generator = Generator(str(options.chosen_layout), options.scale, grid)
+            self._overrides = self._changes_to(self._generator.rules({}))
+            self.num_robots = num_robots or options.num_robots or self._generator.layout.num_robots
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A source for the same team, with other values for some options."""
@@ -74,16 +85,14 @@ class ScenarioSource:
         """What would make `obstacle_density` void here, for a warning."""
         if self.fixed or self._custom:
             return self._custom.who if self._custom else "a fixed scenario"
-        return f"layout {self._name!r}" if LAYOUTS[self._name].obstacle_density is None else None
+        return self._generator.who if self._generator.layout.obstacle_density is None else None
 
     def draw(self, rng: np.random.Generator) -> Scenario:
         if self.fixed:
             return self.fixed
         if self._custom is None:
             options = self.options
-            scenario = generate(
-                self._name, rng, self.num_robots, options.obstacle_density, options.scale, self._overrides
-            )
+            scenario = self._generator.draw(rng, self.num_robots, options.obstacle_density, self._overrides)
             count_steps(scenario.time_limit, options.dt)
             return scenario
         scenario = self._draw_custom(self._custom, rng)

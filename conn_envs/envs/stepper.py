@@ -9,7 +9,7 @@ from conn_envs._types import Array
 from conn_envs.envs.advance import COMMAND, advance_worlds, empty_motion_work, shield_worlds
 from conn_envs.envs.assess import assess_worlds, empty_sensing_work
 from conn_envs.envs.batch import Batch
-from conn_envs.envs.map_store import Maps, MapStore
+from conn_envs.envs.map_store import MapStore
 from conn_envs.world.shield import empty_shield_work
 
 _BLOCK = 128  # worlds that go through all phases together, while the processor still has them in its cache
@@ -24,16 +24,24 @@ class _Share:
         self._shield = empty_shield_work(n, num_obstacles)
 
     def run(
-        self, batch: Batch, maps: Maps, actions: Array, phases: int, shielding: bool, observations: Array, which: int
+        self,
+        batch: Batch,
+        store: MapStore,
+        actions: Array,
+        phases: int,
+        shielding: bool,
+        observations: Array,
+        which: int,
     ) -> None:
+        maps, surveys = store.maps, store.surveys
         for first, end in self._blocks:
             if phases and shielding:
-                advance_worlds(batch, maps, self.motion, actions, COMMAND, first, end)
+                advance_worlds(batch, maps, surveys, self.motion, actions, COMMAND, first, end)
                 shield_worlds(batch, maps, self._shield, self.motion.found, first, end)
             if phases:
-                advance_worlds(batch, maps, self.motion, actions, phases & ~(COMMAND * shielding), first, end)
+                advance_worlds(batch, maps, surveys, self.motion, actions, phases & ~(COMMAND * shielding), first, end)
             if which:
-                self._sensing = assess_worlds(batch, maps, self._sensing, observations, which, first, end)
+                self._sensing = assess_worlds(batch, maps, surveys, self._sensing, observations, which, first, end)
 
 
 class Stepper:
@@ -56,7 +64,7 @@ class Stepper:
             (worlds, n), threads, room = batch.signals.shape, self._threads, store.most_obstacles * 9 // 8
             ranges = (range(worlds * k // threads, worlds * (k + 1) // threads) for k in range(threads))
             self.shares, self._room_for_obstacles = [_Share(part, n, room) for part in ranges], room
-        task = (batch, store.maps, actions, phases, self.shielding, observations, which)
+        task = (batch, store, actions, phases, self.shielding, observations, which)
         if self._threads == 1:
             return self.shares[0].run(*task)
         if self._pool is None or self._pool_owner != os.getpid():  # a forked child has the pool but not its threads

@@ -1,13 +1,15 @@
 """Seeded scenario generators, by name. docs/scenarios.md describes each."""
 
+import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
 
-from conn_envs.layouts import fields, mazes
+from conn_envs.layouts import buildings, fields, mazes, on_map
 from conn_envs.layouts.parts import Draft, Request
-from conn_envs.scenario.scenario import PAPER_RULES, Scenario
+from conn_envs.scenario.maps.grid import GridMap
+from conn_envs.scenario.scenario import BUILDING_RULES, PAPER_RULES, Scenario
 
 
 @dataclass(frozen=True)
@@ -36,30 +38,52 @@ LAYOUTS = {
     "slalom": Layout(mazes.slalom),
     "dense": Layout(mazes.dense),
     "lab": Layout(fields.lab, num_robots=8, rules=_LAB_RULES),
+    "rooms": Layout(buildings.rooms, rules=BUILDING_RULES),
+    "maze": Layout(buildings.maze, rules=BUILDING_RULES),
+    "warehouse": Layout(buildings.warehouse, rules=BUILDING_RULES),
 }
+_ON_A_MAP = Layout(on_map.given_map, rules=BUILDING_RULES)
 
 
-def layout_rules(name: str, scale: float, overrides: dict[str, float]) -> dict[str, float]:
-    """The limits of a layout's scenarios: its own times `scale`, then `overrides`."""
-    own = PAPER_RULES | LAYOUTS[name].rules
-    return {key: value * scale for key, value in own.items() if key != "time_limit"} | overrides
+@functools.lru_cache(maxsize=2)
+def _scaled(grid: GridMap, scale: float) -> GridMap:
+    """Cached, so that the worlds on a scaled map still share it."""
+    return grid.scaled(scale)
 
 
-def generate(
-    name: str,
-    rng: np.random.Generator,
-    num_robots: int,
-    obstacle_density: float | None,
-    scale: float,
-    overrides: dict[str, float],
-) -> Scenario:
-    layout, rules = LAYOUTS[name], layout_rules(name, scale, overrides)
-    density = (layout.obstacle_density or 0.0) if obstacle_density is None else obstacle_density
-    # Rounded so that a seed gives the same map at every scale.
-    comm_radius, min_distance = (float(f"{rules[key] / scale:.12g}") for key in ("comm_radius", "min_distance"))
-    try:
-        draft = layout.draw(rng, Request(num_robots, density, comm_radius, min_distance))
-    except ValueError as error:
-        raise ValueError(f"layout {name!r} is impossible with these options: {error}") from None
-    arrays = (array * scale for array in (draft.starts, draft.goals, draft.obstacles, draft.bounds))
-    return Scenario(*arrays, **({"time_limit": draft.time_limit} | rules))  # type: ignore[arg-type]
+@dataclass(frozen=True)
+class Generator:
+    """One of our layouts, or the user's map, at a scale."""
+
+    name: str
+    scale: float
+    map: GridMap | None = None
+
+    @property
+    def layout(self) -> Layout:
+        return _ON_A_MAP if self.map else LAYOUTS[self.name]
+
+    @property
+    def who(self) -> str:
+        return "a map" if self.map else f"layout {self.name!r}"
+
+    def rules(self, overrides: dict[str, float]) -> dict[str, float]:
+        """The limits of its scenarios: the layout's own times `scale`, then `overrides`."""
+        own = PAPER_RULES | self.layout.rules
+        return {key: value * self.scale for key, value in own.items() if key != "time_limit"} | overrides
+
+    def draw(
+        self, rng: np.random.Generator, num_robots: int, obstacle_density: float | None, overrides: dict[str, float]
+    ) -> Scenario:
+        layout, rules, scale = self.layout, self.rules(overrides), self.scale
+        density = (layout.obstacle_density or 0.0) if obstacle_density is None else obstacle_density
+        # Rounded so that a seed gives the same map at every scale.
+        sizes = (float(f"{rules[key] / scale:.12g}") for key in ("comm_radius", "min_distance", "margin", "max_speed"))
+        try:
+            draft = layout.draw(rng, Request._make((num_robots, density, *sizes, self.map)))
+        except ValueError as error:
+            cause = "map" if self.map else f"{self.who} is impossible with these options"
+            raise ValueError(f"{cause}: {error}") from None
+        arrays = (array * scale for array in (draft.starts, draft.goals, draft.obstacles, draft.bounds))
+        grid = _scaled(draft.map, scale) if draft.map and scale != 1.0 else draft.map
+        return Scenario(*arrays, map=grid, **({"time_limit": draft.time_limit} | rules))  # type: ignore[arg-type]

@@ -9,8 +9,11 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.layouts.sampling import draw_radii, place_discs
+from conn_envs.scenario.maps.grid import GridMap
+from conn_envs.scenario.scenario import PAPER_RULES
 from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.randomness import new_stream
+from conn_envs.world.stop_points import kept_distance
 
 PAPER_TEAM = 12  # the largest team in the paper
 FIELD = 100.0  # half-width of the paper's obstacle region
@@ -25,6 +28,13 @@ class Request(NamedTuple):
     obstacle_density: float
     comm_radius: float
     min_distance: float
+    margin: float = 0.0
+    max_speed: float = PAPER_RULES["max_speed"]
+    map: GridMap | None = None
+
+    @property
+    def keep(self) -> float:
+        return kept_distance(self.min_distance, self.margin)
 
 
 class Draft(NamedTuple):
@@ -33,6 +43,7 @@ class Draft(NamedTuple):
     obstacles: Array
     bounds: Array
     time_limit: float
+    map: GridMap | None = None
 
 
 @functools.lru_cache(maxsize=4)

@@ -76,7 +76,7 @@ class Scenario:
     ) -> None:
         for name in rules.keys() - PAPER_RULES.keys():
             raise UnknownOptionError(unknown_name("scenario field", name, _KEYS))
-        grid = None if map is None else _loaded(map)
+        grid = None if map is None else loaded_map(map)
         values: dict[str, Any] = {
             name: (number if name == "margin" else positive_number)(name, value)
             for name, value in (PAPER_RULES | (BUILDING_RULES if grid else {}) | rules).items()
@@ -200,12 +200,27 @@ class Scenario:
         return f"<Scenario: {self.num_robots} robots, {self._own_discs} obstacles, {self.bounds.tolist()}{on}>"
 
     @classmethod
-    def load(cls, path: PathLike) -> Self:
-        """Read a scenario file. A wrong one raises `ScenarioError`, a ValueError."""
+    def load(
+        cls, path: PathLike, *, num_robots: int | None = None, map: Any = None, cell_size: float | None = None
+    ) -> Self:
+        """Read a scenario file, or the first `num_robots` rows of a MovingAI .scen, whose `map` may be elsewhere.
+
+        A wrong file raises `ScenarioError`, a ValueError.
+        """
+        from conn_envs.scenario.maps.loading import map_passed_as_scenario
+        from conn_envs.scenario.maps.scen import is_scen, read_scen
+
+        rows = read_scen(path, num_robots, map, cell_size) if is_scen(path) else None
         try:
+            if rows:
+                return cls(**rows)
+            if map_passed_as_scenario(path):
+                raise ScenarioError("this is a map, not a scenario: pass it as map= or --map")
+            if map is not None or cell_size is not None:
+                raise ScenarioError('a scenario file is complete, so it takes no map or cell_size: see its key "map"')
             fields = read_scenario(path, _KEYS)
             if fields.get("map") is not None:
-                fields["map"] = _loaded(fields["map"], Path(path).parent)
+                fields["map"] = loaded_map(fields["map"], folder=Path(path).parent)
             return cls(**fields)
         except ScenarioError as error:
             raise ScenarioError(f"{path}: {error}") from None
@@ -221,11 +236,11 @@ def _default_bounds(grid: GridMap | None) -> ArrayLike:
     return grid.bounds if grid else _PAPER_BOUNDS
 
 
-def _loaded(given: Any, folder: PathLike | None = None) -> GridMap:
+def loaded_map(given: Any, cell_size: float | None = None, folder: PathLike | None = None) -> GridMap:
     from conn_envs.scenario.maps.loading import load_map  # its readers bring heavy libraries
 
     try:
-        return load_map(given, folder=folder)
+        return load_map(given, cell_size, folder)
     except ScenarioError as error:
         raise ScenarioError(f"map: {error}") from None
 

@@ -7,11 +7,13 @@ import numpy as np
 
 from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
+from conn_envs.world.clearance_field import clearance_bounds
 from conn_envs.world.dynamics import Paths, motion_at
 from conn_envs.world.geometry import closest_approach, nearest_on_segment, norm
 from conn_envs.world.neighbourhood import Neighbours, robots_near
 from conn_envs.world.obstacle_index import ObstacleIndex, narrowed, obstacles_near
 from conn_envs.world.robot_index import index_robots
+from conn_envs.world.terrain import Terrain, has_field
 
 
 @subroutine
@@ -72,10 +74,29 @@ def _travel(paths: Paths, i: int, dt: float) -> float:
     )
 
 
+@inline_kernel
+def _still_to_find(
+    terrain: Terrain | None, paths: Paths, i: int, dt: float, min_distance: float, clearance: float, collided: Array
+) -> float:
+    """The distance within which obstacles matter to robot i, or −inf if a field shows that none does."""
+    if terrain is None:
+        return max(min_distance, clearance)
+    if len(terrain.field.nodes) == 0:
+        return max(min_distance, clearance)
+    vx, vy, half = paths.velocities[i, 0], paths.velocities[i, 1], 0.5 * dt
+    least, most = clearance_bounds(terrain.field, paths.starts[i, 0] + half * vx, paths.starts[i, 1] + half * vy)
+    stray = half * norm(abs(vx) + dt * abs(paths.accelerations[i, 0]), abs(vy) + dt * abs(paths.accelerations[i, 1]))
+    if most + half * norm(vx, vy) < min_distance:
+        collided[i] = 1.0
+    wanted = clearance if collided[i] else max(min_distance, clearance)
+    return wanted if least - stray < wanted else -math.inf
+
+
 @subroutine
 def sweep_collisions(
     paths: Paths,
     obstacles: ObstacleIndex,
+    terrain: Terrain | None,
     neighbours: Neighbours,
     min_distance: float,
     dt: float,
@@ -100,10 +121,14 @@ def sweep_collisions(
             hit, clearance = _approach(paths, i, other, 0.0, 0.0, 0.0, min_distance, dt, clearance)
             if hit:
                 collided[i] = collided[j] = 1.0
-    obstacles = narrowed(obstacles, starts, reach)
+    if not has_field(terrain):
+        obstacles = narrowed(obstacles, starts, reach)
     for i in range(len(starts) if len(obstacles.discs) else 0):
         x, y, travel = starts[i, 0], starts[i, 1], _travel(paths, i, dt)
-        near = obstacles_near(obstacles, x, y, x, y, max(min_distance, clearance) + travel).discs
+        wanted = _still_to_find(terrain, paths, i, dt, min_distance, clearance, collided)
+        if wanted == -math.inf:
+            continue
+        near = obstacles_near(obstacles, x, y, x, y, max(wanted + travel, 0.0)).discs
         for k in range(len(near)):
             hit, clearance = _approach(paths, i, i, near[k, 0], near[k, 1], near[k, 2], min_distance, dt, clearance)
             if hit:

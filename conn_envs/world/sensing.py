@@ -8,19 +8,21 @@ import numpy as np
 from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.limits import EPSILON, Limits
+from conn_envs.world.clearance_field import clearance_at
 from conn_envs.world.dynamics import edges_of
 from conn_envs.world.geometry import clamp, norm
 from conn_envs.world.obstacle_index import ObstacleIndex, narrowed, obstacles_near
 from conn_envs.world.robot_index import Pairs
+from conn_envs.world.scan_lines import AXES, BEARINGS, RAYS, SEARCH, ScanLines, read_rays
+from conn_envs.world.terrain import Terrain
 
-NEIGHBOURS, NEIGHBOUR_SIZE, RAYS = 4, 5, 16
+NEIGHBOURS, NEIGHBOUR_SIZE = 4, 5
 POSITION, VELOCITY, GOAL_FAR, GOAL_NEAR, FIRST_NEIGHBOUR = 0, 2, 4, 6, 8
 FIRST_RAY = FIRST_NEIGHBOUR + NEIGHBOURS * NEIGHBOUR_SIZE
 LAMBDA2_ENTRY = FIRST_RAY + RAYS
 
 _NEAR_GOAL = 8.0  # goal tolerances at which the fine goal offset reads one half
-_ANGLES = 2.0 * np.pi * np.arange(RAYS) / RAYS
-_RAY_X, _RAY_Y = np.cos(_ANGLES).astype(np.float32), np.sin(_ANGLES).astype(np.float32)
+_RAY_X, _RAY_Y = np.cos(BEARINGS).astype(np.float32), np.sin(BEARINGS).astype(np.float32)
 # A neighbour is one integer, its squared distance above its index, so that ranking needs only min and max.
 _INDEX_BITS, _DISTANCE_STEPS, _NOBODY = 16, 2.0**44, 2**62
 
@@ -29,10 +31,12 @@ class Senses(NamedTuple):
     nearest: Array  # (N, NEIGHBOURS) such integers, ascending
     clearance: Array  # (N,) to the nearest robot or obstacle, at most comm_radius
     rays: Array  # (RAYS,) one robot's
+    searches: Array  # for `read_rays`
 
 
 def empty_senses(num_robots: int) -> Senses:
-    return Senses(np.empty((num_robots, NEIGHBOURS), np.int64), np.empty(num_robots), np.empty(RAYS, np.float32))
+    nearest = np.empty((num_robots, NEIGHBOURS), np.int64)
+    return Senses(nearest, np.empty(num_robots), np.empty(RAYS, np.float32), np.empty(AXES, SEARCH))
 
 
 def observation_bounds(observe_lambda2: bool) -> tuple[Array, Array]:
@@ -67,8 +71,8 @@ def _rank_neighbours(links: Pairs, count: int, comm_radius: float, nearest: Arra
 
 
 @inline_kernel
-def _cast_rays(x: float, y: float, index: ObstacleIndex, limits: Limits, rays: Array) -> float:
-    """Write each ray's 1 − range/comm_radius into `rays`. Return the distance to the nearest obstacle.
+def _cast_at_edges(x: float, y: float, limits: Limits, rays: Array) -> None:
+    """Write each ray's 1 − range/comm_radius into `rays`.
 
     The loops run to len(rays), not RAYS: the compiler unrolls a constant count where it should vectorise.
     """
@@ -87,6 +91,12 @@ def _cast_rays(x: float, y: float, index: ObstacleIndex, limits: Limits, rays: A
                 facing = np.float32(nx) * _RAY_X[ray] + np.float32(ny) * _RAY_Y[ray]
                 hit = min(one - np.float32(gap * unit) / facing, one) if facing > np.float32(1e-6) else zero
                 rays[ray] = max(rays[ray], hit)
+
+
+@inline_kernel
+def _cast_at_discs(x: float, y: float, index: ObstacleIndex, limits: Limits, rays: Array) -> float:
+    """Raise `rays` where a disc is nearer. Return the distance to the nearest."""
+    zero, one, unit = np.float32(0.0), np.float32(1.0), 1.0 / limits.comm_radius
     nearest, obstacles = limits.comm_radius, obstacles_near(index, x, y, x, y, limits.comm_radius).discs
     for k in range(len(obstacles)):
         dx, dy, radius = obstacles[k, 0] - x, obstacles[k, 1] - y, obstacles[k, 2]
@@ -122,24 +132,21 @@ def describe_team(positions: Array, velocities: Array, goals: Array, limits: Lim
         describe_self(positions, velocities, goals, i, limits, rows[i])
 
 
-@subroutine
-def observe(
-    true_positions: Array,
+@inline_kernel
+def observe_team(
     positions: Array,
     velocities: Array,
     goals: Array,
-    obstacles: ObstacleIndex,
     limits: Limits,
     links: Pairs,
     count: int,
     senses: Senses,
     observations: Array,
 ) -> None:
-    """Fill `observations` but for λ₂, and `senses.clearance`. Links and rays are physical: they use the true state."""
+    """Fill in each robot and its neighbours, as measured, and start `senses.clearance`. The links are the true ones."""
     _rank_neighbours(links, count, limits.comm_radius, senses.nearest)
-    obstacles = narrowed(obstacles, true_positions, limits.comm_radius)
     per_length, per_speed = 1.0 / limits.comm_radius, 0.5 / limits.max_speed
-    for i in range(len(positions)):
+    for i in range(len(observations)):
         row = observations[i]
         describe_self(positions, velocities, goals, i, limits, row)
         for slot in range(NEIGHBOURS):
@@ -149,8 +156,39 @@ def observe(
                 row[first + axis] = _unit((positions[j, axis] - positions[i, axis]) * per_length)
                 row[first + 2 + axis] = _unit((velocities[j, axis] - velocities[i, axis]) * per_speed)
             row[first + 4] = linked
-        to_obstacle = _cast_rays(true_positions[i, 0], true_positions[i, 1], obstacles, limits, senses.rays)
-        for ray in range(RAYS):
-            row[FIRST_RAY + ray] = senses.rays[ray]
-        to_robot = limits.comm_radius * math.sqrt((senses.nearest[i, 0] >> _INDEX_BITS) / _DISTANCE_STEPS)
-        senses.clearance[i] = min(to_obstacle, to_robot)
+        senses.clearance[i] = limits.comm_radius * math.sqrt((senses.nearest[i, 0] >> _INDEX_BITS) / _DISTANCE_STEPS)
+
+
+@inline_kernel
+def _keep_rays(i: int, to_obstacle: float, senses: Senses, observations: Array) -> None:
+    for ray in range(RAYS):
+        observations[i, FIRST_RAY + ray] = senses.rays[ray]
+    senses.clearance[i] = min(to_obstacle, senses.clearance[i])
+
+
+@subroutine
+def observe_obstacles(
+    positions: Array,
+    obstacles: ObstacleIndex,
+    terrain: Terrain | None,
+    lines: ScanLines | None,
+    limits: Limits,
+    senses: Senses,
+    observations: Array,
+) -> None:
+    """Fill in the rays, from the true `positions`, and finish `senses.clearance`."""
+    if terrain is not None:  # noqa: SIM102  Numba drops a branch on None only if it stands alone
+        if lines is not None:  # noqa: SIM102
+            if len(lines.frame):
+                for i in range(len(positions)):
+                    x, y = positions[i, 0], positions[i, 1]
+                    _cast_at_edges(x, y, limits, senses.rays)
+                    read_rays(lines, x, y, limits.comm_radius, senses.searches, senses.rays)
+                    to_wall = min(clearance_at(terrain.field, obstacles.discs, x, y), limits.comm_radius)
+                    _keep_rays(i, to_wall, senses, observations)
+                return
+    obstacles = narrowed(obstacles, positions, limits.comm_radius)
+    for i in range(len(positions)):
+        x, y = positions[i, 0], positions[i, 1]
+        _cast_at_edges(x, y, limits, senses.rays)
+        _keep_rays(i, _cast_at_discs(x, y, obstacles, limits, senses.rays), senses, observations)

@@ -2,40 +2,51 @@
 
 import numpy as np
 
-from conn_envs._jit import direct, kernel
+from conn_envs._jit import direct, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.geometry import nearest_on_segment, norm
-from conn_envs.world.obstacle_index import ObstacleIndex, obstacles_near
+from conn_envs.world.terrain import Terrain, next_stretch
 
 _GRAZE = 1e-3  # a robot that rests against its margin still sees along the tangent
 
 
 @direct
 @kernel
-def in_sight(ax: float, ay: float, bx: float, by: float, obstacles: ObstacleIndex, berth: float) -> bool:
+def in_sight(ax: float, ay: float, bx: float, by: float, terrain: Terrain, berth: float) -> bool:
     """Whether [a, b] gives each disc `berth`, or at least as much as its nearer end does."""
-    near = obstacles_near(obstacles, ax, ay, bx, by, berth).discs
-    for k in range(len(near)):
-        ox, oy, radius = near[k, 0], near[k, 1], near[k, 2]
-        x, y = nearest_on_segment(ax - ox, ay - oy, bx - ox, by - oy)
-        if norm(x, y) < min(radius + berth, norm(ax - ox, ay - oy), norm(bx - ox, by - oy)) - _GRAZE * berth:
-            return False
+    share = 0.0
+    while share <= 1.0:
+        near, share = next_stretch(terrain, ax, ay, bx, by, berth, share)
+        for k in range(len(near)):
+            ox, oy, radius = near[k, 0], near[k, 1], near[k, 2]
+            x, y = nearest_on_segment(ax - ox, ay - oy, bx - ox, by - oy)
+            passing = norm(x, y) + _GRAZE * berth
+            if passing < radius + berth and passing < min(norm(ax - ox, ay - oy), norm(bx - ox, by - oy)):
+                return False
     return True
 
 
-@kernel
-def _measure_segments(starts: Array, ends: Array, obstacles: ObstacleIndex, most: float, clearances: Array) -> None:
-    for segment in range(len(starts)):
-        ax, ay, bx, by = starts[segment, 0], starts[segment, 1], ends[segment, 0], ends[segment, 1]
-        near, clearances[segment] = obstacles_near(obstacles, ax, ay, bx, by, most).discs, most
+@subroutine
+def clearance_along(ax: float, ay: float, bx: float, by: float, terrain: Terrain, most: float) -> float:
+    """The distance from [a, b], which may be a point, to the nearest surface; or `most` if that is less."""
+    share = 0.0
+    while share <= 1.0:
+        near, share = next_stretch(terrain, ax, ay, bx, by, max(most, 0.0), share)
         for k in range(len(near)):
             x, y = nearest_on_segment(ax - near[k, 0], ay - near[k, 1], bx - near[k, 0], by - near[k, 1])
-            clearances[segment] = min(clearances[segment], norm(x, y) - near[k, 2])
+            most = min(most, norm(x, y) - near[k, 2])
+    return most
 
 
-def clearances_along(starts: Array, ends: Array, obstacles: ObstacleIndex, most: float) -> Array:
-    """The distance from each segment, which may be a point, to the nearest surface; or `most` if that is less."""
+@kernel
+def _measure_segments(starts: Array, ends: Array, terrain: Terrain, most: float, clearances: Array) -> None:
+    for k in range(len(starts)):
+        clearances[k] = clearance_along(starts[k, 0], starts[k, 1], ends[k, 0], ends[k, 1], terrain, most)
+
+
+def clearances_along(starts: Array, ends: Array, terrain: Terrain, most: float) -> Array:
+    """`clearance_along` each of some segments, from Python."""
     clearances = np.empty(len(starts))
     starts, ends = (np.array(points, np.float64, order="C") for points in (starts, ends))
-    _measure_segments(starts, ends, obstacles, float(most), clearances)
+    _measure_segments(starts, ends, terrain, float(most), clearances)
     return clearances

@@ -16,8 +16,13 @@ def stopping_time(limits: Limits, dt: float) -> float:
 
 
 @inline_kernel
+def kept_distance(min_distance: float, margin: float) -> float:
+    return min_distance * (1.0 + _ROUNDING_MARGIN) + margin
+
+
+@inline_kernel
 def safe_distance(limits: Limits) -> float:
-    return limits.min_distance * (1.0 + _ROUNDING_MARGIN) + limits.margin
+    return kept_distance(limits.min_distance, limits.margin)
 
 
 @inline_kernel

@@ -74,7 +74,7 @@ class Convoy(TeamController[ConvoyParameters]):
             self._shield = UncheckedShield(self._scenario, dt, links=False)
         prefer_velocities(crowd, velocities, guide.lookaheads, guide.targets, limits, dt)
         supervisor.assign_priorities(crowd.preferred, crowd.masses)
-        settle(crowd, positions, self._goals, guide.roadmap.discs, limits, self._rules)
+        settle(crowd, positions, self._goals, guide.roadmap.terrain.obstacles, limits, self._rules)
         return to_accelerations(crowd.rates, velocities, limits, dt)
 
     def _known_cause(self) -> str:

@@ -45,7 +45,7 @@ class Guide:
 
     def _find_blockage(self) -> bool:
         scenario, stranded = self._scenario, set(self._route.cut_off)
-        room = clearances_along(scenario.goals, scenario.goals, self.roadmap.discs, scenario.min_distance)
+        room = clearances_along(scenario.goals, scenario.goals, self.roadmap.terrain, scenario.min_distance)
         stranded.update(np.flatnonzero(room + scenario.goal_tolerance < scenario.min_distance).tolist())
         if stranded:
             names = named(sorted(stranded))
@@ -74,7 +74,7 @@ class Guide:
             self._advance(origins)
 
     def _advance(self, origins: Array) -> None:
-        sight = (self.roadmap.discs, self.roadmap.keep, self._berth, self._near)
+        sight = (self.roadmap.terrain, self.roadmap.keep, self._berth, self._near)
         advance_lookaheads(origins, self.waypoints, *sight, self.lookaheads, self.remaining, self._lost)
 
     @property

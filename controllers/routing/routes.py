@@ -4,7 +4,8 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.world.sight import in_sight
-from controllers.routing.roadmap import Roadmap, cut_segments, descend
+from controllers.routing.lattice import cut_segments
+from controllers.routing.roadmap import Roadmap, descend
 
 _MOST_WAYPOINTS = 1_000
 
@@ -40,7 +41,7 @@ class TeamRoute:
     def _direct(self, robot: int, position: Array, reach: float) -> bool:
         goal, roadmap = self._goals[robot], self._roadmap
         near = np.linalg.norm(goal - position) <= reach
-        return bool(near) and in_sight(position[0], position[1], goal[0], goal[1], roadmap.discs, roadmap.keep)
+        return bool(near) and in_sight(position[0], position[1], goal[0], goal[1], roadmap.terrain, roadmap.keep)
 
     def path(self, robot: int, position: Array) -> Array:
         """Closely spaced waypoints from `position` to the robot's goal."""

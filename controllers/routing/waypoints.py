@@ -7,8 +7,8 @@ import numpy as np
 from conn_envs._jit import kernel
 from conn_envs._types import Array
 from conn_envs.world.geometry import norm
-from conn_envs.world.obstacle_index import ObstacleIndex
 from conn_envs.world.sight import in_sight
+from conn_envs.world.terrain import Terrain
 
 _LOOK_BACK = 40  # waypoints
 
@@ -36,7 +36,7 @@ class Waypoints(NamedTuple):
 def advance_lookaheads(
     origins: Array,
     waypoints: Waypoints,
-    discs: ObstacleIndex,
+    terrain: Terrain,
     keep: float,
     berth: float,
     near: float,
@@ -52,7 +52,7 @@ def advance_lookaheads(
     for i in range(len(origins)):
         x, y, points, index = origins[i, 0], origins[i, 1], waypoints.points[i], waypoints.current[i]
         earliest = max(index - _LOOK_BACK, 0)
-        while index >= earliest and not in_sight(x, y, points[index, 0], points[index, 1], discs, keep):
+        while index >= earliest and not in_sight(x, y, points[index, 0], points[index, 1], terrain, keep):
             index -= 1
         lost[i] = index < earliest
         if lost[i]:
@@ -60,7 +60,7 @@ def advance_lookaheads(
         elif index == waypoints.current[i]:
             while waypoints.to_go[i, index] > 0.0:
                 close = norm(points[index, 0] - x, points[index, 1] - y) < near
-                if not in_sight(x, y, points[index + 1, 0], points[index + 1, 1], discs, keep if close else berth):
+                if not in_sight(x, y, points[index + 1, 0], points[index + 1, 1], terrain, keep if close else berth):
                     break
                 index += 1
         waypoints.current[i] = index

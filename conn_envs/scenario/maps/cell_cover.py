@@ -20,7 +20,7 @@ _CORNER = 0.208  # how far a cell's corner lies outside its inscribed circle, ro
 
 
 def excess_for(cell_size: float, min_distance: float) -> float:
-    """In m. A little more where that lets one disc hold a cell; less for large cells, whose passages are often tight."""
+    """In m. More where that lets one disc hold a cell; less for large cells, whose passages are often tight."""
     one_each = _CORNER * cell_size
     return max(one_each, 0.08 * min_distance) if one_each <= 0.11 * min_distance else 0.06 * min_distance
 
