@@ -43,7 +43,10 @@ def _seeds(_: click.Context, __: click.Parameter, text: str | None) -> int | ran
     metavar="NAME[,PARAMETER=VALUE]",
     help="Repeat to compare; the first is the reference.",
 )
-@click.option("--scenario", multiple=True, metavar="FILE", help="Scenario files, as well as or in place of layouts.")
+@click.option(
+    "--scenario", multiple=True, metavar="FILE", help="Scenario or .scen files, as well as or in place of layouts."
+)
+@click.option("--map", multiple=True, metavar="FILE", help="Maps likewise: ROS YAML, MovingAI .map or images.")
 @click.option(
     "--layout",
     multiple=True,
@@ -64,7 +67,7 @@ def _seeds(_: click.Context, __: click.Parameter, text: str | None) -> int | ran
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @click.option("--episode-timeout", type=float, metavar="SECONDS", help="Fail an episode that takes longer.")
 def bench(out: str | None, options: tuple[str, ...], parameters: tuple[str, ...], **flags: Any) -> None:
-    """Compare controllers over layouts, team sizes, densities and seeds."""
+    """Compare controllers over layouts, maps, team sizes, densities and seeds."""
     from rich.console import Console
 
     import conn_envs

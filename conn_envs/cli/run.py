@@ -18,7 +18,8 @@ from conn_envs.cli.shared import check_outputs, deliver, given, integer, output_
     metavar="NAME",
     help="A name, module:attribute or file.py:attribute.",
 )
-@click.option("--scenario", metavar="FILE", help="A scenario file, in place of a layout.")
+@click.option("--scenario", metavar="FILE", help="A scenario file or a MovingAI .scen, in place of a layout.")
+@click.option("--map", metavar="FILE", help="A ROS map's YAML, a MovingAI .map or an image, in place of a layout.")
 @click.option(
     "--layout",
     metavar="NAME",
@@ -33,6 +34,8 @@ from conn_envs.cli.shared import check_outputs, deliver, given, integer, output_
 def run(
     controller: str,
     scenario: str | None,
+    map: str | None,
+    cell_size: float | None,
     layout: str | None,
     num_robots: int | None,
     obstacle_density: float | None,
@@ -52,6 +55,7 @@ def run(
         raise click.BadParameter(f"{seed} is negative", param_hint="--seed")
     check_outputs(outputs["video"], watch)
     flags = given(scenario=scenario, layout=layout, num_robots=num_robots, obstacle_density=obstacle_density, dt=dt)
+    flags |= given(map=map, cell_size=cell_size)
     settings: dict[str, Any] = {"dt": PAPER_DT} | parse_assignments(options) | flags
     name, inline = parse_controller(controller)
     drawn = bool(watch or outputs["video"] or outputs["save"])

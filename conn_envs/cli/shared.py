@@ -53,6 +53,7 @@ task_flags = _with(
         metavar="ID",
         help="navigation (default), crazyflie, or a full id.",
     ),
+    click.option("--cell-size", type=float, metavar="M", help="Metres to a pixel of an image, or a MovingAI cell."),
     click.option("--dt", type=float, help="Seconds a step.  [default: 0.01]"),
     click.option(
         "-o",

@@ -15,10 +15,12 @@ from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from conn_envs._options import UnknownOptionError, brief, plain_whole, unknown_name
 from conn_envs._version import __version__
+from conn_envs.envs.options import TaskOptions
 from conn_envs.harness.adapters import ControllerPolicy
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.driver import reset_with_seed
 from conn_envs.harness.plain import as_json, checked_seed
+from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.scenario import Scenario
 
 _TEXTS, _NAMES = ("algorithm_name", "code_permalink", "description"), ("author", "author_email")
@@ -30,10 +32,23 @@ def rebuild_env(entry_point: str, scenario: dict[str, Any], **options: Any) -> A
     return load_env_creator(entry_point)(scenario=Scenario(**scenario), **options)
 
 
-def _storable_spec(spec: EnvSpec | None) -> EnvSpec | None:
+def _with_map_inside(options: dict[str, Any], env: Any) -> dict[str, Any]:
+    """`options` with the map that `env` has loaded in place of the files that it came from."""
+    loaded = getattr(getattr(getattr(env, "unwrapped", None), "simulation", None), "options", None)
+    if isinstance(loaded, TaskOptions):
+        rest = {name: value for name, value in options.items() if name not in ("map", "cell_size")}
+        if options.get("scenario") is not None:
+            if isinstance(loaded.scenario, Scenario) and loaded.scenario.map:
+                options = rest | {"scenario": loaded.scenario}
+        elif options.get("map") is not None and loaded.map is not None:
+            options = rest | {"map": loaded.map}
+    return options | ({"map": options["map"].to_dict()} if isinstance(options.get("map"), GridMap) else {})
+
+
+def _storable_spec(spec: EnvSpec | None, env: Any) -> EnvSpec | None:
     if spec is None:
         return None
-    options, entry_point = dict(spec.kwargs), spec.entry_point
+    options, entry_point = _with_map_inside(dict(spec.kwargs), env), spec.entry_point
     if isinstance(scenario := options.get("scenario"), Scenario):
         options |= {"scenario": scenario.to_dict(), "entry_point": entry_point}
         entry_point = f"{__name__}:{rebuild_env.__name__}"
@@ -91,7 +106,7 @@ def _checked_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
         elif name == "eval_env":
             spec = gymnasium.spec(value) if isinstance(value, str) else getattr(value, "spec", value)
             sound = isinstance(spec, EnvSpec)
-            checked[name] = _storable_spec(spec) if sound else None
+            checked[name] = _storable_spec(spec, value) if sound else None
         elif name == "expert_policy":
             sound = callable(value)
         elif name in _NUMBERS:
@@ -152,7 +167,7 @@ def record_dataset(
     if not isinstance(seeds, Iterable) or not (seeds := list(seeds)):
         raise ValueError(f"seeds: needs at least one, in a list or a range, got {brief(seeds)}")
     policy, chosen = ControllerPolicy(controller, env), [checked_seed(seed) for seed in seeds]
-    folder, metadata, spec = _new_folder(dataset_id), _checked_metadata(metadata), _storable_spec(env.spec)
+    folder, metadata, spec = _new_folder(dataset_id), _checked_metadata(metadata), _storable_spec(env.spec, env)
     buffers = [EpisodeBuffer(id=index, **_record(env, policy, seed)) for index, seed in enumerate(chosen)]
     name = str(getattr(controller, "name", type(controller).__name__))
     defaults = {

@@ -1,6 +1,7 @@
 """One episode of a sweep, described in plain JSON values so that any process can run it, now or later."""
 
 import contextlib
+import functools
 import json
 import re
 from dataclasses import dataclass
@@ -16,6 +17,7 @@ from conn_envs.harness.lookup import find_controller, make_controller, source_ha
 from conn_envs.harness.rollout import rollout
 from conn_envs.layouts import LAYOUTS
 from conn_envs.layouts.custom import installed_layouts
+from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.sweeps.progress import episode_progress
 from conn_envs.sweeps.seeding import seeded_globals
@@ -74,8 +76,14 @@ def seeded_rollout(
         return rollout(env, make_controller(name, **parameters), seed, record_plans=record_plans)
 
 
+@functools.lru_cache(maxsize=2)
+def _grid(stored: str) -> GridMap:
+    """The same object for a worker's next episode, which so reuses what was derived from it."""
+    return GridMap.from_dict(json.loads(stored))
+
+
 class Case(NamedTuple):
-    """A cell of the sweep's grid. `layout` is a layout's name or a scenario file's."""
+    """A cell of the sweep's grid. `layout` is a layout's name, or a scenario's or a map's."""
 
     layout: str
     num_robots: int
@@ -124,8 +132,13 @@ class Job:
         return hashes
 
     def make_env(self, scenario: dict[str, Any] | None) -> gymnasium.Env[Any, Any]:
-        """`scenario` holds the fields of the scenario file, if the job has one in place of a layout."""
-        world = {"scenario": Scenario(**scenario)} if scenario else self.case._asdict()
+        """`scenario` holds the fields of a scenario, or only its map, if the job has one in place of a layout."""
+        world = self.case._asdict()
+        if scenario:
+            fields = dict(scenario)
+            if "map" in fields:
+                fields["map"] = _grid(json.dumps(fields["map"]))
+            world = {"scenario": Scenario(**fields)} if "starts" in fields else fields | {"num_robots": self.num_robots}
         return seeded_env(self.env, disable_env_checker=True, **world, **self.options)
 
     def run(self, scenario: dict[str, Any] | None, *, record_plans: bool, progress: bool = False) -> Episode:

@@ -1,8 +1,10 @@
 """From the arguments of `bench` to checked jobs, and whether earlier results may join them."""
 
+import contextlib
 import os
 import warnings
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +13,13 @@ from conn_envs._options import brief, plain_whole, unknown_name
 from conn_envs._registration import ENVIRONMENTS, NAVIGATION
 from conn_envs._version import __version__
 from conn_envs.envs.timing import with_meant_times
+from conn_envs.harness.layers import simulation_of
 from conn_envs.harness.lookup import make_controller, parameters_of
 from conn_envs.harness.plain import as_json, checked_seed
 from conn_envs.layouts import LAYOUTS
 from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
-from conn_envs.scenario.scenario import Scenario
+from conn_envs.sweeps.catalogue import scenario_of
+from conn_envs.sweeps.files import read_files
 from conn_envs.sweeps.jobs import PAPER_DT, Case, Job, load_controller, parse_controller
 from conn_envs.sweeps.seeding import seeded_globals
 
@@ -108,10 +112,21 @@ def _full_parameters(name: str, given: dict[str, Any]) -> dict[str, Any]:
         return {"controller": name} | given | dict(as_json(parameters_of(make_controller(name, **given)), str))
 
 
+def _check_room(env: Any, name: str) -> None:
+    try:
+        simulation_of(env).source.sample()
+    except ValueError as error:
+        raise ValueError(f"{name}: {error}") from None
+
+
 def make_plan(
+    earlier: Path | None,
+    /,
     controllers: Any = "mpc-clf-cbf",
     layout: Any = None,
     scenario: Any = (),
+    map: Any = None,
+    cell_size: Any = None,
     num_robots: Any = None,
     obstacle_density: Any = None,
     seeds: Any = 10,
@@ -119,21 +134,21 @@ def make_plan(
     parameters: Mapping[str, Any] | None = None,
     **options: Any,
 ) -> Plan:
+    """`earlier` is where the results will go, which may hold some already."""
     if env not in ENVIRONMENTS:
         raise ValueError(unknown_name("environment", env, ENVIRONMENTS))
     options, entrants, seeds = _stored_options(options), _entrants(controllers, parameters or {}), _seeds(seeds)
-    scenarios = {}
-    for index, entry in enumerate(_listed(() if scenario is None else scenario)):
-        given = isinstance(entry, Scenario)
-        scenarios[f"scenario {index}" if given else os.fspath(entry)] = (
-            entry if given else Scenario.load(entry)
-        ).to_dict()
+    sizes = None if num_robots is None else _listed(num_robots)
+    file_cases, scenarios, maps = read_files(
+        _listed(() if scenario is None else scenario), map, sizes, cell_size, earlier
+    )
+    catalogue = {"scenarios": scenarios} | ({"maps": maps} if maps else {})
     if layout is None:
         layout = [] if scenarios else "clutter" if env == NAVIGATION else "lab"
     cases = _cases(_listed(layout), num_robots, obstacle_density)
     if any(case.layout in scenarios for case in cases):
-        raise ValueError("a scenario file has the name of a layout in the same sweep: give its path as ./NAME")
-    cases += [Case(name, len(fields["starts"]), None) for name, fields in scenarios.items()]
+        raise ValueError("a scenario or map file has the name of a layout in the same sweep: give its path as ./NAME")
+    cases += file_cases
     if not 0 < len(cases) * len(entrants) * len(seeds) <= MAX_EPISODES:
         raise ValueError(f"a sweep needs from 1 to {MAX_EPISODES:,} episodes: check its controllers, layouts and seeds")
     jobs = [
@@ -144,16 +159,13 @@ def make_plan(
     ]
     # A mistake in the arguments should stop the sweep now, not fail each of its episodes.
     for job in {job.case: job for job in jobs}.values():
-        job.make_env(scenarios.get(job.layout)).close()
+        fields = scenario_of(job.case, catalogue)
+        with contextlib.closing(job.make_env(fields)) as made:
+            if fields and "starts" not in fields:
+                _check_room(made, job.layout)
     full = {label: _full_parameters(name, given) for label, (name, given) in entrants.items()}
-    settings = {
-        "package_version": __version__,
-        "env": env,
-        "options": options,
-        "parameters": full,
-        "scenarios": scenarios,
-    }
-    return Plan(jobs, settings | {"planned": len(jobs)})
+    settings = {"package_version": __version__, "env": env, "options": options, "parameters": full}
+    return Plan(jobs, settings | catalogue | {"planned": len(jobs)})
 
 
 def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) -> dict[str, Any]:
@@ -169,7 +181,18 @@ def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) 
 
     fixed = ("env",) if stored["package_version"] in _EARLIER_RELEASES else ("package_version", "env")
     compare("", *({key: header[key] for key in fixed} | header["options"] for header in (stored, wanted)))
-    for kind in ("parameters", "scenarios"):
-        for name in stored[kind].keys() & wanted[kind].keys():
-            compare(f"in {name!r}, ", stored[kind][name], wanted[kind][name])
-    return stored | {kind: stored[kind] | wanted[kind] for kind in ("parameters", "scenarios")}
+    for name in stored["parameters"].keys() & wanted["parameters"].keys():
+        compare(f"in {name!r}, ", stored["parameters"][name], wanted["parameters"][name])
+    scenarios = stored["scenarios"] | wanted["scenarios"]
+    for name in stored["scenarios"].keys() & wanted["scenarios"].keys():
+        old, new = stored["scenarios"][name], wanted["scenarios"][name]
+        if old.get("map") != new.get("map"):
+            raise ValueError(f"{where} holds results made on another map or cell size for {name!r}; use another folder")
+        if "teams" in old and "teams" in new:
+            for size in old["teams"].keys() & new["teams"].keys():
+                compare(f"in {name!r}, ", old["teams"][size], new["teams"][size])
+            scenarios[name] = old | {"teams": old["teams"] | new["teams"]}
+        else:
+            compare(f"in {name!r}, ", old, new)
+    added = {kind: stored.get(kind, {}) | wanted[kind] for kind in ("parameters", "maps") if kind in wanted}
+    return stored | added | {"scenarios": scenarios}

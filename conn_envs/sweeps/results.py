@@ -12,6 +12,7 @@ from conn_envs._formats import FormatError, check_header, make_header
 from conn_envs._types import PathLike
 from conn_envs.harness.episode import Episode
 from conn_envs.harness.lookup import source_hash
+from conn_envs.sweeps.catalogue import is_sound, scenario_of
 from conn_envs.sweeps.failures import reads_as_machine_fault
 from conn_envs.sweeps.jobs import load_controller
 from conn_envs.sweeps.row import Row, hash_scenario
@@ -33,7 +34,7 @@ class Results:
     """Every finished episode of a sweep, in `rows`."""
 
     header: dict[str, Any]
-    """`package_version`, `env`, `options`, each controller's full `parameters`, `scenarios`, and `planned` episodes."""
+    """`package_version`, `env`, `options`, each controller's `parameters`, `scenarios`, any `maps`, and `planned`."""
     rows: list[Row]
 
     @classmethod
@@ -45,7 +46,7 @@ class Results:
         """Read a results file, or the one in a sweep's folder."""
         path = Path(path) / FILE_NAME if Path(path).is_dir() else Path(path)
         with path.open("rb") as file:
-            first = file.readline(2**26)
+            first = file.readline(2**30)
             try:
                 header = json.loads(first)
             except (ValueError, RecursionError):
@@ -53,8 +54,8 @@ class Results:
             check_header(path, header, FORMAT, FORMAT_VERSION)
             for key in {"package_version", "env", "options", "parameters", "scenarios", "planned"} - header.keys():
                 raise FormatError(f"{path}: its header lacks {key}")
-            for key in ("options", "parameters", "scenarios"):
-                if not isinstance(header[key], dict):
+            for key in ("options", "parameters", "scenarios", "maps"):
+                if not isinstance(header.get(key, {}), dict):
                     raise FormatError(f"{path}: its header's {key} are damaged")
             rows = []
             for number, line in enumerate(file, start=2):
@@ -67,6 +68,9 @@ class Results:
                         raise FormatError(
                             f"{path}: is cut off in line {number}; run its sweep again to finish it"
                         ) from None
+        for row in rows:
+            if not is_sound(row.case, header):
+                raise FormatError(f"{path}: its header lacks the scenario or the map of row {row.row}")
         if header["version"] == 1:
             hashes = {name: hash_scenario(fields) for name, fields in header["scenarios"].items()}
             header, rows = header | {"version": FORMAT_VERSION}, [_from_format_1(row, hashes) for row in rows]
@@ -85,7 +89,7 @@ class Results:
         if found is None:
             raise ValueError(f"there is no row {row} among these {len(self.rows)} results")
         load_controller(found.controller, found.parameters)
-        scenario = self.header["scenarios"].get(found.layout)
+        scenario = scenario_of(found.case, self.header)
         here = library_versions(found.env) | {SOURCE: source_hash(found.controller)}
         here |= found.source_hashes(from_file=bool(scenario))
         if changed := differences(found.made_with, here):

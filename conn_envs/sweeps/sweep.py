@@ -21,6 +21,7 @@ from conn_envs.envs.options import whole_number
 from conn_envs.envs.vector_env import available_cores
 from conn_envs.harness.lookup import source_hash
 from conn_envs.scenario.checks import positive_number
+from conn_envs.sweeps.catalogue import scenario_of
 from conn_envs.sweeps.executors import Outcomes, run_locally, run_on_dask
 from conn_envs.sweeps.jobs import Job
 from conn_envs.sweeps.notices import Relay
@@ -45,7 +46,7 @@ def bench(
     """Run each controller on the same scenarios, and return the results.
 
     `controllers` are names as for `make_controller`, each with optional parameters (`"mpc-clf-cbf,gate=false"`),
-    or a dict from label to such a name. `grid` takes one value or a list for `layout`, `scenario`,
+    or a dict from label to such a name. `grid` takes one value or a list for `layout`, `scenario`, `map`,
     `num_robots` and `obstacle_density`; `seeds`, a count or a list; `env`, an id; `parameters`, a dict for all
     controllers; and any option of the environment, where `dt` defaults to 0.01. A `suite` supplies defaults.
     Give your own layout, reward, observation or constraints by name, as `module:attribute` or `file.py:attribute`.
@@ -56,7 +57,9 @@ def bench(
     if suite is not None and suite not in SUITES:
         raise ValueError(unknown_name("suite", suite, SUITES))
     chosen: dict[str, Any] = {} if controllers is None else {"controllers": controllers}
-    plan = make_plan(**((SUITES[suite].arguments if suite else {}) | grid | chosen))
+    plan = make_plan(
+        None if out is None else Path(out) / FILE_NAME, **((SUITES[suite].arguments if suite else {}) | grid | chosen)
+    )
     workers, episode_timeout = plain_whole(workers), plain_whole(episode_timeout)
     workers = available_cores() if workers is None else whole_number("workers", workers, 4096)
     timeout = None if episode_timeout is None else positive_number("episode_timeout", episode_timeout)
@@ -70,10 +73,9 @@ def bench(
         results, pending = _resume(path, plan)
         watch = _VersionWatch(plan)
         watch.check(results.rows, f"{path.parent} holds episodes made with")
-        scenarios = plan.settings["scenarios"]
+        scenarios = {case: scenario_of(case, plan.settings) for case in {job.case for job in plan.jobs}}
         requests = [
-            {"job": dataclasses.asdict(job), "scenario": scenarios.get(job.layout), "timeout": timeout}
-            for _, job in pending
+            {"job": dataclasses.asdict(job), "scenario": scenarios[job.case], "timeout": timeout} for _, job in pending
         ]
         outcomes = run_on_dask(requests, scheduler) if scheduler else run_locally(requests, workers, progress)
         _collect(stack.enter_context(contextlib.closing(outcomes)), pending, results, path, progress, watch)
@@ -140,7 +142,11 @@ def _collect(
     watch: _VersionWatch,
 ) -> None:
     # Known here even for an episode that fails.
-    files = {name: {"scenario_hash": hash_scenario(fields)} for name, fields in results.header["scenarios"].items()}
+    files = {
+        case: {"scenario_hash": hash_scenario(fields)}
+        for case in {job.case for _, job in pending}
+        if (fields := scenario_of(case, results.header)) and "starts" in fields
+    }
     relay = Relay()
     console, total = Console(stderr=True), results.header["planned"]
     columns = (
@@ -158,7 +164,7 @@ def _collect(
         for index, outcome in outcomes:
             number, job = pending[index]
             notices = outcome.pop("warnings", [])
-            row = Row.from_dict(dataclasses.asdict(job) | outcome | files.get(job.layout, {}) | {"row": number})
+            row = Row.from_dict(dataclasses.asdict(job) | outcome | files.get(job.case, {}) | {"row": number})
             if row.package_version != __version__:
                 raise ValueError(f"a worker runs conn-envs {row.package_version}, not {__version__}")
             file.write(row.to_line().encode())  # one write, which an interrupt cannot split

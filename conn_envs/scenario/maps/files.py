@@ -32,6 +32,10 @@ _SUFFIXES: dict[Kind, str] = {
 }
 
 
+class MissingFileError(ScenarioError):
+    """A file names another that is not there."""
+
+
 @contextlib.contextmanager
 def naming(subject: object) -> Iterator[None]:
     """Put `subject` before the message of any ScenarioError."""

@@ -13,7 +13,7 @@ import yaml
 from conn_envs._options import brief, unknown_name
 from conn_envs._types import Array
 from conn_envs.scenario.checks import ScenarioError, number, positive_number
-from conn_envs.scenario.maps.files import legacy_decoded, locate, naming, open_text, printable
+from conn_envs.scenario.maps.files import MissingFileError, legacy_decoded, locate, naming, open_text, printable
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.maps.image import UNKNOWN_GREY, read_picture
 
@@ -132,7 +132,7 @@ def _find_image(name: str, path: Path) -> Path:
     if written.anchor and os.path.isfile(beside := locate(written.name, path.parent)):
         warnings.warn(f"{path}: its image {name} is missing, so {beside.name} beside it is read", stacklevel=2)
         return beside
-    raise ScenarioError(f"its image {printable(image)} is missing")
+    raise MissingFileError(f"its image {printable(image)} is missing")
 
 
 def _free_greys(greys: Array, description: _Description) -> Array:

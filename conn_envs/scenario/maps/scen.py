@@ -13,11 +13,19 @@ from conn_envs._options import brief, plain_whole
 from conn_envs._types import Array, PathLike
 from conn_envs.scenario.checks import ScenarioError
 from conn_envs.scenario.limits import MAX_ROBOTS
-from conn_envs.scenario.maps.files import kind_of, legacy_decoded, locate, naming, open_text, printable
+from conn_envs.scenario.maps.files import (
+    MissingFileError,
+    kind_of,
+    legacy_decoded,
+    locate,
+    naming,
+    open_text,
+    printable,
+)
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.maps.loading import load_map
 
-_DEFAULT_ROBOTS = 10
+DEFAULT_ROBOTS = 10
 _LEAST_COMM_RADIUS = 5.0
 _LINK_SLACK = 1.25
 _LONGEST_LINE = 4096
@@ -50,7 +58,7 @@ def _rows(path: Path) -> Iterator[_Row]:
 
 
 def _first_rows(path: Path, num_robots: int | None) -> list[_Row]:
-    count = _DEFAULT_ROBOTS if num_robots is None else plain_whole(num_robots)
+    count = DEFAULT_ROBOTS if num_robots is None else plain_whole(num_robots)
     if type(count) is not int or not 1 <= count <= MAX_ROBOTS:
         raise ScenarioError(f"num_robots: expected a whole number from 1 to {MAX_ROBOTS:,}, got {brief(num_robots)}")
     rows = list(itertools.islice(_rows(path), count))
@@ -69,7 +77,9 @@ def _find_map(name: str, folder: Path) -> Path:
     for found in itertools.starmap(locate, places):
         if os.path.isfile(found):
             return found
-    raise ScenarioError(f"its map {printable(base)} is missing: put it beside this file, or pass it as map= or --map")
+    raise MissingFileError(
+        f"its map {printable(base)} is missing: put it beside this file, or pass it as map= or --map"
+    )
 
 
 def _check_row(row: _Row, first: _Row, grid: GridMap) -> None:
