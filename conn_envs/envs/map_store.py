@@ -28,7 +28,7 @@ class Surveys(NamedTuple):
     field_frames: Array
     nodes: Array
     line_frames: Array
-    firsts: Array
+    bookmarks: Array
     crossings: Array
     spans: Array
 
@@ -53,8 +53,8 @@ def scan_lines_in(surveys: Surveys | None, world: int) -> ScanLines | None:
     if surveys is None:
         return None
     span = surveys.spans[world]
-    frame, firsts = surveys.line_frames[span[2, 0] : span[2, 1]], surveys.firsts[span[3, 0] : span[3, 1]]
-    return ScanLines(frame, firsts, surveys.crossings[span[4, 0] : span[4, 1]])
+    frame, bookmarks = surveys.line_frames[span[2, 0] : span[2, 1]], surveys.bookmarks[span[3, 0] : span[3, 1]]
+    return ScanLines(frame, bookmarks, surveys.crossings[span[4, 0] : span[4, 1]])
 
 
 class _Shelf:
