@@ -49,7 +49,8 @@ class Convoy(TeamController[ConvoyParameters]):
         self._supervisor = supervisor = Supervisor(scenario, self._guide, patience, parameters.split_for_goals)
         reaction = max(parameters.reaction * tau, 2.0 * dt)
         spacing = parameters.spacing * keep
-        self._rules = CrowdRules(spacing, 0.5 * (spacing + keep), supervisor.link_length, reaction, parameters.sidestep)
+        cushion = 0.0 if scenario.map else 0.5 * (spacing + keep)  # buildings are full of gaps too tight for one
+        self._rules = CrowdRules(spacing, cushion, supervisor.link_length, reaction, parameters.sidestep)
         self._shield = UncheckedShield(scenario, dt)
         self._foreseen = self._guide.report or crowded_goals(scenario, keep)
         if not (self._foreseen or supervisor.goals_linked):

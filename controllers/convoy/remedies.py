@@ -6,6 +6,7 @@ list again.
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -27,11 +28,16 @@ class Stall(NamedTuple):
     huddle: float  # how near its target each robot can expect to get when they share it, in m
     patience: float  # s, longer after each stall without progress
     drawn: int  # a robot drawn at random, most likely one with far to go
+    keep: float = 0.0  # m between robots
+    turn: float = 0.0  # s in which a robot should get from one spot to the next
+    shuffle: Callable[[], Array | None] = lambda: None  # plans `Shuffle`
 
 
 class Remedy:
     leader: int | None = None
     """The robot that has right of way, if there is one."""
+    routed = True
+    """False if each target is next to its robot, and needs no route."""
 
     def __init__(self, stall: Stall) -> None:
         self._stall = stall
@@ -60,6 +66,23 @@ class Lead(Remedy):
 
     def stage_done(self, remaining: Array, elapsed: float) -> bool:
         return bool(remaining[self.leader] < self._stall.goals.tolerance or elapsed > self._stall.patience)
+
+
+class Shuffle(Remedy):
+    """For goals in lanes too narrow to pass in: the robots move from spot to spot, in turns that are planned ahead."""
+
+    routed, _lost = False, False
+
+    def applies(self) -> bool:
+        self._plan = None if self._stall.taut else self._stall.shuffle()
+        return self._plan is not None
+
+    def targets(self, stage: int) -> Array | None:
+        return None if self._plan is None or self._lost or stage == len(self._plan) else self._plan[stage]
+
+    def stage_done(self, remaining: Array, elapsed: float) -> bool:
+        self._lost = remaining.max() > 2.5 * self._stall.keep
+        return bool(remaining.max() < 0.5 * self._stall.keep or elapsed > self._stall.turn)
 
 
 class Unroll(Remedy):
@@ -104,4 +127,4 @@ class Deliver(Fetch):
         return self._stall.goals.points
 
 
-REMEDIES: tuple[type[Remedy], ...] = (Lead, Unroll, Fetch, Lead, Unroll, Deliver)
+REMEDIES: tuple[type[Remedy], ...] = (Shuffle, Lead, Unroll, Fetch, Shuffle, Lead, Unroll, Deliver)

@@ -11,11 +11,13 @@ from conn_envs.world.graph import links_of
 from conn_envs.world.stop_points import safe_radius
 from controllers.convoy.goal_tree import GoalTree
 from controllers.convoy.remedies import HELPERS, REMEDIES, Remedy, Stall
+from controllers.convoy.shuffle import plan_shuffle
 from controllers.routing.guide import Guide
 from controllers.routing.routes import most_central
 
 _LIGHTEST = 0.05  # mass of a parked robot, against 1 for the one with farthest to go
 _SLACK_LINK = 0.9  # share of the radio range at which a link starts to tow
+_SHUFFLE_RANGE = 60.0  # the longest way to go for a shuffle, over the distance that robots keep
 _SNAG_PATIENCE = 3.0  # patiences for which the last robot may stand, as it does in a queue
 
 
@@ -59,7 +61,10 @@ class Supervisor:
         if (targets := remedy.targets(stage)) is None:
             return self._travel(time, stops)
         self._begin(time, remedy=remedy, stage=stage)
-        self._head_for(stops, targets)
+        if remedy.routed:
+            return self._head_for(stops, targets)
+        self._guide.step_to(targets)
+        self._guide.look(stops)
 
     @property
     def _leader(self) -> int | None:
@@ -132,8 +137,21 @@ class Supervisor:
             huddle=min(keep * (1.0 + math.sqrt(len(stops))), 0.5 * self._scenario.comm_radius),
             patience=self._patience * self._stalls_in_a_row,
             drawn=int(self._rng.choice(len(remaining), p=remaining**2 / (remaining**2).sum())),
+            keep=keep,
+            turn=self._patience,
+            shuffle=lambda: self._plan_shuffle(stops),
         )
         self._run_stage(time, stops, self._choose_remedy(stall), 0)
+
+    def _plan_shuffle(self, stops: Array) -> Array | None:
+        guide = self._guide
+        if (
+            not guide.roadmap.passages
+            or len(stops) > HELPERS
+            or guide.remaining.max() > _SHUFFLE_RANGE * guide.roadmap.keep
+        ):
+            return None
+        return plan_shuffle(guide.roadmap, stops, self.goals.points, guide.ways(), self._rng)
 
     def _choose_remedy(self, stall: Stall) -> Remedy:
         self.remedies_tried += 1

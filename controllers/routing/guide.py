@@ -57,12 +57,19 @@ class Guide:
 
     def head_for(self, origins: Array, targets: Array) -> None:
         """Plan a new team route from `origins` to `targets`."""
-        self.targets = targets
+        self.targets, self._straight = targets, False
         self._route = TeamRoute(self.roadmap, origins, targets, self._scenario.comm_radius)
         self.waypoints = Waypoints.of([self._route.path(robot, origin) for robot, origin in enumerate(origins)])
 
+    def step_to(self, targets: Array) -> None:
+        """Have the robots go straight to `targets`, which are next to them."""
+        self.targets, self.lookaheads[:], self._straight = targets, targets, True
+
     def look(self, origins: Array) -> None:
         """Update `lookaheads`, and the path length `remaining`, as seen from `origins`."""
+        if self._straight:
+            self.remaining[:] = np.linalg.norm(self.targets - origins, axis=1)
+            return
         self._advance(origins)
         if self._lost.any():
             paths = {robot: self._route.path(robot, origins[robot]) for robot in np.flatnonzero(self._lost).tolist()}
@@ -88,6 +95,11 @@ class Guide:
         self.look(positions)
         toward = self.lookaheads - positions
         return toward * (self.remaining / np.linalg.norm(toward, axis=1).clip(1e-12))[:, None]
+
+    def ways(self) -> Array:
+        """(K, 2): the waypoints that are still ahead of any robot."""
+        points, to_go, current = self.waypoints
+        return points[(to_go > 0.0) & (np.arange(to_go.shape[1]) >= current[:, None])]
 
     def paths_ahead(self, positions: Array, count: int) -> Array:
         """(N, count, 2): each robot's position, its lookahead, and evenly spaced waypoints from there on."""

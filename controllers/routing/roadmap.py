@@ -18,8 +18,9 @@ _STRAIGHTNESS = 0.2  # speed limits are per axis, so time alone would not mind z
 class Roadmap:
     def __init__(self, scenario: Scenario, comfort: float, squeeze_cost: float) -> None:
         self.terrain, self.keep = terrain_of(scenario), safe_distance(scenario.limits)
-        if site := site_of(scenario):
-            passages = passages_of(site)
+        self.passages = passages = passages_of(site) if (site := site_of(scenario)) else None
+        """A map's."""
+        if passages:
             self.nodes, edges, self.spacing = passages.nodes, passages.edges, passages.spacing
             comfort = min(comfort, passages.horizon)
             clearances = np.minimum(passages.clearances, comfort)
@@ -32,6 +33,9 @@ class Roadmap:
         self._graph = both_ways(edges, costs, len(self.nodes))
         self.part: Array = connected_components(self._graph, connection="strong")[1]
         """The connected part of free space that each node lies in."""
+
+    def nearest_nodes(self, points: Array) -> Array:
+        return self._tree.query(points)[1]
 
     def attach(self, point: Array) -> int:
         """The nearest node in sight of `point`, or −1."""
