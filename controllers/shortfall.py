@@ -5,7 +5,8 @@ import numpy as np
 from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, named, off_goal
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.graph import empty_graph, fill_graph, links_of
+from conn_envs.world.connectivity import ConnectivityGauge
+from conn_envs.world.graph import links_of
 from conn_envs.world.sight import clearances_along
 from conn_envs.world.terrain import terrain_of
 
@@ -18,15 +19,18 @@ def _crowded(points: Array, distance: float) -> Array:
     return np.bincount(pairs.ravel(), minlength=len(points)) > 0
 
 
-def _cut_off(points: Array, radius: float) -> Array:
-    """The points outside the largest linked group."""
-    parts = fill_graph(points, radius, empty_graph(len(points)))[0].part
-    return np.flatnonzero(parts != np.bincount(parts).argmax())
+def _cut_off(scenario: Scenario, points: Array) -> Array:
+    """The robots that are not linked to the base or, without one, to the largest group."""
+    gauge = ConnectivityGauge.of(scenario)
+    gauge.connected(points, scenario.comm_radius)
+    parts = gauge.graph.part
+    return np.flatnonzero(parts != (np.bincount(parts).argmax() if scenario.base is None else parts[-1]))
 
 
 def crowded_goals(scenario: Scenario, keep: float) -> str:
     """A sentence on goals that robots cannot all reach while they stay `keep` apart, or ""."""
-    robots = np.flatnonzero(_crowded(scenario.goals, keep - 2.0 * scenario.goal_tolerance))
+    robots = np.flatnonzero(~scenario.relays)
+    robots = robots[_crowded(scenario.goals[robots], keep - 2.0 * scenario.goal_tolerance)] if len(robots) else robots
     if not len(robots):
         return ""
     return f"the goals of {named(robots)} are closer together than the {keep:.3g} m kept between robots"
@@ -41,10 +45,10 @@ def _collisions(ending: Ending) -> str:
 
 
 def _lost_contact(scenario: Scenario, ending: Ending) -> str:
-    if not len(robots := _cut_off(ending.positions, scenario.comm_radius)):
+    if not len(robots := _cut_off(scenario, ending.positions)):
         return ""
     outcome = "never connected" if ending.never_connected else "ended disconnected"
-    return f"the team {outcome}, with {named(robots)} out of reach of the rest"
+    return f"the team {outcome}, with {named(robots)} out of reach of the {'rest' if scenario.base is None else 'base'}"
 
 
 def _causes(
@@ -73,7 +77,9 @@ def _shortfall(
     distances, short = np.linalg.norm(scenario.goals - ending.positions, axis=1), off_goal(scenario, ending.positions)
     if not short.any():
         return ""
-    summary = f"{short.sum()} of {len(short)} robots ended short of their goals, by up to {distances.max():.3g} m"
+    summary = (
+        f"{short.sum()} of {len(short)} robots ended short of their goals, by up to {distances[short].max():.3g} m"
+    )
     if holds_still:
         return f"{known}; {summary}: {named(np.flatnonzero(short))}"
     groups = []
@@ -99,6 +105,6 @@ def explain(
         _shortfall(scenario, ending, keep, known, holds, holds_still=holds_still),
         _lost_contact(scenario, ending),
     )
-    if contact and not shortfall and len(_cut_off(scenario.goals, scenario.comm_radius)):
+    if contact and not shortfall and not scenario.relays.any() and len(_cut_off(scenario, scenario.goals)):
         contact += ", as the goals are out of radio contact with each other"
     return "; ".join(filter(None, [_collisions(ending), shortfall, contact]))

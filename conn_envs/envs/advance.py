@@ -6,7 +6,7 @@ import numpy as np
 
 from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
-from conn_envs.envs.batch import Batch, limits_of, team_of
+from conn_envs.envs.batch import Batch, limits_of, nodes_of, team_of
 from conn_envs.envs.map_store import Maps, Surveys, obstacles_of, terrain_in
 from conn_envs.world.collisions import sweep_collisions
 from conn_envs.world.dynamics import cut_to_limits, integrate, paths_in
@@ -66,7 +66,7 @@ def advance_worlds(
             integrate(team.positions, team.velocities, team.accelerations, limits, dt, paths)
             _void_pushes_at_the_edge(team.commanded, team.wind, paths.stop_times)
             obstacles, collided = obstacles_of(maps, world, work.found), signals["collided"]
-            terrain, least = terrain_in(surveys, world, obstacles), outcome["min_clearance"]
+            terrain, least = terrain_in(surveys, world, obstacles, False), outcome["min_clearance"]
             outcome["min_clearance"] = sweep_collisions(
                 paths, obstacles, terrain, work.neighbours, limits.min_distance, dt, least, collided
             )
@@ -91,15 +91,24 @@ def _void_pushes_at_the_edge(commanded: Array, wind: Array, stop_times: Array) -
 
 @direct
 @kernel
-def shield_worlds(batch: Batch, maps: Maps, work: ShieldWork, found: Array, first: int, end: int) -> None:
+def shield_worlds(
+    batch: Batch,
+    maps: Maps,
+    surveys: Surveys | None,
+    work: ShieldWork,
+    found: Array,
+    nodes: Array,
+    first: int,
+    end: int,
+) -> None:
     for world in range(first, end):
-        conditions = batch.worlds[world]["conditions"]
-        if batch.worlds[world]["restarting"] or not conditions["shield"]:
+        state = batch.worlds[world]
+        conditions, base = state["conditions"], state["base"]
+        if state["restarting"] or not conditions["shield"]:
             continue
         team, signals, obstacles = team_of(batch, world), batch.signals[world], obstacles_of(maps, world, found)
-        positions, velocities = team.measured_positions, team.measured_velocities
-        apply_shield(
-            positions, velocities, team.accelerations, obstacles, limits_of(batch, world), conditions["dt"], True, work
-        )
+        positions, velocities = nodes_of(team.measured_positions, team.measured_velocities, base, nodes)
+        walls, limits = terrain_in(surveys, world, obstacles, state["sight"] > 0), limits_of(batch, world)
+        apply_shield(positions, velocities, team.accelerations, obstacles, walls, limits, conditions["dt"], True, work)
         for i in range(len(signals)):
             signals[i]["shield_changed"], signals[i]["shield_breached"] = work.flags[0, i], work.flags[1, i]

@@ -7,7 +7,7 @@ import numpy as np
 
 from conn_envs._jit import direct, kernel, subroutine
 from conn_envs._types import Array
-from conn_envs.envs.batch import Batch, limits_of, team_of
+from conn_envs.envs.batch import NO_BASE, Batch, limits_of, nodes_of, team_of
 from conn_envs.envs.map_store import Maps, Surveys, obstacles_of, scan_lines_in, terrain_in
 from conn_envs.envs.task import score
 from conn_envs.world.effects import measure
@@ -35,11 +35,21 @@ class SensingWork(NamedTuple):
     found: Array
     laplacians: Array
     waiting: Array  # (LANES,) the worlds whose λ₂ is still to be found
+    nodes: Array  # (2, nodes, 2): room for `nodes_of`
 
 
-def empty_sensing_work(n: int, num_obstacles: int) -> SensingWork:
-    found, waiting = room_for_queries(num_obstacles), np.empty(LANES, np.int64)
-    return SensingWork(empty_graph(n), empty_senses(n), found, empty_laplacians(), waiting)
+def empty_sensing_work(n: int, num_obstacles: int, *, base: bool = False) -> SensingWork:
+    """With `base`, each world's graph has one more node."""
+    found, waiting, nodes = room_for_queries(num_obstacles), np.empty(LANES, np.int64), np.empty((2, n + base, 2))
+    return SensingWork(empty_graph(n + base), empty_senses(n, base=base), found, empty_laplacians(), waiting, nodes)
+
+
+@subroutine
+def _bring_goals(signals: Array, positions: Array, goals: Array) -> None:
+    """A relay has arrived wherever it is."""
+    for i in range(len(goals)):
+        if signals[i]["relay"]:
+            goals[i, 0], goals[i, 1] = positions[i, 0], positions[i, 1]
 
 
 @subroutine
@@ -69,27 +79,38 @@ def _assess_some(
     which: int,
     first: int,
     end: int,
-) -> tuple[int, int, int]:
+) -> tuple[int, int, int, int]:
     """Go on until λ₂ must be solved for: when small teams have filled the lanes, or after each large one.
 
-    Return the next world, how many are waiting, and the last one's number of links or NO_ROOM.
+    Return the next world, how many are waiting, their graphs' nodes, and the last one's number of links or NO_ROOM.
     """
-    n, waiting, count = observations.shape[1], 0, 0
+    robots, n, waiting, count = observations.shape[1], 0, 0, 0
     for world in range(first, end):
         state = batch.worlds[world]
         if not which & (RESTARTING if state["restarting"] else MOVED | LOOK):
             continue
         team, limits, conditions = team_of(batch, world), limits_of(batch, world), state["conditions"]
-        count, parts = build_graph(team.positions, limits.comm_radius, work.graph)
+        base = state["base"]
+        nodes = robots + (base[0] != NO_BASE[0])
+        if waiting and nodes != n:
+            return world, waiting, n, count
+        n, obstacles = nodes, obstacles_of(maps, world, work.found)
+        terrain, lines = terrain_in(surveys, world, obstacles, state["sight"] > 0), scan_lines_in(surveys, world)
+        truth = nodes_of(team.positions, team.velocities, base, work.nodes).positions
+        count, parts = build_graph(truth, limits.comm_radius, terrain, work.graph)
         if count == NO_ROOM:
-            return world, waiting, count
+            return world, waiting, n, count
+        parts -= len(work.graph.part) - n
         if not which & LOOK:
             measure(team.positions, conditions["position_noise"], state["stream"], team.measured_positions)
             measure(team.velocities, conditions["velocity_noise"], state["stream"], team.measured_velocities)
-        obstacles, links = obstacles_of(maps, world, work.found), work.graph.links
-        positions, velocities, seen = team.measured_positions, team.measured_velocities, observations[world]
+        links, seen = work.graph.links, observations[world]
+        positions, velocities = nodes_of(team.measured_positions, team.measured_velocities, base, work.nodes)
+        if state["relays"]:
+            _bring_goals(batch.signals[world], team.measured_positions, team.goals)
         observe_team(positions, velocities, team.goals, limits, links, count, work.senses, seen)
-        terrain, lines = terrain_in(surveys, world, obstacles), scan_lines_in(surveys, world)
+        if state["relays"]:
+            _bring_goals(batch.signals[world], team.positions, team.goals)
         observe_obstacles(team.positions, obstacles, terrain, lines, limits, work.senses, seen)
         if not which & LOOK:
             if state["restarting"]:
@@ -103,8 +124,8 @@ def _assess_some(
         work.waiting[waiting] = world
         waiting += 1
         if n > SMALL_TEAM or waiting == LANES:
-            return world + 1, waiting, count
-    return end, waiting, count
+            return world + 1, waiting, n, count
+    return end, waiting, n, count
 
 
 def assess_worlds(
@@ -118,9 +139,8 @@ def assess_worlds(
     end: int,
 ) -> SensingWork:
     """Return `work`, with a larger graph if the links needed one. Only the solver that is used gets compiled."""
-    n = observations.shape[1]
     while first < end:
-        first, waiting, count = _assess_some(batch, maps, surveys, work, observations, which, first, end)
+        first, waiting, n, count = _assess_some(batch, maps, surveys, work, observations, which, first, end)
         if waiting and n <= SMALL_TEAM:
             _publish(batch, observations, work.waiting, solve_laplacians(work.laplacians, n, waiting), waiting)
         elif waiting:

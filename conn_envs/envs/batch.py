@@ -57,9 +57,10 @@ class Conditions(NamedTuple):
     effort: float
 
 
+NO_BASE = (1e150, 1e150)  # out of any range
 INFO_KEYS = Outcome._fields[: Outcome._fields.index("reward")]
 _OUTCOME = np.dtype([(name, "f8") for name in Outcome._fields])
-_SIGNALS = np.dtype([(name, "f8") for name in (*INFO_KEYS, "reward", "goal_distance")])
+_SIGNALS = np.dtype([(name, "f8") for name in (*INFO_KEYS, "reward", "goal_distance", "relay")])
 _WORLD = np.dtype(
     [
         ("steps", "i8"),
@@ -67,6 +68,9 @@ _WORLD = np.dtype(
         ("restarting", "i8"),  # loaded, but not yet observed
         ("stream", "u8", 1),
         ("wind_heading", "f8"),
+        ("sight", "i8"),
+        ("relays", "i8"),  # how many
+        ("base", "f8", 2),  # NO_BASE in a world that has none
         ("limits", "f8", len(Limits._fields)),
         ("conditions", [(name, "f8") for name in Conditions._fields]),
     ]
@@ -104,6 +108,24 @@ def with_room_for_delay(batch: Batch, steps: int) -> Batch:
 def team_of(batch: Batch, world: int) -> Team:
     planes = batch.robots[world]
     return Team(planes[0], planes[1], planes[2], planes[3], planes[4], planes[5], planes[6], planes[7])
+
+
+class Nodes(NamedTuple):
+    positions: Array
+    velocities: Array
+
+
+@inline_kernel
+def nodes_of(positions: Array, velocities: Array, base: Array, room: Array) -> Nodes:
+    """The robots or, if `room`, shaped (2, nodes, 2), has one more node, a copy there with the base last."""
+    n = len(positions)
+    if room.shape[1] == n:
+        return Nodes(positions, velocities)
+    for axis in range(2):
+        for i in range(n):
+            room[0, i, axis], room[1, i, axis] = positions[i, axis], velocities[i, axis]
+        room[0, n, axis], room[1, n, axis] = base[axis], 0.0
+    return Nodes(room[0], room[1])
 
 
 def all_teams(batch: Batch) -> Team:

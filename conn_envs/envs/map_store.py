@@ -40,12 +40,12 @@ def obstacles_of(maps: Maps, world: int, found: Array) -> ObstacleIndex:
 
 
 @inline_kernel
-def terrain_in(surveys: Surveys | None, world: int, obstacles: ObstacleIndex) -> Terrain | None:
+def terrain_in(surveys: Surveys | None, world: int, obstacles: ObstacleIndex, opaque: bool) -> Terrain | None:
     if surveys is None:
         return None
     span = surveys.spans[world]
     field = Field(surveys.field_frames[span[0, 0] : span[0, 1]], surveys.nodes[span[1, 0] : span[1, 1]])
-    return Terrain(obstacles, field)
+    return Terrain(obstacles, field, opaque)
 
 
 @inline_kernel
@@ -108,6 +108,12 @@ def _survey(site: Site | None, min_distance: float) -> tuple[Array, ...]:
     return *terrain.field, *build_scan_lines(terrain.obstacles.discs, np.reshape(site.box, (2, 2)), min_distance)
 
 
+class Stored(NamedTuple):
+    maps: Maps
+    surveys: Surveys | None
+    most_obstacles: int
+
+
 class MapStore:
     def __init__(self, worlds: int) -> None:
         self._indexes = _Shelf(worlds, (np.empty((0, 3)), np.empty((0, 4))))
@@ -115,8 +121,14 @@ class MapStore:
         self.maps = Maps._make((*self._indexes.tables, self._indexes.spans))
         self.surveys: Surveys | None = None
         """None until a world needs them."""
-        self.most_obstacles = 0
+        self.most_obstacles, self.any_base = 0, False
         self._latest: tuple[Array | None, float, bytes, Site | None] = (None, 0.0, b"", None)
+
+    def snapshot(self, worlds: Array | slice = slice(None)) -> Stored:
+        """Of some worlds. Later assignments leave it as it is, since tables are only ever added to."""
+        maps, surveys = self.maps, self.surveys
+        surveys = surveys and surveys._replace(spans=surveys.spans[worlds].copy())
+        return Stored(maps._replace(spans=maps.spans[worlds].copy()), surveys, self.most_obstacles)
 
     def _keys_of(self, scenario: Scenario) -> tuple[bytes, Site | None]:
         """A map that stays is read once, however large it is, and all worlds on it hold the same keys."""
@@ -135,6 +147,7 @@ class MapStore:
         self._indexes.assign(world, content, lambda: index_obstacles(scenario.obstacles)[:2])
         self.maps = Maps._make((*self._indexes.tables, self._indexes.spans))
         self.most_obstacles = max(self.most_obstacles, len(scenario.obstacles))
-        if site or self.surveys:
+        self.any_base |= scenario.base is not None
+        if site or self.surveys or scenario.links == "sight":
             self._surveys.assign(world, site, lambda: _survey(site, scenario.min_distance))
             self.surveys = Surveys._make((*self._surveys.tables, self._surveys.spans))

@@ -12,6 +12,7 @@ from conn_envs._options import NonNegative, Options, Positive, brief, plain_whol
 from conn_envs.envs.timing import count_steps, with_meant_times
 from conn_envs.scenario.limits import MAX_ROBOTS, MAX_STEPS
 from conn_envs.scenario.maps.grid import GridMap
+from conn_envs.scenario.radio import Links
 from conn_envs.scenario.scenario import PAPER_RULES, Scenario
 
 _MAX_DELAY_STEPS = 1_000
@@ -70,6 +71,8 @@ class TaskOptions(Options):
     """Overrides the scenario's, in s."""
     margin: NonNegative | None = None
     """Overrides the scenario's, in m."""
+    links: Links | None = None
+    """Overrides the scenario's: range, or sight, where a link also needs a line that no obstacle touches."""
     shield: bool = False
     """Pass every action through the full shield: no collision and no lost link."""
     terminate_on_collision: bool = False
@@ -127,8 +130,8 @@ class TaskOptions(Options):
     def _consistent(self) -> Self:
         if self.scenario is not None and (self.layout is not None or self.obstacle_density is not None):
             raise ValueError("a scenario is complete, so it takes no layout and no obstacle_density")
-        if self.map is not None and self.layout is not None:
-            raise ValueError("a map takes the place of a layout, so give only one of them")
+        if self.map is not None and self.layout not in (None, "relay"):
+            raise ValueError("a map takes the place of a layout, and goes with none but relay")
         if isinstance(self.scenario, Scenario) and self.map is not None:
             raise ValueError("a scenario is complete, so it takes no map: use Scenario(map=...)")
         if self.cell_size is not None and self.map is None and not isinstance(self.scenario, Path):
@@ -149,8 +152,8 @@ class TaskOptions(Options):
         return self.default_layout if self.layout is None else self.layout
 
     @property
-    def overrides(self) -> dict[str, float]:
-        return {name: getattr(self, name) for name in PAPER_RULES if getattr(self, name) is not None}
+    def overrides(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in (*PAPER_RULES, "links") if getattr(self, name) is not None}
 
     def limited_to(self, name: str, steps: int | None) -> Self:
         """These options with a time limit of `steps`, which an RL API passed as its argument `name`."""

@@ -8,7 +8,8 @@ from gymnasium.error import ResetNeeded
 
 from conn_envs._types import Array
 from conn_envs.envs.adjacency import adjacency_of
-from conn_envs.envs.batch import Batch, Outcome, Team, outcome_of, team_of
+from conn_envs.envs.batch import Batch, Outcome, Team, all_teams, outcome_of, team_of
+from conn_envs.envs.map_store import MapStore
 from conn_envs.envs.source import ScenarioSource
 from conn_envs.envs.worlds import Worlds
 from conn_envs.scenario.scenario import Scenario
@@ -25,6 +26,7 @@ class Readout:
     batch: Batch
     source: ScenarioSource
     scenarios: dict[int, Scenario]
+    _maps: MapStore
     _first_team: Team | None = None  # a rollout reads it several times a step
 
     def require_reset(self) -> None:
@@ -69,7 +71,14 @@ class Readout:
 
     def adjacency(self, world: int = 0) -> Array:
         self.require_reset()
-        return adjacency_of(self.team(world).positions[None], [self.scenarios[world]])[0]
+        return adjacency_of(
+            self.team(world).positions[None], [self.scenarios[world]], self._maps.snapshot(np.array([world]))
+        )[0]
+
+    def adjacencies(self) -> Array:
+        self.require_reset()
+        scenarios = [self.scenarios[world] for world in range(self.worlds)]
+        return adjacency_of(all_teams(self.batch).positions, scenarios, self._maps.snapshot())
 
     def snapshot(self, world: int = 0) -> Mapping[str, Any]:
         """Views of a world's true state, to be copied into a `Trace`."""
@@ -84,4 +93,10 @@ class Readout:
         }
 
     def _view(self, observations: Array) -> Worlds:
-        return Worlds(self.batch, tuple(map(self.scenarios.__getitem__, range(self.worlds))), self.dt, observations)
+        return Worlds(
+            self.batch,
+            tuple(map(self.scenarios.__getitem__, range(self.worlds))),
+            self.dt,
+            observations,
+            self._maps.snapshot(),
+        )

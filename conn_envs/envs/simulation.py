@@ -10,7 +10,7 @@ from gymnasium import spaces
 from conn_envs._types import Array
 from conn_envs.envs.advance import COMMAND, LIMIT, MOVE
 from conn_envs.envs.assess import LOOK, MOVED, RESTARTING
-from conn_envs.envs.batch import Batch, empty_batch, with_room_for_delay
+from conn_envs.envs.batch import NO_BASE, Batch, empty_batch, with_room_for_delay
 from conn_envs.envs.changes import warn_of_void_density
 from conn_envs.envs.hooks import ObservationHook, RewardHooks
 from conn_envs.envs.map_store import MapStore
@@ -80,7 +80,8 @@ class Simulation(Readout):
         bare = Simulation(TaskOptions(scenario=scenario, dt=self.dt, observe_lambda2=self.options.observe_lambda2))
         bare.load(0, np.random.default_rng(0))
         observations, *arrays = (array.repeat(self.worlds, axis=0) for array in (bare.restart(), *bare.batch))
-        return Worlds(Batch(*arrays), (scenario,) * self.worlds, self.dt, observations)
+        store = bare._maps.snapshot(np.zeros(self.worlds, np.intp))
+        return Worlds(Batch(*arrays), (scenario,) * self.worlds, self.dt, observations, store)
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_viewer": None, "watcher": None, "_first_team": None}
@@ -134,7 +135,11 @@ class Simulation(Readout):
         team.positions[:], team.goals[:] = scenario.starts, scenario.goals
         # Drawn whether or not any effect is on, so that effects do not change the maps that follow.
         stream, heading = new_stream(rng), 2.0 * math.pi * rng.random()
-        batch.worlds[world] = 0, last_step, True, stream, heading, scenario.limits, source.conditions
+        base = NO_BASE if scenario.base is None else scenario.base
+        radio = (scenario.links == "sight", np.count_nonzero(scenario.relays), base)
+        batch.worlds[world] = 0, last_step, True, stream, heading, *radio, scenario.limits, source.conditions
+        if radio[1]:
+            batch.signals["relay"][world] = scenario.relays
         if wind:
             team.wind[:] = wind * math.cos(heading), wind * math.sin(heading)
         self.scenarios[world], self.plans = scenario, None

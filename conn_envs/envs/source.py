@@ -14,7 +14,7 @@ from conn_envs.layouts import Generator
 from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
 from conn_envs.scenario.scenario import PAPER_RULES, Scenario, loaded_map
 
-Rules = dict[str, float]
+Rules = dict[str, Any]
 _DISPLACED_BY = {
     "scenario": ("layout", "obstacle_density", "map", "cell_size"),
     "layout": ("scenario", "map", "cell_size"),
@@ -28,6 +28,9 @@ def merged_options(present: Mapping[str, Any], changes: Mapping[str, Any]) -> di
     for name, displaced in _DISPLACED_BY.items():
         if changes.get(name) is not None:
             merged = {key: value for key, value in merged.items() if key not in displaced}
+    if "relay" in (changes.get("layout"), present.get("layout")) and present.get("map") and not changes.get("scenario"):
+        if changes.get("layout") in (None, "relay"):  # it is the one layout that goes with a map
+            merged = {"layout": "relay", "map": present["map"]} | merged
     merged |= changes
     if isinstance(weights := changes.get("reward_weights"), Mapping):
         merged["reward_weights"] = {**dict(present.get("reward_weights", {})), **weights}

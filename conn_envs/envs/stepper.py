@@ -18,10 +18,13 @@ _BLOCK = 128  # worlds that go through all phases together, while the processor 
 class _Share:
     """One thread's range of worlds, and its working memory."""
 
-    def __init__(self, worlds: range, n: int, num_obstacles: int) -> None:
+    def __init__(self, worlds: range, n: int, num_obstacles: int, base: bool) -> None:
         self._blocks = [(first, min(first + _BLOCK, worlds.stop)) for first in worlds[::_BLOCK]]
-        self.motion, self._sensing = empty_motion_work(n, num_obstacles), empty_sensing_work(n, num_obstacles)
-        self._shield = empty_shield_work(n, num_obstacles)
+        self.motion, self._sensing = (
+            empty_motion_work(n, num_obstacles),
+            empty_sensing_work(n, num_obstacles, base=base),
+        )
+        self._shield = empty_shield_work(n, num_obstacles, base=base)
 
     def run(
         self,
@@ -37,7 +40,7 @@ class _Share:
         for first, end in self._blocks:
             if phases and shielding:
                 advance_worlds(batch, maps, surveys, self.motion, actions, COMMAND, first, end)
-                shield_worlds(batch, maps, self._shield, self.motion.found, first, end)
+                shield_worlds(batch, maps, surveys, self._shield, self.motion.found, self._sensing.nodes, first, end)
             if phases:
                 advance_worlds(batch, maps, surveys, self.motion, actions, phases & ~(COMMAND * shielding), first, end)
             if which:
@@ -51,7 +54,7 @@ class Stepper:
         self.shielding = shielding
         """Whether any world has had the shield on. Until then it is not even compiled."""
         self.shares: list[_Share] = []
-        self._threads, self._room_for_obstacles = threads, -1
+        self._threads, self._room_for_obstacles, self._room_for_base = threads, -1, False
         self._pool: ThreadPoolExecutor | None = None
         self._pool_owner = 0
 
@@ -60,10 +63,11 @@ class Stepper:
 
     def run(self, batch: Batch, store: MapStore, actions: Array, phases: int, observations: Array, which: int) -> None:
         """`phases` are those of `advance`, and `which` those of `assess`. The arrays are C-contiguous."""
-        if store.most_obstacles > self._room_for_obstacles:
+        if store.most_obstacles > self._room_for_obstacles or store.any_base > self._room_for_base:
             (worlds, n), threads, room = batch.signals.shape, self._threads, store.most_obstacles * 9 // 8
             ranges = (range(worlds * k // threads, worlds * (k + 1) // threads) for k in range(threads))
-            self.shares, self._room_for_obstacles = [_Share(part, n, room) for part in ranges], room
+            self.shares = [_Share(part, n, room, store.any_base) for part in ranges]
+            self._room_for_obstacles, self._room_for_base = room, store.any_base
         task = (batch, store, actions, phases, self.shielding, observations, which)
         if self._threads == 1:
             return self.shares[0].run(*task)

@@ -12,8 +12,7 @@ from gymnasium.vector.utils import batch_space
 from conn_envs._options import brief, plain, plain_whole, unknown_name
 from conn_envs._types import Array
 from conn_envs.envs.access import Configurable, metadata_for
-from conn_envs.envs.adjacency import adjacency_of
-from conn_envs.envs.batch import INFO_KEYS, all_teams
+from conn_envs.envs.batch import INFO_KEYS
 from conn_envs.envs.changes import for_one_episode, on_trial
 from conn_envs.envs.options import whole_number
 from conn_envs.envs.simulation import Simulation
@@ -152,7 +151,7 @@ class TeamVectorEnv(Configurable, VectorEnv[Array, Array, Array]):
     def adjacency(self) -> Array:
         """(num_envs, N, N) bool."""
         self.simulation.require_reset()
-        return adjacency_of(all_teams(self.simulation.batch).positions, self.scenarios)
+        return self.simulation.adjacencies()
 
     def render(self) -> Any:
         return tuple(self.simulation.render(world) for world in range(self.num_envs)) if self.render_mode else None

@@ -7,6 +7,7 @@ from conn_envs._types import Array
 from conn_envs._user_code import read_only
 from conn_envs.envs.adjacency import adjacency_of
 from conn_envs.envs.batch import Batch, all_teams
+from conn_envs.envs.map_store import Stored
 from conn_envs.scenario.scenario import Scenario
 
 
@@ -31,7 +32,7 @@ class Worlds:
     accelerations: Array
     """(W, N, 2) as commanded in the last step, after delay, shield and limits, and without the wind."""
     goals: Array
-    """(W, N, 2)."""
+    """(W, N, 2). A relay's is where it is."""
     lambda2: Array
     """(W,)."""
     connected: Array
@@ -50,7 +51,9 @@ class Worlds:
     scenarios: tuple[Scenario, ...]
     """Each world's obstacles, bounds and rules."""
 
-    def __init__(self, batch: Batch, scenarios: tuple[Scenario, ...], dt: float, observations: Array) -> None:
+    def __init__(
+        self, batch: Batch, scenarios: tuple[Scenario, ...], dt: float, observations: Array, store: Stored
+    ) -> None:
         teams, signals, outcomes = all_teams(batch._replace(robots=_own(batch.robots))), batch.signals, batch.outcomes
         vars(self).update(
             positions=teams.positions,
@@ -68,12 +71,13 @@ class Worlds:
             time=read_only(batch.worlds["steps"] * dt),
             dt=dt,
             scenarios=scenarios,
+            _store=store,
         )
 
     @cached_property
     def adjacency(self) -> Array:
         """(W, N, N) bool: which robots are linked. It is built when first read."""
-        return read_only(adjacency_of(self.positions, self.scenarios))
+        return read_only(adjacency_of(self.positions, self.scenarios, vars(self)["_store"]))
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError(f"worlds is read-only, so {name} cannot be set")

@@ -21,8 +21,8 @@ def named(robots: Iterable[int]) -> str:
 
 
 def off_goal(scenario: Scenario, positions: Array) -> Array:
-    """(N,) bool: which robots are not at their goals."""
-    return np.linalg.norm(positions - scenario.goals, axis=1) > scenario.goal_tolerance
+    """(N,) bool: which robots are not at their goals. A relay always is."""
+    return (np.linalg.norm(positions - scenario.goals, axis=1) > scenario.goal_tolerance) & ~scenario.relays
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from conn_envs.layouts import buildings, fields, mazes, on_map
+from conn_envs.layouts import buildings, fields, mazes, on_map, relay
 from conn_envs.layouts.parts import Draft, Request
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.scenario import BUILDING_RULES, PAPER_RULES, Scenario
@@ -38,11 +38,14 @@ LAYOUTS = {
     "slalom": Layout(mazes.slalom),
     "dense": Layout(mazes.dense),
     "lab": Layout(fields.lab, num_robots=8, rules=_LAB_RULES),
+    "wide": Layout(fields.wide, num_robots=8, obstacle_density=0.2),
+    "relay": Layout(relay.relay, num_robots=16, obstacle_density=0.1),
     "rooms": Layout(buildings.rooms, rules=BUILDING_RULES),
     "maze": Layout(buildings.maze, rules=BUILDING_RULES),
     "warehouse": Layout(buildings.warehouse, rules=BUILDING_RULES),
 }
 _ON_A_MAP = Layout(on_map.given_map, rules=BUILDING_RULES)
+_RELAYS_ON_A_MAP = Layout(relay.relay, num_robots=20, rules=BUILDING_RULES)
 
 
 @functools.lru_cache(maxsize=2)
@@ -61,7 +64,9 @@ class Generator:
 
     @property
     def layout(self) -> Layout:
-        return _ON_A_MAP if self.map else LAYOUTS[self.name]
+        if self.map:
+            return _RELAYS_ON_A_MAP if self.name == "relay" else _ON_A_MAP
+        return LAYOUTS[self.name]
 
     @property
     def who(self) -> str:
@@ -84,6 +89,11 @@ class Generator:
         except ValueError as error:
             cause = "map" if self.map else f"{self.who} is impossible with these options"
             raise ValueError(f"{cause}: {error}") from None
-        arrays = (array * scale for array in (draft.starts, draft.goals, draft.obstacles, draft.bounds))
+        starts, goals, obstacles, bounds = (array * scale for array in draft[:4])
+        if draft.relays is not None:
+            goals = [None if is_relay else goal for is_relay, goal in zip(draft.relays, goals, strict=True)]
+        base = None if draft.base is None else draft.base * scale
         grid = _scaled(draft.map, scale) if draft.map and scale != 1.0 else draft.map
-        return Scenario(*arrays, map=grid, **({"time_limit": draft.time_limit} | rules))  # type: ignore[arg-type]
+        return Scenario(
+            starts, goals, obstacles, bounds, map=grid, base=base, **({"time_limit": draft.time_limit} | rules)
+        )  # type: ignore[arg-type]

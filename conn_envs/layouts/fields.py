@@ -33,6 +33,20 @@ def clutter(rng: np.random.Generator, request: Request) -> Draft:
     return Draft(starts, goals, obstacles, square_bounds(starts, goals), time_allowed(60.0, request))
 
 
+def wide(rng: np.random.Generator, request: Request) -> Draft:
+    """A team that is spread out across its way meets discs as wide as its radio range."""
+    growth, shrink = request.num_robots / 8.0, min(request.comm_radius / 40.0, 1.0)
+    half_x, half_y = 25.0 * shrink * growth**0.3, 80.0 * shrink * min(growth, math.sqrt(growth))
+    starts, goals = (
+        scatter(rng, request, half_x, half_y, connected=True, firmly=False)
+        + np.array([side * (FIELD + 25.0 + half_x), 0.0])
+        for side in (-1.0, 1.0)
+    )
+    goals = goals[goals[:, 1].argsort()][starts[:, 1].argsort().argsort()]
+    obstacles = obstacle_field(rng, request, FIELD, max(FIELD, half_y), (20.0, 35.0))
+    return Draft(starts, goals, obstacles, square_bounds(starts, goals), time_allowed(60.0, request))
+
+
 def recovery(rng: np.random.Generator, request: Request) -> Draft:
     """As clutter, but the team starts disconnected (the paper's case 2)."""
     _need_two(request)

@@ -44,6 +44,8 @@ class Draft(NamedTuple):
     bounds: Array
     time_limit: float
     map: GridMap | None = None
+    base: Array | None = None
+    relays: Array | None = None
 
 
 @functools.lru_cache(maxsize=4)
@@ -53,7 +55,13 @@ def _gauge(num_robots: int, thread: int) -> ConnectivityGauge:
 
 
 def scatter(
-    rng: np.random.Generator, request: Request, half_x: float, half_y: float, *, connected: bool | None
+    rng: np.random.Generator,
+    request: Request,
+    half_x: float,
+    half_y: float,
+    *,
+    connected: bool | None,
+    firmly: bool = True,
 ) -> Array:
     """A team spread uniformly over a box about the origin, drawn until it is connected or not, as asked."""
     n, spacing = request.num_robots, 3.0 * request.min_distance
@@ -62,7 +70,7 @@ def scatter(
         points = place_discs(stream, radii, half_x, half_y, spacing)[:, :2]
         if len(points) < n:
             continue
-        if connected and 1 < n <= PAPER_TEAM:
+        if connected and firmly and 1 < n <= PAPER_TEAM:
             if gauge.lambda2(points, request.comm_radius) >= _LEAST_LAMBDA2:
                 return points
         elif connected is None or gauge.connected(points, request.comm_radius) == connected:
@@ -88,11 +96,13 @@ def cluster(rng: np.random.Generator, request: Request, side: float, clear: floa
     return scatter(rng, request, half_x, half_y, connected=True) + centre
 
 
-def obstacle_field(rng: np.random.Generator, request: Request, half_x: float, half_y: float) -> Array:
-    """Discs of radius 8 to 20 m that cover the asked share of a box, with room to pass between any two."""
+def obstacle_field(
+    rng: np.random.Generator, request: Request, half_x: float, half_y: float, sizes: tuple[float, float] = (8.0, 20.0)
+) -> Array:
+    """Discs with radii between `sizes` that cover the asked share of a box, with room to pass between any two."""
     area, stream = request.obstacle_density * 4.0 * half_x * half_y, new_stream(rng)
     for _ in range(_ATTEMPTS):
-        radii = -np.sort(-draw_radii(stream, area, 8.0, 20.0))  # large ones first, while there is room
+        radii = -np.sort(-draw_radii(stream, area, *sizes))  # large ones first, while there is room
         discs = place_discs(stream, radii, half_x, half_y, 3.0 * request.min_distance)
         if len(discs) == len(radii):
             return discs

@@ -11,7 +11,7 @@ from conn_envs.scenario.checks import ScenarioError
 from conn_envs.scenario.limits import MAX_FILE_BYTES
 
 FORMAT_VERSION = 2
-_SINCE_VERSION_2 = {"map"}
+_SINCE_VERSION_2 = {"map", "links", "base"}
 
 
 def _lower_keys(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -80,7 +80,7 @@ def read_scenario(path: PathLike, keys: tuple[str, ...]) -> dict[str, Any]:
 
 def version_needed(fields: dict[str, Any]) -> int:
     """The lowest that has all of these fields, so that earlier releases open what they can."""
-    return 2 if fields.keys() & _SINCE_VERSION_2 else 1
+    return 2 if fields.keys() & _SINCE_VERSION_2 or None in fields["goals"] else 1
 
 
 def write_scenario(path: PathLike, fields: dict[str, Any]) -> None:

@@ -15,7 +15,8 @@ from conn_envs.scenario.file import read_scenario, write_scenario
 from conn_envs.scenario.limits import MAX_OBSTACLES, MAX_ROBOTS, Limits
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.maps.timing import route_length, time_for_route
-from conn_envs.scenario.placement import AT_OBSTACLE, AT_POINT, OUT_OF_BOUNDS, first_misplaced
+from conn_envs.scenario.placement import AT_POINT, OUT_OF_BOUNDS, SOUND, first_misplaced
+from conn_envs.scenario.radio import checked_base, checked_links, goals_and_relays
 from conn_envs.scenario.shapes import cover_shapes
 
 PAPER_RULES = {
@@ -42,7 +43,7 @@ class Scenario:
     starts: Array
     """(N, 2) in m."""
     goals: Array
-    """(N, 2) in m."""
+    """(N, 2) in m. A relay, whose goal is given as None, has its start here."""
     obstacles: Array
     """(M, 3): x, y, radius."""
     bounds: Array
@@ -58,8 +59,13 @@ class Scenario:
     margin: float
     """Metres that controllers and the shield add to `min_distance` and take from `comm_radius`."""
     map: GridMap | None = None
+    links: str = "range"
+    """Or "sight": a link then also needs a straight line that no obstacle touches."""
+    base: Array | None = None
+    """(2,) a fixed node of the graph, to which the team must be connected."""
 
     if TYPE_CHECKING:
+        relays: Array  # (N,) bool
         _own_discs: int  # how many of `obstacles`, from the first, are not the map's
 
     def __init__(
@@ -72,6 +78,8 @@ class Scenario:
         walls: list[dict[str, Any]] | None = None,
         boxes: list[dict[str, Any]] | None = None,
         map: GridMap | PathLike | dict[str, Any] | None = None,
+        links: str = "range",
+        base: ArrayLike | None = None,
         **rules: float,
     ) -> None:
         for name in rules.keys() - PAPER_RULES.keys():
@@ -83,13 +91,17 @@ class Scenario:
         }
         discs = table("obstacles", () if obstacles is None else obstacles, ("x", "y", "radius"), MAX_OBSTACLES)
         discs, owners = cover_shapes(discs, walls, boxes, values["min_distance"])
+        origins = table("starts", starts, ("x", "y"), MAX_ROBOTS)
+        targets, relays = goals_and_relays(goals, origins)
         arrays = {
-            "starts": table("starts", starts, ("x", "y"), MAX_ROBOTS),
-            "goals": table("goals", goals, ("x", "y"), MAX_ROBOTS),
+            "starts": origins,
+            "goals": targets,
+            "relays": relays,
+            "base": checked_base(base),
             "obstacles": discs,
             "bounds": table("bounds", _default_bounds(grid) if bounds is None else bounds, ("min", "max"), 2),
         }
-        self.__dict__.update(values, **arrays, map=grid, _own_discs=len(discs))
+        self.__dict__.update(values, **arrays, map=grid, links=checked_links(links), _own_discs=len(discs))
         self._check_sizes()
         if grid:
             self._add_map(grid)
@@ -107,14 +119,17 @@ class Scenario:
         self.__dict__.update(bounds=bounds, obstacles=np.vstack([self.obstacles, cover]) if self._own_discs else cover)
 
     def _freeze(self) -> None:
-        for array in (self.starts, self.goals, self.obstacles, self.bounds):
-            array.flags.writeable = False
+        for array in (self.starts, self.goals, self.obstacles, self.bounds, self.relays, self.base):
+            if array is not None:
+                array.flags.writeable = False
 
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"obstacles": self.obstacles[: self._own_discs]}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        self.__dict__.update({"_own_discs": len(state["obstacles"])} | state)
+        self.__dict__.update(
+            {"_own_discs": len(state["obstacles"]), "relays": np.zeros(len(state["starts"]), bool)} | state
+        )
         if self.map:
             self._add_map(self.map)
         self._freeze()
@@ -136,22 +151,24 @@ class Scenario:
             raise ScenarioError(f"margin: must be from 0 to half of comm_radius, got {self.margin:g}")
 
     def _check_places(self, owners: list[str]) -> None:
-        for name, points, spacing in (("starts", self.starts, self.min_distance), ("goals", self.goals, 0.0)):
+        places = [("starts", self.starts, self.min_distance), ("goals", self.goals, 0.0)]
+        for name, points, spacing in places if self.base is None else [*places, ("base", self.base[None], 0.0)]:
             fault, i, k = first_misplaced(points, self.bounds, self.obstacles, spacing)
+            if fault == SOUND:
+                continue
+            entry = name if name == "base" else f"{name}[{i}]"
+            if fault == AT_POINT:
+                raise ScenarioError(f"{entry}: is within min_distance {spacing:g} of {name}[{k}]")
             if fault == OUT_OF_BOUNDS:
-                raise ScenarioError(f"{name}[{i}]: {points[i].tolist()} is out of bounds {self.bounds.tolist()}")
-            if fault == AT_OBSTACLE:
-                if self.map and k >= self._own_discs:
-                    raise ScenarioError(
-                        f"{name}[{i}]: {points[i].tolist()} is {_at_wall(self.map, points[i], spacing)}"
-                    )
+                where = f"out of bounds {self.bounds.tolist()}"
+            elif self.map and k >= self._own_discs:
+                where = _at_wall(self.map, points[i], spacing)
+            else:
                 plain = self._own_discs - len(owners)
                 owner = f"obstacles[{k}]" if k < plain else owners[k - plain]
                 inside = np.linalg.norm(points[i] - self.obstacles[k, :2]) < self.obstacles[k, 2]
-                where = "inside" if inside else f"within min_distance {spacing:g} of"
-                raise ScenarioError(f"{name}[{i}]: {points[i].tolist()} is {where} an obstacle, {owner}")
-            if fault == AT_POINT:
-                raise ScenarioError(f"{name}[{i}]: is within min_distance {spacing:g} of {name}[{k}]")
+                where = ("inside" if inside else f"within min_distance {spacing:g} of") + f" an obstacle, {owner}"
+            raise ScenarioError(f"{entry}: {points[i].tolist()} is {where}")
 
     @property
     def num_robots(self) -> int:
@@ -173,19 +190,34 @@ class Scenario:
     def _arguments(self) -> dict[str, Any]:
         """Those that make this scenario again. What came after the first format is left out where it is unused."""
         arguments = {name: getattr(self, name) for name in ("starts", "goals", "obstacles", "bounds", *PAPER_RULES)}
-        return arguments | ({"obstacles": self.obstacles[: self._own_discs], "map": self.map} if self.map else {})
+        arguments |= {"goals": self._with_relays(self.goals), "obstacles": self.obstacles[: self._own_discs]}
+        later = {"map": self.map, "links": None if self.links == "range" else self.links, "base": self.base}
+        return arguments | {name: value for name, value in later.items() if value is not None}
+
+    def _with_relays(self, goals: Array) -> Any:
+        if not self.relays.any():
+            return goals
+        return [None if relay else goal for relay, goal in zip(self.relays, goals.tolist(), strict=True)]
 
     def scaled(self, factor: float) -> Self:
         """A copy with every length, speed and acceleration multiplied by `factor`."""
         factor = positive_number("factor", factor)
         arguments = self._arguments()
-        changes = {name: arguments[name] * factor for name in arguments.keys() - {"time_limit", "map"}}
-        return self.replace(**changes, map=self.map and self.map.scaled(factor))
+        changes = {
+            name: arguments[name] * factor for name in arguments.keys() - {"time_limit", "map", "links", "goals"}
+        }
+        return self.replace(
+            **changes, goals=self._with_relays(self.goals * factor), map=self.map and self.map.scaled(factor)
+        )
 
     def to_dict(self) -> dict[str, Any]:
         """The fields as plain lists and numbers, which `Scenario(**fields)` takes back."""
         return {
-            name: value.to_dict() if isinstance(value, GridMap) else np.asarray(value).tolist()
+            name: value.to_dict()
+            if isinstance(value, GridMap)
+            else value.tolist()
+            if isinstance(value, np.ndarray)
+            else value
             for name, value in self._arguments().items()
         }
 

@@ -57,17 +57,18 @@ def build_field(discs: Array, box: Array, keep: float) -> Field:
 
 
 @inline_kernel
-def clearance_bounds(field: Field, x: float, y: float) -> tuple[float, float]:
-    """The least and the most that the distance from (x, y) to the nearest surface can be."""
+def nearest_node(field: Field, x: float, y: float) -> tuple[float, float, float, int]:
+    """Its offset from (x, y), a clearance that it has at least, and its disc or −1."""
     frame = field.frame[0]
-    pitch, horizon = frame["pitch"], frame["horizon"]
-    across, up = (x - frame["x"]) / pitch + 0.5, (y - frame["y"]) / pitch + 0.5
+    pitch, per_metre = frame["pitch"], 1.0 / frame["pitch"]
+    across, up = (x - frame["x"]) * per_metre + 0.5, (y - frame["y"]) * per_metre + 0.5
     if not (0.0 <= across < frame["columns"] and 0.0 <= up < frame["rows"]):
-        return -math.inf, math.inf
+        return 0.0, 0.0, -math.inf, -1
     column, row = int(across), int(up)
-    clearance = field.nodes[np.uint64(row * frame["columns"] + column)]["clearance"]
-    slack, seen = pitch * (norm(across - column - 0.5, up - row - 0.5) + _ROUNDING), horizon - pitch * _ROUNDING
-    return clearance - slack if clearance > -seen else -math.inf, clearance + slack if clearance < seen else math.inf
+    node = field.nodes[np.uint64(row * frame["columns"] + column)]
+    clearance = node["clearance"] - _ROUNDING * pitch
+    least = clearance if clearance > -frame["horizon"] else -math.inf
+    return pitch * (column + 0.5 - across), pitch * (row + 0.5 - up), least, int(node["disc"])
 
 
 @inline_kernel

@@ -7,7 +7,7 @@ import numpy as np
 
 from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
-from conn_envs.world.clearance_field import clearance_bounds
+from conn_envs.world.clearance_field import nearest_node
 from conn_envs.world.dynamics import Paths, motion_at
 from conn_envs.world.geometry import closest_approach, nearest_on_segment, norm
 from conn_envs.world.neighbourhood import Neighbours, robots_near
@@ -84,12 +84,13 @@ def _still_to_find(
     if len(terrain.field.nodes) == 0:
         return max(min_distance, clearance)
     vx, vy, half = paths.velocities[i, 0], paths.velocities[i, 1], 0.5 * dt
-    least, most = clearance_bounds(terrain.field, paths.starts[i, 0] + half * vx, paths.starts[i, 1] + half * vy)
+    x, y, discs = paths.starts[i, 0], paths.starts[i, 1], terrain.obstacles.discs
+    to_x, to_y, least, k = nearest_node(terrain.field, x + half * vx, y + half * vy)
     stray = half * norm(abs(vx) + dt * abs(paths.accelerations[i, 0]), abs(vy) + dt * abs(paths.accelerations[i, 1]))
-    if most + half * norm(vx, vy) < min_distance:
+    if k >= 0 and norm(x - discs[k, 0], y - discs[k, 1]) - discs[k, 2] < min_distance:
         collided[i] = 1.0
     wanted = clearance if collided[i] else max(min_distance, clearance)
-    return wanted if least - stray < wanted else -math.inf
+    return wanted if least - norm(to_x, to_y) - stray < wanted else -math.inf
 
 
 @subroutine

@@ -34,7 +34,7 @@ def acceleration_range(velocity: float, limits: Limits, dt: float) -> tuple[floa
 
 @subroutine
 def cut_to_limits(velocities: Array, accelerations: Array, limits: Limits, dt: float) -> None:
-    for i in range(len(velocities)):
+    for i in range(len(accelerations)):
         for axis in range(2):
             low, high = acceleration_range(velocities[i, axis], limits, dt)
             accelerations[i, axis] = clamp(accelerations[i, axis], low, high)

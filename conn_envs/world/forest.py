@@ -1,7 +1,10 @@
 """The links that hold a team together: a minimum spanning forest, by Prim's algorithm on a heap.
 
-A link weighs max(|pᵢ − pⱼ|, |sᵢ − sⱼ|), for positions p and stop points s. Of equal links, the one to the robot that
-is earlier in the queue wins. That choice shapes the shield's actions, so it belongs to the v0 environments.
+A link weighs max(|pᵢ − pⱼ|, |sᵢ − sⱼ|), for positions p and stop points s. A sight link weighs more as their hull
+nears an obstacle, up to the radio range on touching it, so that the tree drops a link before it grazes a corner.
+
+Of equal links, the one to the robot that is earlier in the queue wins. That choice shapes the shield's actions, so it
+belongs to the v0 environments.
 """
 
 import math
@@ -11,10 +14,13 @@ import numpy as np
 
 from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
+from conn_envs.world.hulls import hull_clearance, hull_of
 from conn_envs.world.neighbourhood import Neighbours, add_links, empty_neighbours
 from conn_envs.world.robot_index import index_robots
+from conn_envs.world.terrain import Terrain
 
 NOBODY = -1
+_CLEAR = 0.9  # of the distance that robots keep: a link with this clearance weighs no more than its length
 # A forest is an array of one such node for each robot.
 _NODE = np.dtype(
     [
@@ -66,8 +72,29 @@ def _drop_top(nodes: Array, heap: Array, size: int) -> None:
     _rise(nodes, heap, heap[size], place)
 
 
+@inline_kernel
+def grazing_weight(
+    positions: Array, stops: Array, i: int, j: int, link_radius: float, walls: Terrain | None, keep: float
+) -> float:
+    """The square of what a link weighs for the obstacles beside it."""
+    if walls is None:
+        return 0.0
+    if not walls.opaque:
+        return 0.0
+    clear = _CLEAR * keep
+    return (link_radius * (1.0 - hull_clearance(walls, hull_of(positions, stops, i, j), clear) / clear)) ** 2
+
+
 @kernel
-def span_forest(positions: Array, stops: Array, link_radius: float, neighbours: Neighbours, forest: Forest) -> None:
+def span_forest(
+    positions: Array,
+    stops: Array,
+    link_radius: float,
+    walls: Terrain | None,
+    keep: float,
+    neighbours: Neighbours,
+    forest: Forest,
+) -> None:
     """This also indexes `positions` in `neighbours`."""
     nodes, queue, heap, found, n, size = forest.nodes, forest.queue, forest.heap, neighbours.found, len(positions), 0
     index_robots(neighbours.grid, positions, link_radius)
@@ -83,11 +110,14 @@ def span_forest(positions: Array, stops: Array, link_radius: float, neighbours: 
         nodes[newest]["in_queue"] = nodes[newest]["in_heap"] = NOBODY
         if nodes[last]["in_heap"] != NOBODY:
             _rise(nodes, heap, last, nodes[last]["in_heap"])
-        for link in range(add_links(neighbours.grid, positions, newest, link_radius, n, found, 0)):
+        for link in range(add_links(neighbours.grid, positions, newest, link_radius, walls, n, found, 0)):
             j: Any = np.int64(found.ends[link, 1])
             node, apart = nodes[j], (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2
             weight = max(found.squared_lengths[link], apart)
             if (weight < node["squared_weight"]) & (node["in_queue"] != NOBODY):
+                weight = max(weight, grazing_weight(positions, stops, newest, j, link_radius, walls, keep))
+                if weight >= node["squared_weight"]:
+                    continue
                 node["squared_weight"], node["parent"] = weight, newest
                 if node["in_heap"] == NOBODY:
                     node["in_heap"], size = size, size + 1
@@ -98,10 +128,20 @@ def span_forest(positions: Array, stops: Array, link_radius: float, neighbours: 
             nodes[i]["next_sibling"], nodes[parent]["first_child"] = nodes[parent]["first_child"], i
 
 
-def spanning_links(points: Array, link_radius: float = math.inf) -> tuple[Array, Array]:
-    """For a team at rest, the forest's links as rows (child, parent), and their lengths. Robot 0 is a root."""
+@inline_kernel
+def next_in_tree(nodes: Array, i: int, last: int) -> int:
+    """Robot i's neighbour after `last`, or its first if that is NOBODY: its parent, then its children, then NOBODY."""
+    if last == nodes[i]["parent"]:
+        return nodes[i]["first_child"]
+    return nodes[i]["parent"] if last == NOBODY else nodes[last]["next_sibling"]
+
+
+def spanning_links(
+    points: Array, link_radius: float = math.inf, walls: Terrain | None = None, keep: float = 1.0
+) -> tuple[Array, Array]:
+    """For a team at rest, the forest's links as rows (child, parent), and their weights. Robot 0 is a root."""
     points, forest = np.array(points, np.float64, order="C"), empty_forest(len(points))
-    span_forest(points, points, float(link_radius), empty_neighbours(len(points)), forest)
+    span_forest(points, points, float(link_radius), walls, float(keep), empty_neighbours(len(points)), forest)
     children = np.flatnonzero(forest.nodes["parent"] != NOBODY)
     links = np.column_stack([children, forest.nodes["parent"][children]])
     return links, np.sqrt(forest.nodes["squared_weight"][children])

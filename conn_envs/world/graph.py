@@ -9,6 +9,7 @@ from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.world.neighbourhood import add_links
 from conn_envs.world.robot_index import Pairs, RobotIndex, empty_pairs, empty_robot_index, index_robots
+from conn_envs.world.terrain import Terrain, narrowed_to
 
 NO_ROOM = -1
 _LN2 = math.log(2.0)
@@ -82,23 +83,30 @@ def edge_weight_slopes(squared_length: float, comm_radius: float) -> tuple[float
 
 @direct
 @kernel
-def build_graph(positions: Array, comm_radius: float, graph: Graph) -> tuple[int, int]:
+def build_graph(positions: Array, comm_radius: float, walls: Terrain | None, graph: Graph) -> tuple[int, int]:
     """Find links and parts, and return the number of each; or NO_ROOM, to be called again once `enlarged`."""
     index_robots(graph.grid, positions, comm_radius)
-    links = 0
+    links, near = 0, narrowed_to(walls, positions)
     for i in range(len(positions)):
         if links + i >= len(graph.links.ends):
             return NO_ROOM, 0
-        links = add_links(graph.grid, positions, i, comm_radius, i, graph.links, links)
+        links = add_links(graph.grid, positions, i, comm_radius, near, i, graph.links, links)
     return links, _count_parts(graph, links)
 
 
-def fill_graph(positions: Array, comm_radius: float, graph: Graph) -> tuple[Graph, int, int]:
+def fill_graph(
+    positions: Array, comm_radius: float, graph: Graph, walls: Terrain | None = None
+) -> tuple[Graph, int, int]:
     """`build_graph`, in a larger graph if need be."""
     positions = np.array(positions, np.float64, order="C")
-    while (counts := build_graph(positions, float(comm_radius), graph))[0] == NO_ROOM:
+    while (counts := build_graph(positions, float(comm_radius), walls, graph))[0] == NO_ROOM:
         graph = enlarged(graph)
     return graph, *counts
+
+
+def with_base(base: Array | None, positions: Array) -> Array:
+    """The graph's nodes: the robots and, last, the base if there is one."""
+    return positions if base is None else np.concatenate([positions, base[None]])
 
 
 def sorted_pairs(ends: Array) -> Array:
@@ -106,7 +114,7 @@ def sorted_pairs(ends: Array) -> Array:
     return ends[np.lexsort(ends.T), ::-1].astype(np.intp, order="C")
 
 
-def links_of(positions: Array, comm_radius: float) -> Array:
+def links_of(positions: Array, comm_radius: float, walls: Terrain | None = None) -> Array:
     """The linked pairs (i, j) with i < j, in order, shaped (links, 2)."""
-    graph, links, _ = fill_graph(positions, comm_radius, empty_graph(len(positions)))
+    graph, links, _ = fill_graph(positions, comm_radius, empty_graph(len(positions)), walls)
     return sorted_pairs(graph.links.ends[:links])

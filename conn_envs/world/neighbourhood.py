@@ -5,9 +5,11 @@
 
 from typing import NamedTuple
 
-from conn_envs._jit import inline_kernel
+from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.robot_index import Pairs, RobotIndex, add_near, empty_pairs, empty_robot_index
+from conn_envs.world.sight import is_blocked
+from conn_envs.world.terrain import Terrain
 
 
 class Neighbours(NamedTuple):
@@ -32,9 +34,30 @@ def robots_near(neighbours: Neighbours, positions: Array, i: int, reach: float, 
     return NearRobots(neighbours.found.ends[:count, 1])
 
 
+@subroutine
+def _drop_blocked(walls: Terrain, positions: Array, links: Pairs, first: int, end: int) -> int:
+    count = first
+    for link in range(first, end):
+        i, j = links.ends[link, 0], links.ends[link, 1]
+        a, b = min(i, j), max(i, j)  # so that both ends get the same answer, to the last bit
+        links.ends[count, 0], links.ends[count, 1], links.squared_lengths[count] = i, j, links.squared_lengths[link]
+        count += not is_blocked(positions[a, 0], positions[a, 1], positions[b, 0], positions[b, 1], walls)
+    return count
+
+
 @inline_kernel
 def add_links(
-    grid: RobotIndex, positions: Array, i: int, comm_radius: float, below: int, links: Pairs, count: int
+    grid: RobotIndex,
+    positions: Array,
+    i: int,
+    comm_radius: float,
+    walls: Terrain | None,
+    below: int,
+    links: Pairs,
+    count: int,
 ) -> int:
     """Add robot i's links to robots j < `below` to the first `count` links. Return the new count."""
-    return add_near(grid, positions, i, comm_radius, below, links, count)
+    end = add_near(grid, positions, i, comm_radius, below, links, count)
+    if walls is None:
+        return end
+    return _drop_blocked(walls, positions, links, count, end) if walls.opaque and len(walls.obstacles.discs) else end

@@ -34,8 +34,8 @@ class Senses(NamedTuple):
     searches: Array  # for `read_rays`
 
 
-def empty_senses(num_robots: int) -> Senses:
-    nearest = np.empty((num_robots, NEIGHBOURS), np.int64)
+def empty_senses(num_robots: int, *, base: bool = False) -> Senses:
+    nearest = np.empty((num_robots + base, NEIGHBOURS), np.int64)
     return Senses(nearest, np.empty(num_robots), np.empty(RAYS, np.float32), np.empty(AXES, SEARCH))
 
 
@@ -156,7 +156,9 @@ def observe_team(
                 row[first + axis] = _unit((positions[j, axis] - positions[i, axis]) * per_length)
                 row[first + 2 + axis] = _unit((velocities[j, axis] - velocities[i, axis]) * per_speed)
             row[first + 4] = linked
-        senses.clearance[i] = limits.comm_radius * math.sqrt((senses.nearest[i, 0] >> _INDEX_BITS) / _DISTANCE_STEPS)
+        base_is_nearest = senses.nearest[i, 0] & (2**_INDEX_BITS - 1) == len(observations)  # it crowds nobody
+        steps = senses.nearest[i, 1 if base_is_nearest else 0] >> _INDEX_BITS
+        senses.clearance[i] = limits.comm_radius * math.sqrt(steps / _DISTANCE_STEPS)
 
 
 @inline_kernel

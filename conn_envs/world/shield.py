@@ -16,9 +16,11 @@ from conn_envs.scenario.checks import positive_number
 from conn_envs.scenario.limits import Limits
 from conn_envs.scenario.scenario import Scenario, check_scenario
 from conn_envs.world.dynamics import acceleration_range, cut_to_limits
-from conn_envs.world.forest import NOBODY, Forest, empty_forest, span_forest
+from conn_envs.world.forest import NOBODY, Forest, empty_forest, next_in_tree, span_forest
 from conn_envs.world.geometry import bounding_box, clamp, farthest_in, norm
+from conn_envs.world.graph import with_base
 from conn_envs.world.halfplanes import nearest_feasible
+from conn_envs.world.hulls import discs_near_hull, hull_of, hull_separation
 from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, robots_near
 from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_near
 from conn_envs.world.robot_index import index_robots
@@ -26,6 +28,7 @@ from conn_envs.world.state import TeamState, read_state, team_array
 from conn_envs.world.stop_points import (
     acceleration_for,
     find_stop_points,
+    safe_berth,
     safe_distance,
     safe_radius,
     separation,
@@ -34,6 +37,7 @@ from conn_envs.world.stop_points import (
     stopping_time,
     within,
 )
+from conn_envs.world.terrain import Terrain, walls_of
 
 _FACETS = 16
 _FACET_ANGLES = np.pi * (2 * np.arange(_FACETS) + 1) / _FACETS
@@ -50,9 +54,10 @@ class ShieldWork(NamedTuple):
     flags: Array  # (2, N) the result: whether each robot was corrected, and whether it is outside the invariant
 
 
-def empty_shield_work(n: int, num_obstacles: int) -> ShieldWork:
-    rows = np.empty((_BOX_ROWS + num_obstacles + (_FACETS + 2) * n, 4))
-    return ShieldWork(np.empty((n, 2)), empty_neighbours(n), empty_forest(n), rows, np.empty((2, n)))
+def empty_shield_work(n: int, num_obstacles: int, *, base: bool = False) -> ShieldWork:
+    nodes = n + base
+    rows = np.empty((_BOX_ROWS + 4 * num_obstacles + (_FACETS + 2) * nodes + 64, 4))
+    return ShieldWork(np.empty((nodes, 2)), empty_neighbours(nodes), empty_forest(nodes), rows, np.empty((2, n)))
 
 
 @inline_kernel
@@ -82,7 +87,7 @@ def _pair_rows(
     i: int, positions: Array, spread: float, limits: Limits, reach: float, work: ShieldWork, count: int
 ) -> tuple[int, bool]:
     stops, keep, breached = work.stops, safe_distance(limits), False
-    for j in robots_near(work.neighbours, positions, i, keep + 2.0 * reach + spread, len(positions)).robots:
+    for j in robots_near(work.neighbours, positions, i, keep + 2.0 * reach + spread, work.flags.shape[1]).robots:
         px, py = positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1]
         sx, sy = stops[i, 0] - stops[j, 0], stops[i, 1] - stops[j, 1]
         if within(px, py, sx, sy, keep + 2.0 * reach):
@@ -95,12 +100,10 @@ def _pair_rows(
 @inline_kernel
 def _link_rows(i: int, limits: Limits, reach: float, work: ShieldWork, count: int) -> tuple[int, bool]:
     nodes, radius, breached = work.forest.nodes, safe_radius(limits), False
-    parent = nodes[i]["parent"]
-    following = nodes[i]["first_child"] if parent == NOBODY else parent
-    while following != NOBODY:  # the parent, then the children
-        j = following
-        following = nodes[i]["first_child"] if j == parent else nodes[j]["next_sibling"]
-        breached |= nodes[i if j == parent else j]["squared_weight"] > limits.comm_radius**2
+    following = next_in_tree(nodes, i, NOBODY)
+    while following != NOBODY:
+        j, following = following, next_in_tree(nodes, i, following)
+        breached |= nodes[i if j == nodes[i]["parent"] else j]["squared_weight"] > limits.comm_radius**2
         sx, sy = work.stops[i, 0] - work.stops[j, 0], work.stops[i, 1] - work.stops[j, 1]
         length = norm(sx, sy)
         if length + 2.0 * reach < _APOTHEM * radius:
@@ -114,6 +117,28 @@ def _link_rows(i: int, limits: Limits, reach: float, work: ShieldWork, count: in
         if length > radius:
             count = _add_row(work.rows, count, -ax, -ay, 0.5 * (length - radius), reach)
     return count, breached
+
+
+@inline_kernel
+def _sight_rows(
+    i: int, positions: Array, walls: Terrain | None, limits: Limits, reach: float, work: ShieldWork, count: int
+) -> int:
+    """The new count, or −1 if the rows do not fit."""
+    if walls is None:
+        return count
+    j, berth = next_in_tree(work.forest.nodes, i, NOBODY), safe_berth(limits)
+    while j != NOBODY and walls.opaque:
+        hull, share = hull_of(positions, work.stops, i, j), 0.0
+        while share <= 1.0:
+            near, share = discs_near_hull(walls, hull, berth + reach, share)
+            if count + len(near) >= len(work.rows):
+                return -1
+            for k in range(len(near)):
+                nx, ny, _ = hull_separation(hull, near[k, 0], near[k, 1])
+                beyond = nx * (work.stops[i, 0] - near[k, 0]) + ny * (work.stops[i, 1] - near[k, 1]) - near[k, 2]
+                count = _add_row(work.rows, count, nx, ny, berth - beyond, reach)
+        j = next_in_tree(work.forest.nodes, i, j)
+    return count
 
 
 @inline_kernel
@@ -149,22 +174,31 @@ def apply_shield(
     velocities: Array,
     accelerations: Array,
     obstacles: ObstacleIndex,
+    walls: Terrain | None,
     limits: Limits,
     dt: float,
     links: bool,
     work: ShieldWork,
 ) -> None:
-    """Correct `accelerations` in place, and fill `work.flags`."""
+    """Correct `accelerations` in place, and fill `work.flags`. The state may have a last row for a base."""
     stops, rows, changed, breached = work.stops, work.rows, work.flags[0], work.flags[1]
     cut_to_limits(velocities, accelerations, limits, dt)
     find_stop_points(positions, velocities, limits, dt, stops)
     tau = stopping_time(limits, dt)
     if links:
-        span_forest(positions, stops, limits.comm_radius + limits.margin, work.neighbours, work.forest)
+        span_forest(
+            positions,
+            stops,
+            limits.comm_radius + limits.margin,
+            walls,
+            safe_distance(limits),
+            work.neighbours,
+            work.forest,
+        )
     else:
         index_robots(work.neighbours.grid, positions, 2.0 * tau * limits.max_speed + safe_distance(limits))
     tolerance, speeds = 1e-10 * limits.min_distance, bounding_box(velocities)
-    for i in range(len(positions)):
+    for i in range(len(accelerations)):
         vx, vy = velocities[i, 0], velocities[i, 1]
         left, right = shift_range(stops[i, 0], vx, 0, limits, dt)
         down, up = shift_range(stops[i, 1], vy, 1, limits, dt)
@@ -177,7 +211,7 @@ def apply_shield(
         outside |= crowded
         if links:
             count, overstretched = _link_rows(i, limits, reach, work, count)
-            outside |= overstretched
+            count, outside = _sight_rows(i, positions, walls, limits, reach, work, count), outside | overstretched
         beyond_x = max(limits.x_min - stops[i, 0], stops[i, 0] - limits.x_max)
         beyond_y = max(limits.y_min - stops[i, 1], stops[i, 1] - limits.y_max)
         too_fast = not (_can_brake(vx, limits, dt) and _can_brake(vy, limits, dt))
@@ -185,7 +219,9 @@ def apply_shield(
 
         x, y = shift_for(accelerations[i, 0], vx, limits, dt), shift_for(accelerations[i, 1], vy, limits, dt)
         brake_x, brake_y = clamp(0.0, left, right), clamp(0.0, down, up)
-        safe_x, safe_y = _safest_shift(rows, count, x, y, brake_x, brake_y, tolerance)
+        safe_x, safe_y = (
+            _safest_shift(rows, count, x, y, brake_x, brake_y, tolerance) if count >= 0 else (brake_x, brake_y)
+        )
         changed[i] = safe_x != x or safe_y != y
         if changed[i]:
             for axis, shift, velocity in ((0, safe_x, vx), (1, safe_y, vy)):
@@ -206,11 +242,14 @@ class UncheckedShield:
     """For callers whose arrays are already finite, writable float64 in C order, and shaped (N, 2)."""
 
     def __init__(self, scenario: Scenario, dt: float, *, links: bool = True) -> None:
-        work = empty_shield_work(scenario.num_robots, len(scenario.obstacles))
-        self._world = (index_obstacles(scenario.obstacles), scenario.limits, dt, links, work)
+        self._base, walls = (scenario.base, walls_of(scenario)) if links else (None, None)
+        work = empty_shield_work(scenario.num_robots, len(scenario.obstacles), base=self._base is not None)
+        self._world = (index_obstacles(scenario.obstacles), walls, scenario.limits, dt, links, work)
 
     def correct(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
         """As `Shield.correct`, but the flags last only until the next call."""
+        if self._base is not None:
+            positions, velocities = with_base(self._base, positions), with_base(np.zeros(2), velocities)
         apply_shield(positions, velocities, accelerations, *self._world)
         return self._world[-1].flags
 

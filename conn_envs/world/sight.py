@@ -2,11 +2,13 @@
 
 import numpy as np
 
-from conn_envs._jit import direct, kernel, subroutine
+from conn_envs._jit import direct, inline_kernel, kernel, subroutine
 from conn_envs._types import Array
+from conn_envs.world.clearance_field import nearest_node
 from conn_envs.world.geometry import nearest_on_segment, norm
-from conn_envs.world.terrain import Terrain, next_stretch
+from conn_envs.world.terrain import Terrain, next_stretch, skip_open_ground
 
+_TOUCH = 1e-9  # a search finds what is nearer than its reach, and touching must count
 _GRAZE = 1e-3  # a robot that rests against its margin still sees along the tangent
 
 
@@ -24,6 +26,38 @@ def in_sight(ax: float, ay: float, bx: float, by: float, terrain: Terrain, berth
             if passing < radius + berth and passing < min(norm(ax - ox, ay - oy), norm(bx - ox, by - oy)):
                 return False
     return True
+
+
+@inline_kernel
+def _touches(ax: float, ay: float, bx: float, by: float, discs: Array, k: int) -> bool:
+    x, y = nearest_on_segment(ax - discs[k, 0], ay - discs[k, 1], bx - discs[k, 0], by - discs[k, 1])
+    return x * x + y * y <= discs[k, 2] * discs[k, 2]
+
+
+@inline_kernel
+def is_blocked(ax: float, ay: float, bx: float, by: float, terrain: Terrain) -> bool:
+    """Whether any disc touches [a, b]."""
+    field, discs, share = terrain.field, terrain.obstacles.discs, 0.0
+    if len(terrain.obstacles.boxes) == 0:
+        blocked = False
+        for k in range(len(discs)):
+            blocked |= _touches(ax, ay, bx, by, discs, k)
+        return blocked
+    if len(field.nodes):
+        share = skip_open_ground(field, ax, ay, bx, by, 0.0, 0.0)
+        if share > 1.0:
+            return False
+        stride = field.frame[0]["pitch"] / (norm(bx - ax, by - ay) + 1e-300)
+        for ahead in (share, min(share + stride, 1.0)):  # the wall that it has come to is usually the answer
+            k = nearest_node(field, ax + ahead * (bx - ax), ay + ahead * (by - ay))[3]
+            if k >= 0 and _touches(ax, ay, bx, by, discs, k):
+                return True
+    while share <= 1.0:
+        near, share = next_stretch(terrain, ax, ay, bx, by, _TOUCH * norm(bx - ax, by - ay), share)
+        for k in range(len(near)):
+            if _touches(ax, ay, bx, by, near, k):
+                return True
+    return False
 
 
 @subroutine

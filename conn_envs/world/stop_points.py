@@ -30,6 +30,12 @@ def safe_radius(limits: Limits) -> float:
     return limits.comm_radius * (1.0 - _ROUNDING_MARGIN) - limits.margin
 
 
+@inline_kernel
+def safe_berth(limits: Limits) -> float:
+    """What a sight link keeps from obstacles."""
+    return safe_distance(limits) - limits.min_distance
+
+
 @kernel
 def find_stop_points(positions: Array, velocities: Array, limits: Limits, dt: float, stops: Array) -> None:
     tau = stopping_time(limits, dt)

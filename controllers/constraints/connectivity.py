@@ -29,7 +29,7 @@ def _own_terms(
     positions, velocities, fiedler, (grid, found) = team
     value = rate = drift = gradient_x = gradient_y = 0.0
     stray = norm(position[0] - positions[i, 0], position[1] - positions[i, 1])
-    for link in range(add_links(grid, positions, i, radius + stray, len(positions), found, 0)):
+    for link in range(add_links(grid, positions, i, radius + stray, None, len(positions), found, 0)):
         j = found.ends[link, 1]
         rx, ry = position[0] - positions[j, 0], position[1] - positions[j, 1]
         wx, wy = velocity[0] - velocities[j, 0], velocity[1] - velocities[j, 1]

@@ -9,15 +9,22 @@ from pydantic import Field
 from conn_envs._options import NonNegative, Positive
 from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
+from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.connectivity import connectivity
+from conn_envs.world.graph import with_base
 from conn_envs.world.shield import UncheckedShield
 from conn_envs.world.stop_points import find_stop_points, safe_radius, stopping_time
+from conn_envs.world.terrain import walls_of
 from controllers.base import TeamController
 from controllers.convoy.crowd import CrowdRules, empty_crowd, prefer_velocities, settle, to_accelerations
+from controllers.convoy.relays import plan_relays
 from controllers.convoy.supervisor import Supervisor
-from controllers.routing.guide import Guide, RouteParameters
+from controllers.routing.guide import Guide, RouteParameters, roadmap_for
+from controllers.routing.roadmap import Roadmap
 from controllers.shortfall import crowded_goals
 
 _DRAWN_POINTS = 24
+_LINK_BERTH = 0.25  # over min_distance
 
 
 class ConvoyParameters(RouteParameters):
@@ -38,21 +45,34 @@ class Convoy(TeamController[ConvoyParameters]):
 
     name = "convoy"
     parameters_type = ConvoyParameters
+    relays_needed = 0
+    """After `reset`, the fewest relays with which its plan keeps all goals linked."""
     _positions: Array | None = None
 
     def _begin(self) -> None:
-        scenario, dt, parameters = self._scenario, self._dt, self.parameters
+        dt, parameters = self._dt, self.parameters
+        roadmap = roadmap_for(self._scenario, parameters)
+        scenario, backbone, shortage = self._station_relays(roadmap)
         self._limits, self._goals, self._positions = scenario.limits, scenario.goals.copy(), None
-        self._guide, self._crowd = Guide(scenario, dt, parameters), empty_crowd(scenario.num_robots)
+        self._guide, self._walls = Guide(scenario, dt, parameters, roadmap, backbone), walls_of(scenario)
+        self._crowd = empty_crowd(scenario.num_robots, base=scenario.base is not None)
+        self._crowd.stops[-1] = 0.0 if scenario.base is None else scenario.base
         tau, keep = stopping_time(self._limits, dt), self._guide.roadmap.keep
         patience = max(parameters.patience * max(tau, 4.0 * dt), 4.0 * keep / scenario.max_speed)
         self._supervisor = supervisor = Supervisor(scenario, self._guide, patience, parameters.split_for_goals)
         reaction = max(parameters.reaction * tau, 2.0 * dt)
         spacing = parameters.spacing * keep
         cushion = 0.0 if scenario.map else 0.5 * (spacing + keep)  # buildings are full of gaps too tight for one
-        self._rules = CrowdRules(spacing, cushion, supervisor.link_length, reaction, parameters.sidestep)
+        self._rules = CrowdRules(
+            spacing,
+            cushion,
+            supervisor.link_length,
+            reaction,
+            parameters.sidestep,
+            scenario.margin + _LINK_BERTH * scenario.min_distance,
+        )
         self._shield = UncheckedShield(scenario, dt)
-        self._foreseen = self._guide.report or crowded_goals(scenario, keep)
+        self._foreseen = self._guide.report or shortage or crowded_goals(self._scenario, keep)
         if not (self._foreseen or supervisor.goals_linked):
             outcome = (
                 "meets, then parts to reach them"
@@ -61,13 +81,29 @@ class Convoy(TeamController[ConvoyParameters]):
             )
             self._foreseen = f"the goals are out of radio contact with each other, so the team {outcome}"
 
+    def _station_relays(self, roadmap: Roadmap) -> tuple[Scenario, dict[int, int] | None, str]:
+        """The scenario with goals for the relays, the roadmap's tree that they stand on, and a word on any shortage."""
+        scenario, self.relays_needed = self._scenario, 0
+        relays = int(scenario.relays.sum())
+        if not relays and (scenario.base is None or connectivity(scenario, scenario.goals).connected):
+            return scenario, None, ""
+        if (plan := plan_relays(scenario, roadmap)) is None:
+            return scenario, None, ""
+        self.relays_needed, robots = plan.needed, scenario.num_robots - relays + plan.needed
+        shortage = (
+            f"too few relays: the plan needs {robots} robots, {plan.needed} of them relays, and the team has "
+            f"{scenario.num_robots}, so it goes as far as it can"
+        )
+        backbone = None if scenario.base is None else plan.backbone
+        return scenario.replace(goals=plan.goals), backbone, shortage * (plan.needed > relays)
+
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
         crowd, guide, supervisor, limits, dt = self._crowd, self._guide, self._supervisor, self._limits, self._dt
         if guide.blocked:
             return to_accelerations(np.zeros_like(positions), velocities, limits, dt)
         self._positions = positions
         find_stop_points(positions, velocities, limits, dt, crowd.stops)
-        supervisor.update(time, positions, crowd.stops)
+        supervisor.update(time, positions, crowd.stops[: len(positions)])
         if supervisor.has_stalled and self._rules.cushion:  # a gap may be too tight for it
             self._rules = self._rules._replace(cushion=0.0)
         if supervisor.released and self._rules.link_length < math.inf:
@@ -75,7 +111,8 @@ class Convoy(TeamController[ConvoyParameters]):
             self._shield = UncheckedShield(self._scenario, dt, links=False)
         prefer_velocities(crowd, velocities, guide.lookaheads, guide.targets, limits, dt)
         supervisor.assign_priorities(crowd.preferred, crowd.masses)
-        settle(crowd, positions, self._goals, guide.roadmap.terrain.obstacles, limits, self._rules)
+        nodes = with_base(self._scenario.base, positions)
+        settle(crowd, nodes, self._goals, guide.roadmap.terrain.obstacles, self._walls, limits, self._rules)
         return to_accelerations(crowd.rates, velocities, limits, dt)
 
     def _known_cause(self) -> str:

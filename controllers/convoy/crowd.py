@@ -2,7 +2,8 @@
 
 The shield only ever holds a robot back, so alone it deadlocks. Here a heavier robot also pushes a lighter one
 out of its way, and tows it by a taut link. The velocities w minimise Σ mass·|w − preferred|² subject to rows
-n·(wᵢ − wⱼ) ≥ b, found by dual coordinate ascent (Hildreth's method) with a fixed number of sweeps.
+n·(wᵢ + κ wⱼ) ≥ b, found by dual coordinate ascent (Hildreth's method) with a fixed number of sweeps. κ is −1,
+except where a sight link nears an obstacle: there both ends move it away, as on a lever.
 """
 
 import math
@@ -28,8 +29,11 @@ from conn_envs.world.stop_points import (
     stopping_time,
     within,
 )
+from conn_envs.world.terrain import Terrain, next_stretch
 
-_ROW = np.dtype([("i", "i4"), ("j", "i4"), ("nx", "f8"), ("ny", "f8"), ("bound", "f8"), ("dual", "f8")])
+_ROW = np.dtype(
+    [("i", "i4"), ("j", "i4"), ("nx", "f8"), ("ny", "f8"), ("share", "f8"), ("bound", "f8"), ("dual", "f8")]
+)
 _ROWS_A_ROBOT = 96
 _SWEEPS = 40
 _SMOOTHING = 0.1  # stopping times over which the preferred acceleration follows a lookahead that jumps
@@ -42,31 +46,32 @@ class CrowdRules(NamedTuple):
     link_length: float  # m at which a link starts to tow; inf for no links
     reaction: float  # s in which a gap may close
     sidestep: float
+    link_berth: float  # m from obstacles at which a sight link starts to tow
 
 
 class Crowd(NamedTuple):
-    stops: Array  # (N, 2)
+    stops: Array  # (N, 2), and one more row for a base
     preferred: Array  # (N, 2), which the solver pushes in place
     corrections: Array  # (N, 2): preferred − velocity, smoothed over time
     masses: Array  # (N,)
     ranges: Array  # (N, 2, 2): least and most w on each axis
     rates: Array  # (N, 2): the result w
-    rows: Array  # of _ROW; j is −1 for an obstacle
+    rows: Array  # of _ROW; j is −1 for an obstacle or the base, and `share` is κ
     neighbours: Neighbours
     forest: Forest
 
 
-def empty_crowd(n: int) -> Crowd:
+def empty_crowd(n: int, *, base: bool = False) -> Crowd:
     return Crowd(
-        np.zeros((n, 2)),
+        np.zeros((n + base, 2)),
         np.zeros((n, 2)),
         np.zeros((n, 2)),
         np.ones(n),
         np.zeros((n, 2, 2)),
         np.zeros((n, 2)),
         np.zeros(_ROWS_A_ROBOT * n, _ROW),
-        empty_neighbours(n),
-        empty_forest(n),
+        empty_neighbours(n + base),
+        empty_forest(n + base),
     )
 
 
@@ -117,30 +122,71 @@ def prefer_velocities(
 
 
 @inline_kernel
-def _add_row(crowd: Crowd, count: int, i: int, j: int, nx: float, ny: float, bound: float) -> int:
+def _add_row(crowd: Crowd, count: int, i: int, j: int, nx: float, ny: float, bound: float, share: float = -1.0) -> int:
     if count == len(crowd.rows):
         return count  # the shield covers what does not fit
     row = crowd.rows[count]
     row["i"], row["j"], row["nx"], row["ny"], row["bound"], row["dual"] = i, j, nx, ny, bound, 0.0
+    row["share"] = share
     return count + 1
 
 
 @inline_kernel
-def _gather_rows(
-    crowd: Crowd, positions: Array, goals: Array, discs: ObstacleIndex, limits: Limits, rules: CrowdRules
+def _add_sight_row(
+    crowd: Crowd, count: int, i: int, j: int, walls: Terrain | None, berth: float, rules: CrowdRules
 ) -> int:
-    stops, keep, count = crowd.stops, safe_distance(limits), 0
+    """Against the disc that the line between the two stop points passes nearest."""
+    if walls is None:
+        return count
+    ax, ay, bx, by, share = crowd.stops[i, 0], crowd.stops[i, 1], crowd.stops[j, 0], crowd.stops[j, 1], 0.0
+    least, nx, ny, along = 2.0 * berth, 0.0, 0.0, 0.0
+    while share <= 1.0:
+        near, share = next_stretch(walls, ax, ay, bx, by, max(least, 0.0), share)
+        for k in range(len(near)):
+            px, py = ax - near[k, 0], ay - near[k, 1]
+            x, y, distance = separation(px, py, bx - near[k, 0], by - near[k, 1], 1.0)
+            if distance - near[k, 2] < least:
+                least, nx, ny = distance - near[k, 2], x, y
+                along = norm(x * distance - px, y * distance - py) / (norm(bx - ax, by - ay) + 1e-300)
+    if not 0.02 < along < 0.98:  # else it is the robot that is near, not the link
+        return count
+    if along > 0.5 and j < len(crowd.masses):
+        i, j, along = j, i, 1.0 - along
+    bound = (berth - least) / (rules.reaction * (1.0 - along))
+    return _add_row(crowd, count, i, j if j < len(crowd.masses) else -1, nx, ny, bound, along / (1.0 - along))
+
+
+@inline_kernel
+def _link_rows(crowd: Crowd, positions: Array, walls: Terrain | None, limits: Limits, rules: CrowdRules) -> int:
+    stops, keep, count, n = crowd.stops, safe_distance(limits), 0, len(crowd.masses)
     reach = 2.0 * limits.max_speed * rules.reaction
-    if rules.link_length < np.inf:
-        span_forest(positions, stops, limits.comm_radius + limits.margin, crowd.neighbours, crowd.forest)
-        for i in range(len(stops)):
-            j = crowd.forest.nodes[i]["parent"]
-            x, y = stops[j, 0] - stops[i, 0], stops[j, 1] - stops[i, 1]
-            length = norm(x, y)
-            if j >= 0 and length > max(rules.link_length - reach, 0.0):
-                count = _add_row(
-                    crowd, count, i, j, x / length, y / length, (length - rules.link_length) / rules.reaction
-                )
+    span_forest(positions, stops, limits.comm_radius + limits.margin, walls, keep, crowd.neighbours, crowd.forest)
+    for child in range(len(stops)):
+        parent = crowd.forest.nodes[child]["parent"]
+        if parent < 0:
+            continue
+        i, j = (child, parent) if child < n else (parent, child)
+        x, y = stops[j, 0] - stops[i, 0], stops[j, 1] - stops[i, 1]
+        length = norm(x, y)
+        if length > max(rules.link_length - reach, 0.0):
+            bound = (length - rules.link_length) / rules.reaction
+            count = _add_row(crowd, count, i, j if j < n else -1, x / length, y / length, bound)
+        count = _add_sight_row(crowd, count, i, j, walls, rules.link_berth, rules)
+    return count
+
+
+@inline_kernel
+def _gather_rows(
+    crowd: Crowd,
+    positions: Array,
+    goals: Array,
+    discs: ObstacleIndex,
+    walls: Terrain | None,
+    limits: Limits,
+    rules: CrowdRules,
+) -> int:
+    stops, keep, reach = crowd.stops[: len(goals)], safe_distance(limits), 2.0 * limits.max_speed * rules.reaction
+    count = _link_rows(crowd, positions, walls, limits, rules) if rules.link_length < np.inf else 0
     notice = rules.spacing + min(reach, 3.0 * rules.spacing)
     for i in range(len(stops)):
         for axis in range(2):
@@ -179,28 +225,36 @@ def _push(crowd: Crowd, i: int, x: float, y: float) -> None:
 
 
 @inline_kernel
-def _relative_rate(crowd: Crowd, i: int, j: int) -> tuple[float, float, float]:
-    """wᵢ − wⱼ, and the reduced mass of the pair."""
+def _relative_rate(crowd: Crowd, i: int, j: int, share: float) -> tuple[float, float, float]:
+    """wᵢ + κ wⱼ, and the reduced mass of the pair."""
     if j < 0:
         return crowd.rates[i, 0], crowd.rates[i, 1], crowd.masses[i]
-    reduced = crowd.masses[i] * crowd.masses[j] / (crowd.masses[i] + crowd.masses[j])
-    return crowd.rates[i, 0] - crowd.rates[j, 0], crowd.rates[i, 1] - crowd.rates[j, 1], reduced
+    reduced = crowd.masses[i] * crowd.masses[j] / (share * share * crowd.masses[i] + crowd.masses[j])
+    return crowd.rates[i, 0] + share * crowd.rates[j, 0], crowd.rates[i, 1] + share * crowd.rates[j, 1], reduced
 
 
 @direct
 @kernel
 def settle(
-    crowd: Crowd, positions: Array, goals: Array, discs: ObstacleIndex, limits: Limits, rules: CrowdRules
+    crowd: Crowd,
+    positions: Array,
+    goals: Array,
+    discs: ObstacleIndex,
+    walls: Terrain | None,
+    limits: Limits,
+    rules: CrowdRules,
 ) -> None:
     """Turn `preferred` into `rates`."""
-    count = _gather_rows(crowd, positions, goals, discs, limits, rules)
-    for i in range(len(positions)):
+    count = _gather_rows(crowd, positions, goals, discs, walls, limits, rules)
+    for i in range(len(goals)):
         _push(crowd, i, 0.0, 0.0)
     for r in range(count):  # robots that are about to meet step aside, which also breaks symmetric stand-offs
         row = crowd.rows[r]
         i, j, nx, ny = row["i"], row["j"], row["nx"], row["ny"]
-        if j >= 0 and nx * (positions[i, 0] - positions[j, 0]) + ny * (positions[i, 1] - positions[j, 1]) > 0.0:
-            wx, wy, mass = _relative_rate(crowd, i, j)
+        if j < 0 or row["share"] > 0.0:
+            continue
+        if nx * (positions[i, 0] - positions[j, 0]) + ny * (positions[i, 1] - positions[j, 1]) > 0.0:
+            wx, wy, mass = _relative_rate(crowd, i, j, -1.0)
             closing = min(row["bound"], 0.0) - nx * wx - ny * wy
             if closing > 0.0:
                 aside = (
@@ -213,14 +267,14 @@ def settle(
         for r in range(count):
             row = crowd.rows[r]
             i, j, nx, ny = row["i"], row["j"], row["nx"], row["ny"]
-            wx, wy, mass = _relative_rate(crowd, i, j)
+            wx, wy, mass = _relative_rate(crowd, i, j, row["share"])
             impulse = max(mass * (row["bound"] - nx * wx - ny * wy), -row["dual"])
             if impulse != 0.0:
                 row["dual"] += impulse
                 largest = max(largest, abs(impulse) / mass)
                 _push(crowd, i, nx * impulse, ny * impulse)
                 if j >= 0:
-                    _push(crowd, j, -nx * impulse, -ny * impulse)
+                    _push(crowd, j, row["share"] * nx * impulse, row["share"] * ny * impulse)
         if largest < 1e-4 * limits.max_speed:
             break
 

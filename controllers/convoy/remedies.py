@@ -74,7 +74,7 @@ class Shuffle(Remedy):
     routed, _lost = False, False
 
     def applies(self) -> bool:
-        self._plan = None if self._stall.taut else self._stall.shuffle()
+        self._plan = self._stall.shuffle()
         return self._plan is not None
 
     def targets(self, stage: int) -> Array | None:

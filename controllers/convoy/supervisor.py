@@ -7,7 +7,8 @@ import numpy as np
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.connectivity import ConnectivityGauge
-from conn_envs.world.graph import links_of
+from conn_envs.world.forest import spanning_links
+from conn_envs.world.graph import links_of, with_base
 from conn_envs.world.stop_points import safe_radius
 from controllers.convoy.goal_tree import GoalTree
 from controllers.convoy.remedies import HELPERS, REMEDIES, Remedy, Stall
@@ -18,13 +19,14 @@ from controllers.routing.routes import most_central
 _LIGHTEST = 0.05  # mass of a parked robot, against 1 for the one with farthest to go
 _SLACK_LINK = 0.9  # share of the radio range at which a link starts to tow
 _SHUFFLE_RANGE = 60.0  # the longest way to go for a shuffle, over the distance that robots keep
+_GRAZING = 0.5  # share of the radio range from which a sight link's weight shows that an obstacle holds it
 _SNAG_PATIENCE = 3.0  # patiences for which the last robot may stand, as it does in a queue
 
 
 class Supervisor:
     def __init__(self, scenario: Scenario, guide: Guide, patience: float, split_for_goals: bool) -> None:
         self._scenario, self._guide, self._patience = scenario, guide, patience
-        self.goals, self._gauge = GoalTree(scenario), ConnectivityGauge(scenario.num_robots)
+        self.goals, self._gauge = GoalTree(scenario), ConnectivityGauge.of(scenario)
         self._rng, radius = np.random.default_rng(0), safe_radius(scenario.limits)
         self.goals_linked = self.goals.longest_link <= scenario.comm_radius
         # Links must stretch past the longest that the goals need, or a tree of wrong links could never give way.
@@ -32,7 +34,7 @@ class Supervisor:
         self.link_length = min(max(_SLACK_LINK * radius, needed), radius)
         apart = not self._gauge.connected(scenario.starts.copy(), scenario.comm_radius)
         away = np.linalg.norm(scenario.goals - scenario.starts, axis=1).max() > scenario.goal_tolerance
-        self.may_release = bool(split_for_goals and apart and away and not self.goals_linked)
+        self.may_release = bool(split_for_goals and apart and away and not self.goals_linked and scenario.base is None)
         self.has_stalled = self.released = False
         """`released`: links have been given up for the goals' sake."""
         self.remedies_tried = 0
@@ -80,7 +82,14 @@ class Supervisor:
         return stalled
 
     def _taut(self, stops: Array) -> bool:
-        return not self.released and not self._gauge.connected(stops, 0.97 * self.link_length)
+        if self.released:
+            return False
+        nodes, length = with_base(self._scenario.base, stops), 0.97 * self.link_length
+        links, weights = spanning_links(nodes, length, self._gauge.walls, self._guide.roadmap.keep)
+        grazing = weights > np.maximum(
+            1.001 * np.linalg.norm(nodes[links[:, 0]] - nodes[links[:, 1]], axis=1), _GRAZING * length
+        )
+        return len(links) < len(nodes) - 1 or bool(grazing.any())
 
     def _snagged(self, time: float, stops: Array) -> bool:
         """Whether a link holds the last robot fast. In a large team, the progress of the rest hides that for long."""
@@ -107,7 +116,9 @@ class Supervisor:
                 self._travel(time, stops)
         elif time - self._last_together > 0.3 * self._patience and self._may_gather and not self.released:
             self._begin(time, gathering=True)
-            self._head_for(stops, np.tile(stops[most_central(stops)], (len(stops), 1)))
+            self._head_for(
+                stops, np.tile(stops[most_central(stops)] if scenario.base is None else scenario.base, (len(stops), 1))
+            )
         elif self._remedy:
             if stalled or self._remedy.stage_done(guide.remaining, time - self._began):
                 self._run_stage(time, stops, self._remedy, self._stage + 1)

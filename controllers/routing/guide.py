@@ -13,6 +13,8 @@ from conn_envs.harness.ending import named
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.sight import clearances_along
 from conn_envs.world.stop_points import stopping_time
+from conn_envs.world.terrain import walls_of
+from controllers.routing.link_tree import LinkRoute
 from controllers.routing.roadmap import Roadmap
 from controllers.routing.routes import TeamRoute
 from controllers.routing.waypoints import Waypoints, advance_lookaheads
@@ -27,12 +29,24 @@ class RouteParameters(Options):
     """Short cuts pass obstacles at this many times min_distance."""
 
 
+def roadmap_for(scenario: Scenario, parameters: RouteParameters) -> Roadmap:
+    n = scenario.num_robots
+    comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
+    return Roadmap(scenario, comfort, parameters.squeeze_cost * n)
+
+
 class Guide:
-    def __init__(self, scenario: Scenario, dt: float, parameters: RouteParameters | None = None) -> None:
+    def __init__(
+        self,
+        scenario: Scenario,
+        dt: float,
+        parameters: RouteParameters | None = None,
+        roadmap: Roadmap | None = None,
+        backbone: dict[int, int] | None = None,
+    ) -> None:
         parameters, n = parameters or RouteParameters(), scenario.num_robots
-        self._scenario = scenario
-        comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
-        self.roadmap = Roadmap(scenario, comfort, parameters.squeeze_cost * n)
+        self._scenario, self._backbone, self._walls = scenario, backbone, walls_of(scenario)
+        self.roadmap = roadmap or roadmap_for(scenario, parameters)
         self._berth = parameters.berth * self.roadmap.keep
         self._near = max(0.5 * scenario.max_speed * stopping_time(scenario.limits, dt), 2.0 * self.roadmap.keep)
         self.lookaheads, self.remaining, self._lost = np.empty((n, 2)), np.empty(n), np.zeros(n, bool)
@@ -58,7 +72,9 @@ class Guide:
     def head_for(self, origins: Array, targets: Array) -> None:
         """Plan a new team route from `origins` to `targets`."""
         self.targets, self._straight = targets, False
-        self._route = TeamRoute(self.roadmap, origins, targets, self._scenario.comm_radius)
+        task = (self.roadmap, origins, targets, self._scenario.comm_radius)
+        follows_links = self._walls and not self._backbone
+        self._route = LinkRoute(*task, self._walls) if follows_links else TeamRoute(*task, self._backbone)
         self.waypoints = Waypoints.of([self._route.path(robot, origin) for robot, origin in enumerate(origins)])
 
     def step_to(self, targets: Array) -> None:

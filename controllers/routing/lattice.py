@@ -7,6 +7,7 @@ from scipy.spatial import KDTree
 
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.graph import with_base
 from conn_envs.world.passages import SPARE
 from conn_envs.world.sight import clearances_along
 from conn_envs.world.stop_points import safe_distance
@@ -29,7 +30,9 @@ def cut_segments(starts: Array, ends: Array, spacing: float) -> tuple[Array, Arr
 def _region(scenario: Scenario) -> Array:
     """The part of the workspace that matters: everything in it, with room to go round."""
     centres, radii = scenario.obstacles[:, :2], scenario.obstacles[:, 2:]
-    points = np.concatenate([scenario.starts, scenario.goals, centres - radii, centres + radii])
+    points = np.concatenate(
+        [with_base(scenario.base, scenario.starts), scenario.goals, centres - radii, centres + radii]
+    )
     pad = max(scenario.comm_radius, 10.0 * safe_distance(scenario.limits))
     box = np.column_stack([points.min(axis=0) - pad, points.max(axis=0) + pad])
     return box.clip(scenario.bounds[:, :1], scenario.bounds[:, 1:])

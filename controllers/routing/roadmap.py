@@ -1,6 +1,7 @@
 """A graph of the free space, whose costs are travel time and a price on low clearance."""
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
@@ -46,9 +47,18 @@ class Roadmap:
                     return int(node)
         return -1
 
+    def search(self, sources: ArrayLike, limit: float = np.inf) -> tuple[Array, Array]:
+        """Each node's cost to the nearest of `sources`, and the next node on that way; negative where there is none."""
+        return dijkstra(self._graph, indices=sources, min_only=True, return_predecessors=True, limit=limit)[:2]
+
     def tree_toward(self, sources: list[int]) -> Array:
-        """For each node, the next on its cheapest way to any of `sources`; negative where there is none."""
-        return dijkstra(self._graph, indices=sources, min_only=True, return_predecessors=True)[1]
+        return self.search(sources)[1]
+
+    def way(self, first: int, last: int) -> list[int]:
+        """The cheapest between two nodes that are likely to be near each other."""
+        guess = 8.0 * (float(np.linalg.norm(self.nodes[first] - self.nodes[last])) + self.spacing)
+        costs, tree = self.search([last], guess)
+        return descend(tree if costs[first] < np.inf else self.tree_toward([last]), first)
 
 
 def descend(tree: Array, node: int) -> list[int]:

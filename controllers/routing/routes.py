@@ -19,24 +19,34 @@ class TeamRoute:
     """Robots join the route where it is nearest and leave it nearest their goals.
 
     Passing every obstacle on the same side is what keeps links from snagging. Robots that walls keep apart
-    for good get one route for each part of free space.
+    for good get one route for each part of free space. A `backbone`, which gives the next node toward its root, takes
+    the route's place.
     """
 
-    def __init__(self, roadmap: Roadmap, positions: Array, goals: Array, direct_within: float) -> None:
+    def __init__(
+        self,
+        roadmap: Roadmap,
+        positions: Array,
+        goals: Array,
+        direct_within: float,
+        backbone: dict[int, int] | None = None,
+    ) -> None:
         self._roadmap, self._goals, self._direct_within = roadmap, goals, direct_within
-        entries = np.array([roadmap.attach(point) for point in positions])
+        self._entries = entries = np.array([roadmap.attach(point) for point in positions])
         self._exits = np.array([roadmap.attach(point) for point in goals])
         labels = np.append(roadmap.part, -1)  # so that node −1 is in no part
         parts = np.where(labels[entries] == labels[self._exits], labels[entries], -1)
         self.cut_off = [i for i in np.flatnonzero(parts < 0).tolist() if not self._direct(i, positions[i], np.inf)]
         """Robots that cannot reach their goals."""
-        self._nodes: list[int] = []
-        for part in np.unique(parts[parts >= 0]):
+        self._nodes: list[int] = list(backbone or ())
+        for part in () if backbone else np.unique(parts[parts >= 0]):
             team = np.flatnonzero(parts == part)
             last = self._exits[team[most_central(goals[team])]]
             self._nodes += descend(roadmap.tree_toward([last]), entries[team[most_central(positions[team])]])
         self._place = {node: index for index, node in enumerate(self._nodes)}
         self._tree = roadmap.tree_toward(self._nodes) if self._nodes else np.full(len(labels), -1)
+        if backbone:
+            self._tree[self._nodes] = list(backbone.values())
 
     def _direct(self, robot: int, position: Array, reach: float) -> bool:
         goal, roadmap = self._goals[robot], self._roadmap
@@ -45,11 +55,14 @@ class TeamRoute:
 
     def path(self, robot: int, position: Array) -> Array:
         """Closely spaced waypoints from `position` to the robot's goal."""
-        nodes = [] if self._direct(robot, position, self._direct_within) else self._nodes_between(robot, position)
-        corners = np.concatenate([[position], self._roadmap.nodes[nodes], [self._goals[robot]]])
+        corners = self._corners_from(robot, position)
         length = np.linalg.norm(np.diff(corners, axis=0), axis=1).sum()
         spacing = max(min(self._roadmap.keep, self._roadmap.spacing), length / _MOST_WAYPOINTS)
         return np.concatenate([cut_segments(corners[:-1], corners[1:], spacing)[0], corners[-1:]])
+
+    def _corners_from(self, robot: int, position: Array) -> Array:
+        nodes = [] if self._direct(robot, position, self._direct_within) else self._nodes_between(robot, position)
+        return np.concatenate([[position], self._roadmap.nodes[nodes], [self._goals[robot]]])
 
     def _nodes_between(self, robot: int, position: Array) -> list[int]:
         entry, exit_ = self._roadmap.attach(position), int(self._exits[robot])

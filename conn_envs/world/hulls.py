@@ -1,0 +1,81 @@
+"""The ground that a link may sweep while both robots brake: the convex hull of their positions and stop points."""
+
+from conn_envs._jit import inline_kernel, subroutine
+from conn_envs._types import Array
+from conn_envs.world.geometry import nearest_on_segment, norm
+from conn_envs.world.stop_points import separation
+from conn_envs.world.terrain import Stretch, Terrain, next_stretch
+
+Hull = tuple[float, float, float, float, float, float, float, float]  # x and y of pᵢ, pⱼ, sᵢ and sⱼ
+
+
+@inline_kernel
+def hull_of(positions: Array, stops: Array, i: int, j: int) -> Hull:
+    """The same for both ends, to the last bit."""
+    a, b = min(i, j), max(i, j)
+    p, s = positions, stops
+    return p[a, 0], p[a, 1], p[b, 0], p[b, 1], s[a, 0], s[a, 1], s[b, 0], s[b, 1]
+
+
+@inline_kernel
+def _axis(hull: Hull) -> tuple[float, float, float, float, float]:
+    """The ends and the radius of a capsule that holds the hull."""
+    px, py, qx, qy, sx, sy, tx, ty = hull
+    radius = 0.5 * max(norm(sx - px, sy - py), norm(tx - qx, ty - qy))
+    return 0.5 * (px + sx), 0.5 * (py + sy), 0.5 * (qx + tx), 0.5 * (qy + ty), radius
+
+
+@subroutine
+def hull_separation(hull: Hull, x: float, y: float) -> tuple[float, float, float]:
+    """The unit normal from (x, y) to the hull's nearest point, and how far along it the whole hull lies.
+
+    If the hull holds (x, y), the normal points to the link itself, and the distance is negative.
+    """
+    xs, ys = (hull[0] - x, hull[2] - x, hull[4] - x, hull[6] - x), (hull[1] - y, hull[3] - y, hull[5] - y, hull[7] - y)
+    nx, ny = xs[0], ys[0]
+    for a in range(4):
+        for b in range(a):
+            near_x, near_y = nearest_on_segment(xs[a], ys[a], xs[b], ys[b])
+            if near_x * near_x + near_y * near_y < nx * nx + ny * ny:
+                nx, ny = near_x, near_y
+    length = norm(nx, ny)
+    if min(nx * xs[0] + ny * ys[0], nx * xs[1] + ny * ys[1], nx * xs[2] + ny * ys[2], nx * xs[3] + ny * ys[3]) > 0.0:
+        nx, ny = nx / length, ny / length
+    else:
+        nx, ny, _ = separation(xs[0], ys[0], xs[1], ys[1], 1.0)
+    return (
+        nx,
+        ny,
+        min(nx * xs[0] + ny * ys[0], nx * xs[1] + ny * ys[1], nx * xs[2] + ny * ys[2], nx * xs[3] + ny * ys[3]),
+    )
+
+
+@subroutine
+def discs_near_hull(terrain: Terrain, hull: Hull, reach: float, share: float) -> Stretch:
+    """As `next_stretch`: all discs that come within `reach` of the hull, and a few more."""
+    ax, ay, bx, by, radius = _axis(hull)
+    near, end = next_stretch(terrain, ax, ay, bx, by, reach + radius, share)
+    count = 0
+    for k in range(len(near)):
+        x, y = nearest_on_segment(ax - near[k, 0], ay - near[k, 1], bx - near[k, 0], by - near[k, 1])
+        if x * x + y * y < (reach + radius + near[k, 2]) ** 2:
+            near[count, 0], near[count, 1], near[count, 2] = near[k, 0], near[k, 1], near[k, 2]
+            count += 1
+    return Stretch(near[:count], end)
+
+
+@subroutine
+def hull_clearance(terrain: Terrain, hull: Hull, most: float) -> float:
+    """From the hull to the nearest surface, or `most` if that is less."""
+    share, (ax, ay, bx, by, _) = 0.0, _axis(hull)
+    while share <= 1.0:
+        near, share = discs_near_hull(terrain, hull, max(most, 0.0), share)
+        for k in range(len(near)):
+            ox, oy = near[k, 0], near[k, 1]
+            # Most discs lie beside the link, and the normal to its axis already shows them to be far enough.
+            x, y = nearest_on_segment(ax - ox, ay - oy, bx - ox, by - oy)
+            lowest = min(x * hull[0] + y * hull[1], x * hull[2] + y * hull[3])
+            lowest = min(lowest, x * hull[4] + y * hull[5], x * hull[6] + y * hull[7]) - x * ox - y * oy
+            if lowest <= (most + near[k, 2]) * norm(x, y):
+                most = min(most, hull_separation(hull, ox, oy)[2] - near[k, 2])
+    return most
