@@ -16,9 +16,10 @@ from conn_envs._options import plain
 from conn_envs._types import Array, PathLike
 from conn_envs.harness.metrics import Metrics
 from conn_envs.scenario.checks import positive_number
+from conn_envs.scenario.file import version_needed
 from conn_envs.scenario.scenario import Scenario
 
-FORMAT, FORMAT_VERSION = "episode", 1
+FORMAT, FORMAT_VERSION = "episode", 2
 _ARRAYS = (
     "positions",
     "velocities",
@@ -69,7 +70,8 @@ class Episode:
         values = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
         arrays = {name: array for name in _ARRAYS if (array := values.pop(name)) is not None}
         values |= {"scenario": self.scenario.to_dict(), "metrics": self.metrics.to_dict()}
-        header = json.dumps(make_header(FORMAT, FORMAT_VERSION) | {"episode": plain(values)}).encode()
+        version = version_needed(values["scenario"])  # the formats differ only in the scenario that they hold
+        header = json.dumps(make_header(FORMAT, version) | {"episode": plain(values)}).encode()
         with replacing(path) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, header=np.frombuffer(header, np.uint8), **arrays)
 

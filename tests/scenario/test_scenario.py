@@ -69,13 +69,14 @@ def test_files_and_arguments_get_the_same_one_line_errors(tmp_path, change, mess
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (b'{"version": 2, "future": 1}', "version: 2 is newer"),
+        (b'{"version": 3, "future": 1}', "version: 3 is newer"),
         (b'{\r\n"starts": [],\r\n"goals" []}', "line 3"),
         (b'{"starts": [], "Starts": []}', "twice"),
         (b'{"starts": []}', "goals: is missing"),
         (b"[1]", "JSON object"),
         (b"", "empty"),
-        (b"\x89PNG\r\n", "not UTF-8"),
+        (b"\x89\xfe\r\n", "not UTF-8"),
+        (b"\x89PNG\r\n", "a map, not a scenario"),
         (b"[" * 100_000, "nested"),
         (b" " * (33 * 2**20), "larger than the limit"),
     ],
