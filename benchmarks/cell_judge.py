@@ -115,17 +115,24 @@ def _always_connected(blocked, teams, radius, sight):
     return True
 
 
-def judge_on_cells(episode, cells: Cells, sight: bool = False) -> Verdict:
-    """At several instants of each step. With `sight`, a link also needs a segment that touches no blocked cell."""
+def judge_on_cells(episode, cells: Cells, sight: bool | None = None) -> Verdict:
+    """At several instants of each step. With `sight`, by default the scenario's, a link must touch no blocked cell.
+
+    The team must be connected to the scenario's base, and a relay is home anywhere.
+    """
     rules, positions = episode.scenario, episode.positions
+    sight = rules.links == "sight" if sight is None else sight
     t = np.linspace(0.0, episode.dt, INSTANTS_A_STEP, endpoint=False)[:, None, None]
     path = positions[:-1, None] + episode.velocities[:-1, None] * t + episode.accelerations[:, None] * t**2 / 2
     teams = cells.local(np.concatenate([*path, positions[-1:]]))
+    nodes = teams
+    if rules.base is not None:
+        nodes = np.concatenate([teams, np.tile(cells.local(np.asarray(rules.base)), (len(teams), 1, 1))], axis=1)
     blocked = np.array(cells.blocked, bool, order="C")
-    away = (np.linalg.norm(positions - rules.goals, axis=2) > rules.goal_tolerance).any(axis=1)
+    away = ((np.linalg.norm(positions - rules.goals, axis=2) > rules.goal_tolerance) & ~rules.relays).any(axis=1)
     return Verdict(
         home=not away[-1],
         safe=_always_safe(blocked, teams, rules.min_distance / cells.size),
-        connected=_always_connected(blocked, teams, rules.comm_radius / cells.size, sight),
+        connected=_always_connected(blocked, nodes, rules.comm_radius / cells.size, sight),
         makespan=float(episode.dt * (np.flatnonzero(away).max(initial=-1) + 1)),
     )

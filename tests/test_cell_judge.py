@@ -9,10 +9,11 @@ from cell_judge import Cells, judge_on_cells, read_cells
 PILLAR = Cells(np.pad([[True]], 4))  # the square from (4, 4) to (5, 5), in a room of 9 × 9
 
 
-def judge(starts, ends, goals=None, sight=False):
+def judge(starts, ends, goals=None, sight=None, links="range", base=None, relays=False):
     """One step at a steady speed."""
     positions = np.array([starts, ends], float)
     rules = SimpleNamespace(goals=goals or ends, goal_tolerance=0.1, min_distance=0.3, comm_radius=5.0)
+    vars(rules).update(links=links, base=base, relays=np.array(relays))
     motion = {"velocities": np.diff(positions, axis=0)[[0, 0]], "accelerations": 0 * positions[:1]}
     return judge_on_cells(SimpleNamespace(scenario=rules, dt=1.0, positions=positions, **motion), PILLAR, sight)
 
@@ -44,6 +45,17 @@ def test_a_team_must_be_home_and_linked():
 )
 def test_sight_is_lost_where_a_link_touches_a_cell(pair, seen):
     assert judge(pair, pair).connected and judge(pair, pair, sight=True).connected == seen
+    assert judge(pair, pair, links="sight").connected == seen
+    assert judge(pair[:1], pair[:1], links="sight", base=pair[1]).connected == seen
+
+
+def test_a_base_must_be_in_range_is_no_obstacle_and_a_relay_is_home_anywhere():
+    assert judge([[1, 1]], [[5.9, 1]], base=[1, 1]).passed
+    assert not judge([[1, 1]], [[6.1, 1]], base=[1, 1]).connected
+    team, goals = [[1, 1], [2, 1]], [[1, 1], [7, 7]]
+    assert (
+        judge(team, team, goals, relays=[False, True]).home and not judge(team, team, goals, relays=[True, False]).home
+    )
 
 
 def test_it_reads_both_formats_with_the_first_row_at_the_top(tmp_path):

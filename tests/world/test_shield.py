@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import gymnasium as gym
 import numpy as np
 import pytest
@@ -171,3 +173,20 @@ def test_a_robot_that_cannot_stop_short_of_something_is_flagged(obstacles, secon
     scenario = Scenario([[0, 0], second], np.zeros((2, 2)), obstacles)
     state = TeamState(0.0, scenario.starts, np.array([[15.0, 0], [-15, 0]]))
     assert Shield(scenario, 0.1, links=False)(state, np.zeros((2, 2))).breached[0]
+
+
+@pytest.mark.parametrize(
+    ("starts", "rules", "split"),
+    [
+        ([[0, 0], [20, 0]], {}, False),
+        ([[0, 0], [20, 0]], {"links": "sight"}, True),
+        ([[0, 0]], {"links": "sight", "base": [20, 0]}, True),
+        ([[0, 0]], {"base": [20, 0]}, False),
+        ([[0, 0]], {"base": [0, -30]}, True),
+    ],
+)
+def test_the_judge_sees_a_link_cut_between_two_samples_and_a_base_left_behind(starts, rules, split):
+    scenario = Scenario(starts, starts, [[10, 7, 1]], **rules)
+    velocities = np.tile([0.0, 20.0], (2, len(starts), 1))
+    motion = {"positions": scenario.starts + velocities * [[[0]], [[1]]], "accelerations": 0 * velocities[:1]}
+    assert (judge(SimpleNamespace(scenario=scenario, dt=1.0, velocities=velocities, **motion))[1] > 0) == split
