@@ -24,13 +24,10 @@ _DISPLACED_BY = {
 
 def merged_options(present: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """A new scenario, layout or map takes the place of the others. Reward weights that are not named stay."""
-    merged = dict(present)
-    for name, displaced in _DISPLACED_BY.items():
-        if changes.get(name) is not None:
-            merged = {key: value for key, value in merged.items() if key not in displaced}
-    if "relay" in (changes.get("layout"), present.get("layout")) and present.get("map") and not changes.get("scenario"):
-        if changes.get("layout") in (None, "relay"):  # it is the one layout that goes with a map
-            merged = {"layout": "relay", "map": present["map"]} | merged
+    displaced = {key for name, keys in _DISPLACED_BY.items() if changes.get(name) is not None for key in keys}
+    if changes.get("scenario") is None and (changes.get("layout") or present.get("layout")) == "relay":
+        displaced -= {"layout"} if changes.get("map") is not None else {"map", "cell_size"}  # these go together
+    merged = {key: value for key, value in present.items() if key not in displaced}
     merged |= changes
     if isinstance(weights := changes.get("reward_weights"), Mapping):
         merged["reward_weights"] = {**dict(present.get("reward_weights", {})), **weights}

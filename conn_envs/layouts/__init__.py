@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
@@ -90,10 +91,10 @@ class Generator:
             cause = "map" if self.map else f"{self.who} is impossible with these options"
             raise ValueError(f"{cause}: {error}") from None
         starts, goals, obstacles, bounds = (array * scale for array in draft[:4])
+        given: Any = goals
         if draft.relays is not None:
-            goals = [None if is_relay else goal for is_relay, goal in zip(draft.relays, goals, strict=True)]
+            given = [None if is_relay else goal for is_relay, goal in zip(draft.relays, goals, strict=True)]
         base = None if draft.base is None else draft.base * scale
         grid = _scaled(draft.map, scale) if draft.map and scale != 1.0 else draft.map
-        return Scenario(
-            starts, goals, obstacles, bounds, map=grid, base=base, **({"time_limit": draft.time_limit} | rules)
-        )  # type: ignore[arg-type]
+        keys: dict[str, Any] = {"time_limit": draft.time_limit} | rules
+        return Scenario(starts, given, obstacles, bounds, map=grid, base=base, **keys)

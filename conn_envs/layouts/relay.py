@@ -5,7 +5,6 @@ import math
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order, dijkstra
 
-from conn_envs._types import Array
 from conn_envs.layouts.on_map import group_on, grow_team, largest_part, no_room
 from conn_envs.layouts.parts import FIELD, NO_OBSTACLES, Draft, Request, obstacle_field, square_bounds, time_allowed
 from conn_envs.scenario.maps.grid import GridMap
@@ -16,10 +15,11 @@ from conn_envs.world.terrain import open_terrain
 SITES = 3
 
 
-def _draft(starts: Array, sites: Array, *rest: object, **named: object) -> Draft:
-    goals, relays = starts.copy(), np.arange(len(starts)) >= len(sites)
-    goals[~relays] = sites[: len(starts)]
-    return Draft(starts, goals, *rest, relays=relays, **named)  # type: ignore[arg-type]
+def _with_relays(draft: Draft) -> Draft:
+    """The goals of `draft` are the sites, which go to its first robots."""
+    goals, relays = draft.starts.copy(), np.arange(len(draft.starts)) >= len(draft.goals)
+    goals[~relays] = draft.goals[: len(goals)]
+    return draft._replace(goals=goals, relays=relays)
 
 
 def _in_the_open(rng: np.random.Generator, request: Request) -> Draft:
@@ -36,7 +36,7 @@ def _in_the_open(rng: np.random.Generator, request: Request) -> Draft:
     if spacing < 1.1 * request.keep or (team := grow_team(spots, n + 1, spacing, terrain, request)) is None:
         raise ValueError(f"found no room for {n} connected robots round the base")
     starts = rng.permutation(team[1:])
-    return _draft(starts, sites, obstacles, square_bounds(starts, sites), time_allowed(90.0, request), base=base)
+    return Draft(starts, sites, obstacles, square_bounds(starts, sites), time_allowed(90.0, request), base=base)
 
 
 def _on_a_map(grid: GridMap, rng: np.random.Generator, request: Request) -> Draft:
@@ -56,9 +56,9 @@ def _on_a_map(grid: GridMap, rng: np.random.Generator, request: Request) -> Draf
     if (starts := group_on(rng, request, terrain, passages, nearest)) is None:
         raise no_room(request, passages, inside)
     time_limit = time_for_route(2.0 * farthest, request.max_speed, request.num_robots)
-    return _draft(starts, sites, NO_OBSTACLES, grid.bounds, time_limit, grid, base=passages.nodes[home])
+    return Draft(starts, sites, NO_OBSTACLES, grid.bounds, time_limit, grid, base=passages.nodes[home])
 
 
 def relay(rng: np.random.Generator, request: Request) -> Draft:
     """Three robots must reach distant sites, while the rest keep them linked to a base."""
-    return _on_a_map(request.map, rng, request) if request.map else _in_the_open(rng, request)
+    return _with_relays(_on_a_map(request.map, rng, request) if request.map else _in_the_open(rng, request))

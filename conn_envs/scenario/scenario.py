@@ -65,8 +65,8 @@ class Scenario:
     """(2,) a fixed node of the graph, to which the team must be connected."""
 
     if TYPE_CHECKING:
-        relays: Array  # (N,) bool
-        _own_discs: int  # how many of `obstacles`, from the first, are not the map's
+        relays: Array = NotImplemented  # (N,) bool
+        _own_discs: int = 0  # how many of `obstacles`, from the first, are not the map's
 
     def __init__(
         self,

@@ -1,6 +1,7 @@
 """A scenario's obstacles as kernels take them when a plain list of discs is not enough.
 
-Kernels that may get None in its place are compiled once for each case, so that only those who use maps or sight links pay for them.
+Kernels that may get None in its place are compiled once for each case, so that only those who use maps or sight links
+pay for them.
 """
 
 import functools

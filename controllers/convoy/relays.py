@@ -4,6 +4,7 @@ The sites are joined one at a time, nearest first, by the cheapest way from the 
 stands as far out as the last one reaches. All the way between them is then in reach too, so the chain can be laid.
 """
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -45,7 +46,7 @@ def _branches(roadmap: Roadmap, root: int, sites: dict[int, int]) -> tuple[list[
         costs, toward = roadmap.search(list(backbone))
         robot = min(waiting, key=lambda robot: costs[waiting[robot]])
         nodes = descend(toward, waiting.pop(robot))
-        backbone |= dict(zip(nodes[:-1], nodes[1:], strict=True))
+        backbone |= dict(itertools.pairwise(nodes))
         while (parent := backbone[nodes[-1]]) >= 0:
             nodes.append(parent)
         branches.append(_Branch(robot, nodes[::-1]))

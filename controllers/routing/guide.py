@@ -30,7 +30,8 @@ class RouteParameters(Options):
 
 
 def roadmap_for(scenario: Scenario, parameters: RouteParameters) -> Roadmap:
-    n = scenario.num_robots
+    # Relays fly in file. Their number must not change the route either, or the number that it needs would change too.
+    n = max(int((~scenario.relays).sum()), 1)
     comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
     return Roadmap(scenario, comfort, parameters.squeeze_cost * n)
 
@@ -73,8 +74,8 @@ class Guide:
         """Plan a new team route from `origins` to `targets`."""
         self.targets, self._straight = targets, False
         task = (self.roadmap, origins, targets, self._scenario.comm_radius)
-        follows_links = self._walls and not self._backbone
-        self._route = LinkRoute(*task, self._walls) if follows_links else TeamRoute(*task, self._backbone)
+        walls, backbone = self._walls, self._backbone
+        self._route = LinkRoute(*task, walls) if walls and not backbone else TeamRoute(*task, backbone)
         self.waypoints = Waypoints.of([self._route.path(robot, origin) for robot, origin in enumerate(origins)])
 
     def step_to(self, targets: Array) -> None:

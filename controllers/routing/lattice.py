@@ -7,7 +7,6 @@ from scipy.spatial import KDTree
 
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.graph import with_base
 from conn_envs.world.passages import SPARE
 from conn_envs.world.sight import clearances_along
 from conn_envs.world.stop_points import safe_distance
@@ -30,10 +29,11 @@ def cut_segments(starts: Array, ends: Array, spacing: float) -> tuple[Array, Arr
 def _region(scenario: Scenario) -> Array:
     """The part of the workspace that matters: everything in it, with room to go round."""
     centres, radii = scenario.obstacles[:, :2], scenario.obstacles[:, 2:]
-    points = np.concatenate(
-        [with_base(scenario.base, scenario.starts), scenario.goals, centres - radii, centres + radii]
-    )
-    pad = max(scenario.comm_radius, 10.0 * safe_distance(scenario.limits))
+    pad, starts = max(scenario.comm_radius, 10.0 * safe_distance(scenario.limits)), scenario.starts
+    if scenario.base is not None:  # a team of any size round its base gets the same lattice, and so the same plan
+        round_base = scenario.base + np.array([[-pad], [pad]])
+        starts = np.concatenate([round_base, starts[abs(starts - scenario.base).max(axis=1) > 1.9 * pad]])
+    points = np.concatenate([starts, scenario.goals[~scenario.relays], centres - radii, centres + radii])
     box = np.column_stack([points.min(axis=0) - pad, points.max(axis=0) + pad])
     return box.clip(scenario.bounds[:, :1], scenario.bounds[:, 1:])
 

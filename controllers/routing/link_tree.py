@@ -21,7 +21,7 @@ _NARROW, _UNLINKED = 6.0, 100.0  # factors on the cost of a link that just touch
 
 
 def link_tree(points: Array, root: int, radius: float, walls: Terrain | None, keep: float) -> tuple[Array, Array]:
-    """Each point's cost from the root and its parent, by short links that a robot can fly along wherever there are any."""
+    """Each point's cost from the root, and its parent. Short links that a robot can fly along are cheapest."""
     links, bridges = links_of(points, radius, walls), np.sort(spanning_links(points)[0], axis=1)
     pairs, first = np.unique(np.concatenate([links, bridges]), axis=0, return_index=True)
     ends = points[pairs[:, 0]], points[pairs[:, 1]]
@@ -59,7 +59,8 @@ class LinkRoute(TeamRoute):
         costs, parents = link_tree(points, root, radius, walls, roadmap.keep)
         for child in costs.argsort()[1:].tolist():
             parent = parents[child]
-            straight = in_sight(*points[child], *points[parent], roadmap.terrain, roadmap.keep)
+            (ax, ay), (bx, by) = points[child], points[parent]
+            straight = in_sight(ax, ay, bx, by, roadmap.terrain, roadmap.keep)
             round_about = [] if straight else roadmap.way(nodes[child], nodes[parent])
             ways[child] = np.concatenate([points[child : child + 1], roadmap.nodes[round_about], ways[parent]])
         return ways

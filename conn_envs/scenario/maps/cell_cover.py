@@ -120,7 +120,7 @@ def _cover_singly(blocked: Array, bare: Array, excess: float) -> list[Array]:
 
 def cover_cells(blocked: Array, excess: float) -> Array:
     """Rows x, y, radius. What lies outside `blocked` counts as blocked, but is not covered."""
-    bare, room = blocked.copy(), np.empty((min(np.count_nonzero(blocked), MAX_MAP_DISCS), 3))
+    bare, room = blocked.copy(), np.empty((min(int(np.count_nonzero(blocked)), MAX_MAP_DISCS), 3))
     count = _cover_blocks(blocked, excess, bare, room)
     _check_count(count)
     covers = [room[:count], *(_cover_singly(blocked, bare, excess) if bare.any() else ())]
