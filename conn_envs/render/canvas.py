@@ -2,7 +2,7 @@
 
 import contextlib
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -16,6 +16,7 @@ _FONT_SIZE = 14
 _FARTHEST = 30_000  # pixels; pygame's time grows with a shape's size, on screen or not
 
 Point = Sequence[float] | Array
+Rectangle = tuple[float, float, float, float]  # left, top, width, height
 
 
 class Canvas:
@@ -34,8 +35,20 @@ class Canvas:
     def _width(self, width: float) -> int:
         return max(round(width * self._zoom), 1)
 
-    def clip_to(self, box: tuple[float, float, float, float] | None) -> None:
-        self.surface.set_clip(box and pygame.Rect([round(self._zoom * value) for value in box]))
+    def _rectangle(self, box: Rectangle) -> pygame.Rect:
+        return pygame.Rect([round(self._zoom * value) for value in box])
+
+    def clip_to(self, box: Rectangle | None) -> None:
+        self.surface.set_clip(box and self._rectangle(box))
+
+    def stencil(self, box: Rectangle, mask_of: Callable[[tuple[int, int]], Array], colour: Colour) -> None:
+        """Paint through a mask that fills `box`. `mask_of` takes its size in pixels, and gives (height, width) bool."""
+        area = self._rectangle(box)
+        if area.width and area.height:
+            image = pygame.image.frombuffer(mask_of(area.size).tobytes(), area.size, "P")
+            image.set_palette([PAPER, colour])
+            image.set_colorkey(0)
+            self.surface.blit(image, area)
 
     def line(self, points: Sequence[Point] | Array, colour: Colour, width: float, closed: bool = False) -> None:
         if len(points) > 1:
@@ -48,7 +61,10 @@ class Canvas:
             pygame.draw.line(self.surface, colour, start, end, thickness)
 
     def disc(self, centre: Point, radius: float, colour: Colour, outline: float = 0.0) -> None:
-        width, pixels = self._width(outline) if outline else 0, min(radius * self._zoom, _FARTHEST)
+        if (excess := radius - 0.7 * _FARTHEST / self._zoom) > 0.0:  # a smaller disc, with the same edge in view
+            away = np.subtract(centre, DESIGN_WIDTH / 2.0)
+            centre, radius = centre - away * excess / max(math.hypot(*away), excess), radius - excess
+        width, pixels = self._width(outline) if outline else 0, radius * self._zoom
         pygame.draw.aacircle(self.surface, colour, self._pixels(centre)[0], max(pixels, 1.0), width)
 
     def polygon(self, points: Sequence[Point] | Array, colour: Colour) -> None:
@@ -62,9 +78,12 @@ class Canvas:
         self._font = pygame.font.Font(font_file(), round(_FONT_SIZE * self._zoom))
         return self._font.render(text, True, colour)
 
-    def text(self, text: str, at: Point, anchor: str = "midleft", colour: Colour = INK) -> None:
+    def text(self, text: str, at: Point, anchor: str = "midleft", colour: Colour = INK, backed: bool = False) -> None:
         image = self._lettering(text, colour)
-        self.surface.blit(image, image.get_rect(**{anchor: self._pixels(at)[0]}))
+        area = image.get_rect(**{anchor: self._pixels(at)[0]})
+        if backed:
+            self.surface.fill(PAPER, area.inflate(self._width(4.0), 0))
+        self.surface.blit(image, area)
 
     def picture(self) -> Array:
         """(height, width, 3) uint8."""

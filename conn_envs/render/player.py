@@ -5,6 +5,7 @@ import time
 import numpy as np
 
 from conn_envs.harness.episode import Episode
+from conn_envs.render.framing import action_box
 from conn_envs.render.replay import moment_of
 from conn_envs.render.top_view import TopView
 from conn_envs.render.window import Window, pygame, require_display
@@ -17,7 +18,7 @@ class Player:
     def __init__(self, episode: Episode, speed: float = 1.0) -> None:
         self._episode, self._last = episode, len(episode.accelerations)
         self.position, self.speed, self.paused, self.finished = 0.0, speed, False, False
-        self._view = TopView(episode.scenario)
+        self._view = TopView(episode.scenario, box=action_box([episode]))
 
     @property
     def step(self) -> int:

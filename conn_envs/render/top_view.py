@@ -1,23 +1,29 @@
-"""The view from above, with a fixed camera on the whole workspace, over a plot of λ₂."""
+"""The view from above, with a fixed camera, over a plot of λ₂."""
 
+import functools
 import math
 
 import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.envs.moment import Moment
+from conn_envs.harness.ending import off_goal
 from conn_envs.render import style
 from conn_envs.render.canvas import DESIGN_WIDTH, Canvas
+from conn_envs.render.framing import sides_of, widened, workspace_box
+from conn_envs.render.network import Network
+from conn_envs.render.walls import loose_obstacles, wall_mask
 from conn_envs.scenario.limits import EPSILON
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.forest import spanning_links
-from conn_envs.world.graph import links_of
 
 _PAD, _HEADER, _PLOT, _PLOT_LEFT = 12.0, 32.0, 112.0, 52.0
+_INNER = DESIGN_WIDTH - 2.0 * _PAD
 _MOST_TRAIL_POINTS = 300
 _SMALLEST_ROBOT = 4.0
 _STAR_ANGLES = np.pi * np.arange(10) / 5
 _STAR = np.column_stack([np.sin(_STAR_ANGLES), -np.cos(_STAR_ANGLES)]) * np.tile([1.0, 0.42], 5)[:, None]
+_DIAMOND = np.array([(0.0, -1.0), (1.0, 0.0), (0.0, 1.0), (-1.0, 0.0)])
+_TRIANGLE = np.array([(0.0, -1.0), (0.87, 0.5), (-0.87, 0.5)])
 
 
 def _round_below(value: float) -> float:
@@ -31,53 +37,75 @@ def _thinned(series: Array) -> Array:
     return np.append(np.arange(0, len(series) - 1, len(series) // _MOST_TRAIL_POINTS + 1), len(series) - 1)
 
 
-class TopView:
-    """Draws one scenario, keeping the part that never moves."""
+def height_for(box: Array) -> float:
+    """Of a picture of `box`. It is rounded, so that frames keep their size when a workspace varies a little."""
+    across, up = sides_of(box)
+    return float(np.clip(48.0 * math.ceil(_INNER * up / across / 48.0), 144.0, _INNER))
 
-    def __init__(self, scenario: Scenario, width: int = DESIGN_WIDTH) -> None:
-        self.scenario = scenario
-        sides, inner = scenario.bounds[:, 1] - scenario.bounds[:, 0], DESIGN_WIDTH - 2.0 * _PAD
-        # Rounded, so that frames keep their size when a layout's workspace varies a little.
-        height = float(np.clip(48.0 * math.ceil(inner * sides[1] / sides[0] / 48.0), 144.0, inner))
-        self._zoom = min(inner / sides[0], height / sides[1])
-        self._centre = np.array([DESIGN_WIDTH / 2.0, _HEADER + height / 2.0])
-        self._plot_top = _HEADER + height + _PAD
-        left, top = self._centre - self._zoom * sides / 2.0
-        self._box = (left, top, *(self._zoom * sides))
+
+class TopView:
+    """Draws one scenario, keeping the part that never moves.
+
+    It shows at least `box`, in a field that is `height` high. By default that is the workspace, and on a map the field
+    is square: generated buildings differ in shape, and an environment's frames must not.
+    """
+
+    def __init__(
+        self, scenario: Scenario, width: int = DESIGN_WIDTH, box: Array | None = None, height: float | None = None
+    ) -> None:
+        self.scenario, self._network, workspace = scenario, Network(scenario), workspace_box(scenario)
+        if box is None:
+            box, height = workspace, height or (_INNER if scenario.map else None)
+        field = np.array([_INNER, height or height_for(box)])
+        self._zoom = float((field / sides_of(box)).min())
+        self.shown = widened(box, field / self._zoom, workspace)
+        """The part of the world that is in the picture."""
+        self._centre = np.array([DESIGN_WIDTH / 2.0, _HEADER + field[1] / 2.0])
+        self._plot_top = _HEADER + field[1] + _PAD
+        size = self._zoom * sides_of(self.shown)
+        self._box = (*(self._centre - size / 2.0), *size)
         self._robot_radius = max(
             self._zoom * scenario.min_distance / 2.0, _SMALLEST_ROBOT * min((30 / scenario.num_robots) ** 0.3, 1.0)
         )
         self._canvas = Canvas(width, self._plot_top + _PLOT)
-        self._draw_map()
+        self._draw_obstacles()
+        self._draw_marks()
         self._background = self._canvas.surface.copy()
 
-    def _place(self, points: Array) -> Array:
-        return self._centre + (points - self.scenario.bounds.mean(axis=1)) * (self._zoom, -self._zoom)
+    def place(self, points: Array) -> Array:
+        """From metres to the canvas's coordinates."""
+        return self._centre + (points - self.shown.mean(axis=1)) * (self._zoom, -self._zoom)
 
-    def _draw_map(self) -> None:
+    def _draw_obstacles(self) -> None:
+        canvas, scenario, discs = self._canvas, self.scenario, loose_obstacles(self.scenario)
+        beyond = np.linalg.norm(discs[:, :2] - discs[:, :2].clip(*self.shown.T), axis=1) - discs[:, 2]
+        discs, margin = discs[beyond < scenario.min_distance], self._zoom * scenario.min_distance
+
+        def draw_discs(extra: float, colour: style.Colour) -> None:
+            for centre, radius in zip(self.place(discs[:, :2]), self._zoom * discs[:, 2], strict=True):
+                canvas.disc(centre, radius + extra, colour)
+
+        canvas.clip_to(self._box)
+        draw_discs(margin, style.MARGIN_EDGE)
+        draw_discs(max(margin - 0.8, 0.0), style.MARGIN)
+        if scenario.map:
+            canvas.stencil(self._box, functools.partial(wall_mask, scenario.map, self.shown), style.WALL)
+        draw_discs(0.0, style.OBSTACLE)
+        canvas.clip_to(None)
+
+    def _draw_marks(self) -> None:
         canvas, scenario = self._canvas, self.scenario
         left, top, width, height = self._box
-        canvas.clip_to(self._box)
-        centres, radii = self._place(scenario.obstacles[:, :2]), self._zoom * scenario.obstacles[:, 2]
-        margin = self._zoom * scenario.min_distance
-        for extra, colour in (
-            (margin, style.MARGIN_EDGE),
-            (max(margin - 0.8, 0.0), style.MARGIN),
-            (0.0, style.OBSTACLE),
-        ):
-            for centre, radius in zip(centres, radii, strict=True):
-                canvas.disc(centre, radius + extra, colour)
-        canvas.clip_to(None)
         right, bottom = left + width, top + height
         canvas.line([(left, top), (right, top), (right, bottom), (left, bottom)], style.FAINT, 1.0, closed=True)
-        for robot, goal in enumerate(self._place(scenario.goals)):
-            canvas.polygon(
-                goal + min(1.9 * self._robot_radius, self._robot_radius + 5.0) * _STAR,
-                style.paler(style.robot_colour(robot), 0.2),
-            )
         metres = _round_below(100.0 / self._zoom)
         canvas.line([(left + 12.0, bottom - 14.0), (left + 12.0 + metres * self._zoom, bottom - 14.0)], style.INK, 2.0)
-        canvas.text(f"{metres:g} m", (left + 18.0 + metres * self._zoom, bottom - 14.0))
+        canvas.text(f"{metres:g} m", (left + 18.0 + metres * self._zoom, bottom - 14.0), backed=bool(scenario.map))
+        for robot in np.flatnonzero(~scenario.relays):
+            canvas.polygon(
+                self.place(scenario.goals[robot]) + min(1.9 * self._robot_radius, self._robot_radius + 5.0) * _STAR,
+                style.paler(style.robot_colour(robot), 0.2),
+            )
 
     @staticmethod
     def share_of_time_axis(x: float) -> float:
@@ -92,36 +120,49 @@ class TopView:
 
     def _draw_team(self, moment: Moment) -> None:
         canvas, radius = self._canvas, self._robot_radius
-        trails = self._place(moment.positions[_thinned(moment.positions)])
+        trails = self.place(moment.positions[_thinned(moment.positions)])
         now = trails[-1]
         canvas.clip_to(self._box)
         for robot in range(len(now)):
             canvas.line(trails[:, robot], style.paler(style.robot_colour(robot), 0.55), 1.2)
-        links = links_of(moment.positions[-1], self.scenario.comm_radius)
-        canvas.segments(now[links], style.paler(style.LINK, min(0.45 + len(links) / 1000, 0.75)), 0.5)
-        canvas.segments(now[spanning_links(moment.positions[-1], self.scenario.comm_radius)[0]], style.LINK, 1.0)
-        for robot, plan in enumerate(() if moment.plans is None else self._place(moment.plans)):
+        positions = moment.positions[-1]
+        nodes, links = self.place(self._network.nodes(positions)), self._network.links(positions)
+        canvas.segments(nodes[links], style.paler(style.LINK, min(0.45 + len(links) / 1000, 0.75)), 0.5)
+        canvas.segments(nodes[self._network.tree(positions)], style.LINK, 1.0)
+        for robot, plan in enumerate(() if moment.plans is None else self.place(moment.plans)):
             for point in plan[1:]:
                 canvas.disc(point, 1.3, style.robot_colour(robot))
         canvas.clip_to(None)
         began = moment.collided.copy()
         began[1:] &= ~moment.collided[:-1]
         steps, robots = np.nonzero(began)
-        for spot in self._place(moment.positions[steps + 1, robots][-2_000:]):
+        for spot in self.place(moment.positions[steps + 1, robots][-2_000:]):
             canvas.segments(spot + 4.0 * np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]]), style.ALARM, 1.8)
+        if self.scenario.base is not None:
+            canvas.polygon(nodes[-1] + (radius + 9.0) * _TRIANGLE, style.PAPER)
+            canvas.polygon(nodes[-1] + (radius + 7.0) * _TRIANGLE, style.INK)
         for robot, centre in enumerate(now):
-            canvas.disc(centre, radius + 0.9, style.PAPER)
-            canvas.disc(centre, radius, style.robot_colour(robot))
+            self._draw_robot(robot, centre)
             if len(moment.collided) and moment.collided[-1, robot]:
                 canvas.disc(centre, radius + 4.0, style.ALARM, outline=2.0)
 
+    def _draw_robot(self, robot: int, centre: Array) -> None:
+        canvas, radius, colour = self._canvas, self._robot_radius, style.robot_colour(robot)
+        if self.scenario.relays[robot]:
+            for size, layer in ((1.4 * radius + 1.3, style.PAPER), (1.4 * radius, colour), (0.6 * radius, style.PAPER)):
+                canvas.polygon(centre + size * _DIAMOND, layer)
+        else:
+            canvas.disc(centre, radius + 0.9, style.PAPER)
+            canvas.disc(centre, radius, colour)
+
     def _draw_header(self, moment: Moment) -> None:
         scenario, y = self.scenario, _HEADER / 2.0 + 1.0
-        arrived = (np.linalg.norm(moment.positions[-1] - scenario.goals, axis=1) <= scenario.goal_tolerance).sum()
+        with_goals = np.count_nonzero(~scenario.relays)
+        arrived = with_goals - np.count_nonzero(off_goal(scenario, moment.positions[-1]))
         collided, connected = moment.collided.any(axis=0).sum(), moment.connected[-1]
         self._canvas.text("".join(filter(str.isprintable, moment.title))[:24], (_PAD, y))
         self._canvas.text(f"t = {(len(moment.positions) - 1) * moment.dt:.1f} s", (240.0, y))
-        self._canvas.text(f"at goal {arrived}/{scenario.num_robots}", (350.0, y))
+        self._canvas.text(f"at goal {arrived}/{with_goals}", (350.0, y))
         self._canvas.text(f"collided {collided}", (496.0, y), colour=style.ALARM if collided else style.INK)
         status, colour = ("connected", style.INK) if connected else ("disconnected", style.ALARM)
         self._canvas.text(status, (DESIGN_WIDTH - _PAD, y), "midright", colour)

@@ -11,6 +11,7 @@ from conn_envs._files import replacing
 from conn_envs._options import brief, plain, plain_whole
 from conn_envs._types import Array, PathLike
 from conn_envs.harness.episode import Episode
+from conn_envs.render.framing import action_boxes
 from conn_envs.render.replay import moment_of
 from conn_envs.scenario.checks import positive_number
 
@@ -28,16 +29,17 @@ def video_format(path: PathLike) -> str:
 
 
 def _frames(episodes: Sequence[Episode], times: Sequence[float], width: int) -> Iterator[Array]:
-    from conn_envs.render.top_view import TopView
+    from conn_envs.render.top_view import TopView, height_for
 
-    views = [TopView(episode.scenario, width) for episode in episodes]
+    boxes = action_boxes(episodes)
+    height = max(map(height_for, boxes))
+    views = [TopView(episode.scenario, width, box, height) for episode, box in zip(episodes, boxes, strict=True)]
     for time in times:
         panels = [
             view.draw(moment_of(episode, round(time / episode.dt)))
             for view, episode in zip(views, episodes, strict=True)
         ]
-        tallest = max(map(len, panels))
-        yield np.hstack([np.pad(p, ((0, tallest - len(p)), (0, 0), (0, 0)), constant_values=255) for p in panels])
+        yield np.hstack(panels)
 
 
 def _write_gif(path: Path, frames: Iterator[Array], samples: Iterator[Array], count: int) -> None:
@@ -70,7 +72,7 @@ def save_video(
     """Write an episode, or several side by side, as a .gif or .mp4; a .png shows the end with the trails.
 
     `speed` is episode seconds for each second of video; by default it is real time, or faster where the video
-    would be longer than 12 s. `width` is in pixels for each episode.
+    would be longer than 12 s. `width` is in pixels for each episode. The camera is fixed on the paths, goals and base.
     """
     shown, suffix = [episodes] if isinstance(episodes, Episode) else list(episodes), video_format(path)
     if not shown or not all(isinstance(episode, Episode) for episode in shown):
