@@ -16,8 +16,8 @@ class CrazyflieEnv(TeamEnv):
     """The task of `NavigationEnv`, flown by rigid Crazyflie 2.x drones at a height of 1 m.
 
     Actions, observations, rewards, info and endings are the same. An inner loop turns the planar acceleration
-    into rotor speeds. Obstacles are cylinders, and any contact is a collision too. The default layout is `lab`,
-    and `conn_envs.crazyflie.simulation.CrazyflieOptions` adds `backend` and `view` to the arguments.
+    into rotor speeds. Obstacles and walls are solid, and any contact is a collision too. The default layout is
+    `lab`, and `conn_envs.crazyflie.simulation.CrazyflieOptions` adds `backend` and `view` to the arguments.
     """
 
     simulation_type = CrazyflieSimulation

@@ -7,8 +7,9 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.crazyflie import model
-from conn_envs.crazyflie.bullet import Connection, MissingDependencyError, add_cylinders, load_pybullet, silenced
+from conn_envs.crazyflie.bullet import Connection, MissingDependencyError, load_pybullet, silenced
 from conn_envs.crazyflie.plant import BulletPlant
+from conn_envs.crazyflie.solids import Solids
 
 _INSTALL = 'pip install "setuptools<81" git+https://github.com/utiasDSL/gym-pybullet-drones'
 
@@ -54,7 +55,7 @@ class AviaryPlant(BulletPlant):
                 ctrl_freq=1.0 / self.physics_dt,
             )
         self._connection, self.bodies = Connection(self._aviary.CLIENT), self._aviary.DRONE_IDS.tolist()
-        add_cylinders(self._obstacles, self.client)
+        self._solids = Solids(self._obstacles, self.client)
         self._write_states()
 
     def resume(self) -> None:
@@ -66,5 +67,6 @@ class AviaryPlant(BulletPlant):
             bullet = load_pybullet()
             for body, (x, y), centre in zip(self.bodies, model.MASS * wind, self.states[:, :3], strict=True):
                 bullet.applyExternalForce(body, -1, (x, y, 0.0), centre, bullet.WORLD_FRAME, self.client)
+        self._solids.surround(self.states[:, :2])
         observations = self._aviary.step(rpm)[0]
         self.states[:] = np.delete(observations[:, :16], np.s_[7:10], axis=1)  # less its Euler angles

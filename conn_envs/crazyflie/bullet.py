@@ -12,7 +12,6 @@ from types import ModuleType
 
 import gymnasium
 
-from conn_envs._types import Array
 from conn_envs.crazyflie.inner_loop import ALTITUDE
 
 OBSTACLE_HEIGHT = 1.6 * ALTITUDE
@@ -112,14 +111,3 @@ class Connection:
     def __init__(self, client: int | None = None, *, window: bool = False) -> None:
         self.id = _connect(window) if client is None else client
         self.close = weakref.finalize(self, _disconnect, self.id, os.getpid())
-
-
-def add_cylinders(obstacles: Array, client: int) -> None:
-    bullet = load_pybullet()
-    for x, y, radius in obstacles.tolist():
-        shape = bullet.createCollisionShape(
-            bullet.GEOM_CYLINDER, radius=radius, height=OBSTACLE_HEIGHT, physicsClientId=client
-        )
-        bullet.createMultiBody(
-            0.0, shape, -1, (x, y, OBSTACLE_HEIGHT / 2.0), useMaximalCoordinates=True, physicsClientId=client
-        )

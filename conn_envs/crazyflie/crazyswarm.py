@@ -61,6 +61,8 @@ def _concerns(flight: Trajectory, coefficients: Array, tolerance: float) -> Iter
         yield f"the episode ends with {named(np.flatnonzero(short))} short of the goal, and so does the flight"
     if apart := np.count_nonzero(~episode.connected[1:]):
         yield f"the team is disconnected for {apart * episode.dt:g} s of {len(episode.accelerations) * episode.dt:g} s"
+    if scenario.links == "sight" and episode.connected.all() and not flight.stays_connected():
+        yield "as exported, the team loses sight contact that it had at every step: try a smaller tolerance"
     if flight.error > tolerance:
         yield f"to start and end at rest, the flight strays {flight.error:.3g} m, more than the tolerance {tolerance:g}"
     if flight.pieces > MAX_PIECES:

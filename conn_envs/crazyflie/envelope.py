@@ -18,7 +18,7 @@ def why_unflyable(max_speed: float, max_accel: float, min_distance: float) -> st
 
 def check_flyable(max_speed: float, max_accel: float, min_distance: float) -> None:
     if reason := why_unflyable(max_speed, max_accel, min_distance):
-        hint = "the lab layout fits, and so does a field layout with scale=0.1"
+        hint = "the lab layout and the default rules of maps fit, and so does a field layout with scale=0.1"
         raise ValueError(f"a Crazyflie cannot fly this scenario: {reason}; {hint}")
 
 

@@ -6,8 +6,9 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.crazyflie import model
-from conn_envs.crazyflie.bullet import Connection, add_cylinders, load_pybullet
+from conn_envs.crazyflie.bullet import Connection, load_pybullet
 from conn_envs.crazyflie.inner_loop import ALTITUDE
+from conn_envs.crazyflie.solids import Solids
 
 
 class BulletPlant:
@@ -25,7 +26,7 @@ class BulletPlant:
         load_pybullet()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_connection": None, "bodies": []}
+        return self.__dict__ | {"_connection": None, "bodies": [], "_solids": None}
 
     @property
     def client(self) -> int:
@@ -47,7 +48,7 @@ class BulletPlant:
         )
         ground = bullet.createCollisionShape(bullet.GEOM_PLANE, physicsClientId=client)
         bullet.createMultiBody(0.0, ground, useMaximalCoordinates=True, physicsClientId=client)
-        add_cylinders(self._obstacles, client)
+        self._solids = Solids(self._obstacles, client)
         hull = bullet.createCollisionShape(
             bullet.GEOM_CYLINDER, radius=model.RADIUS, height=model.HEIGHT, physicsClientId=client
         )
@@ -87,6 +88,7 @@ class BulletPlant:
         ):
             bullet.applyExternalForce(body, -1, force, centre, frame, client)
             bullet.applyExternalTorque(body, -1, torque, frame, client)
+        self._solids.surround(self.states[:, :2])
         bullet.stepSimulation(client)
         values: list[float] = []
         for body in self.bodies:

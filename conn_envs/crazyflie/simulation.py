@@ -24,6 +24,7 @@ from conn_envs.envs.simulation import Simulation
 from conn_envs.scenario.scenario import Scenario
 
 _LEAST_PHYSICS_HZ = 240
+_ROOM_SCALE = 0.1
 
 
 class CrazyflieOptions(TaskOptions):
@@ -36,6 +37,12 @@ class CrazyflieOptions(TaskOptions):
     """Our own model, or that package's CtrlAviary."""
     view: Literal["top", "camera"] = "top"
     """The pygame top view, or a 3D camera; in human mode the camera is PyBullet's window."""
+
+    @property
+    def layout_scale(self) -> float:
+        """Without a map `relay` is a field, too fast to fly, so it shrinks to a room unless the user set a scale."""
+        in_the_open = self.layout == "relay" and self.map is None
+        return _ROOM_SCALE if in_the_open and "scale" not in self.model_fields_set else self.scale
 
 
 class CrazyflieSimulation(Simulation):

@@ -21,6 +21,7 @@ from conn_envs.crazyflie.model import RADIUS
 from conn_envs.envs.advance import empty_motion_work
 from conn_envs.harness.ending import named
 from conn_envs.harness.episode import Episode
+from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.obstacle_index import index_obstacles
 
 DEGREE = 7
@@ -64,11 +65,20 @@ class Trajectory:
         scaled[0] += self.episode.positions[0] - origin
         return scaled
 
+    @property
+    def track(self) -> Array:
+        """(samples, N, 2) positions in the episode's world."""
+        return along_pieces(self.offsets) + self.episode.positions[0]
+
+    def stays_connected(self) -> bool:
+        scenario = self.episode.scenario
+        gauge = ConnectivityGauge.of(scenario)
+        return all(gauge.connected(positions, scenario.comm_radius) for positions in self.track)
+
     @cached_property
     def hazards(self) -> list[str]:
         """The ways in which this flight, as fitted, is unsafe."""
-        scenario, hazards = self.episode.scenario, []
-        track = along_pieces(self.offsets) + self.episode.positions[0]
+        scenario, track, hazards = self.episode.scenario, self.track, []
         allowed, close = max(scenario.min_distance - 2.0 * _SLACK, 2.0 * RADIUS), np.zeros(scenario.num_robots)
         work = empty_motion_work(scenario.num_robots, 0)
         least = sweep_track(track, index_obstacles(scenario.obstacles), work, allowed, math.inf, close)

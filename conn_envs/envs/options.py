@@ -152,6 +152,10 @@ class TaskOptions(Options):
         return self.default_layout if self.layout is None else self.layout
 
     @property
+    def layout_scale(self) -> float:
+        return self.scale
+
+    @property
     def overrides(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*PAPER_RULES, "links") if getattr(self, name) is not None}
 

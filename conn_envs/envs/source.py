@@ -71,13 +71,14 @@ class ScenarioSource:
             self._sample = None if size else self._draw_custom(self._custom, probe_generator())
             self.num_robots = size or self.sample().num_robots
         else:
-            self._generator = Generator(str(options.chosen_layout), options.scale, grid)
+            self._generator = Generator(str(options.chosen_layout), options.layout_scale, grid)
             self._overrides = self._changes_to(self._generator.rules({}))
             self.num_robots = num_robots or options.num_robots or self._generator.layout.num_robots
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A source for the same team, with other values for some options."""
-        options = type(self.options)(**merged_options(dict(self.options), changes))
+        given = {name: value for name, value in self.options if name in self.options.model_fields_set}
+        options = type(self.options)(**merged_options(given, changes))
         return type(self)(options, self._adapt, self.num_robots)
 
     @property

@@ -1,7 +1,9 @@
-"""Colours and type."""
+"""Colours, symbols and type."""
 
 import importlib.util
 from pathlib import Path
+
+import numpy as np
 
 Colour = tuple[int, int, int]
 
@@ -21,6 +23,12 @@ _ROBOTS: tuple[Colour, ...] = (
     (25, 113, 194), (240, 140, 0), (47, 158, 68), (156, 54, 181), (12, 166, 180),
     (141, 94, 60), (230, 100, 170), (120, 150, 20), (66, 70, 190), (200, 170, 0),
 )  # fmt: skip
+
+# A goal, a relay and the base, with y down.
+_STAR_ANGLES = np.pi * np.arange(10) / 5
+STAR = np.column_stack([np.sin(_STAR_ANGLES), -np.cos(_STAR_ANGLES)]) * np.tile([1.0, 0.42], 5)[:, None]
+DIAMOND = np.array([(0.0, -1.0), (1.0, 0.0), (0.0, 1.0), (-1.0, 0.0)])
+TRIANGLE = np.array([(0.0, -1.0), (0.87, 0.5), (-0.87, 0.5)])
 
 
 def robot_colour(robot: int) -> Colour:

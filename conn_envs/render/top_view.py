@@ -20,10 +20,6 @@ _PAD, _HEADER, _PLOT, _PLOT_LEFT = 12.0, 32.0, 112.0, 52.0
 _INNER = DESIGN_WIDTH - 2.0 * _PAD
 _MOST_TRAIL_POINTS = 300
 _SMALLEST_ROBOT = 4.0
-_STAR_ANGLES = np.pi * np.arange(10) / 5
-_STAR = np.column_stack([np.sin(_STAR_ANGLES), -np.cos(_STAR_ANGLES)]) * np.tile([1.0, 0.42], 5)[:, None]
-_DIAMOND = np.array([(0.0, -1.0), (1.0, 0.0), (0.0, 1.0), (-1.0, 0.0)])
-_TRIANGLE = np.array([(0.0, -1.0), (0.87, 0.5), (-0.87, 0.5)])
 
 
 def _round_below(value: float) -> float:
@@ -103,7 +99,8 @@ class TopView:
         canvas.text(f"{metres:g} m", (left + 18.0 + metres * self._zoom, bottom - 14.0), backed=bool(scenario.map))
         for robot in np.flatnonzero(~scenario.relays):
             canvas.polygon(
-                self.place(scenario.goals[robot]) + min(1.9 * self._robot_radius, self._robot_radius + 5.0) * _STAR,
+                self.place(scenario.goals[robot])
+                + min(1.9 * self._robot_radius, self._robot_radius + 5.0) * style.STAR,
                 style.paler(style.robot_colour(robot), 0.2),
             )
 
@@ -139,8 +136,8 @@ class TopView:
         for spot in self.place(moment.positions[steps + 1, robots][-2_000:]):
             canvas.segments(spot + 4.0 * np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]]), style.ALARM, 1.8)
         if self.scenario.base is not None:
-            canvas.polygon(nodes[-1] + (radius + 9.0) * _TRIANGLE, style.PAPER)
-            canvas.polygon(nodes[-1] + (radius + 7.0) * _TRIANGLE, style.INK)
+            canvas.polygon(nodes[-1] + (radius + 9.0) * style.TRIANGLE, style.PAPER)
+            canvas.polygon(nodes[-1] + (radius + 7.0) * style.TRIANGLE, style.INK)
         for robot, centre in enumerate(now):
             self._draw_robot(robot, centre)
             if len(moment.collided) and moment.collided[-1, robot]:
@@ -150,7 +147,7 @@ class TopView:
         canvas, radius, colour = self._canvas, self._robot_radius, style.robot_colour(robot)
         if self.scenario.relays[robot]:
             for size, layer in ((1.4 * radius + 1.3, style.PAPER), (1.4 * radius, colour), (0.6 * radius, style.PAPER)):
-                canvas.polygon(centre + size * _DIAMOND, layer)
+                canvas.polygon(centre + size * style.DIAMOND, layer)
         else:
             canvas.disc(centre, radius + 0.9, style.PAPER)
             canvas.disc(centre, radius, colour)
