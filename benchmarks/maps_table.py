@@ -28,14 +28,17 @@ LAYOUTS, TEAMS, FIRST_SEED = ("rooms", "maze", "warehouse"), (10, 30), 1000
 Case = tuple[str, int]  # a name, and the number of robots
 
 
-def cases_in(folder: Path) -> dict[Case, tuple[dict, Path | None]]:
-    """The options of each, and the file that the judge reads. A layout has none."""
-    files = sorted([*folder.rglob("*.map"), *folder.rglob("*.yaml")])
-    cases = {(file.stem, n): ({"map": file, "num_robots": n}, file) for file in files for n in TEAMS}
+def map_files(folder: Path) -> list[Path]:
+    return sorted([*folder.rglob("*.map"), *folder.rglob("*.yaml")])
+
+
+def cases_in(folder: Path, links: str = "range") -> dict[Case, tuple[dict, Path | None]]:
+    """The options of each, and the file that the judge reads. A layout has none. Fixed tasks must have `links`."""
+    cases = {(file.stem, n): ({"map": file, "num_robots": n}, file) for file in map_files(folder) for n in TEAMS}
     cases |= {(f"layout {name}", n): ({"layout": name, "num_robots": n}, None) for name in LAYOUTS for n in TEAMS}
     for file in sorted(folder.glob("tasks/*.json")):
         task = json.loads(file.read_text())
-        if task.get("links", "range") == "range":
+        if task.get("links", "range") == links:
             cases[file.name, len(task["starts"])] = ({"scenario": file}, file.parent / task["map"])
     return cases
 

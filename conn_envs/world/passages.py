@@ -52,7 +52,7 @@ def _slide(terrain: Terrain, x: float, y: float, disc: int, wanted: float) -> tu
 
 
 @kernel
-def _place_nodes(terrain: Terrain, least: float, numbers: Array, nodes: Array) -> int:
+def _place_nodes(terrain: Terrain, box: Array, least: float, numbers: Array, nodes: Array) -> int:
     """Fill `nodes` with rows x, y, clearance, and the lattice `numbers` with their indices or −1."""
     frame, count = terrain.field.frame[0], 0
     spacing = _STRIDE * frame["pitch"]
@@ -60,6 +60,8 @@ def _place_nodes(terrain: Terrain, least: float, numbers: Array, nodes: Array) -
         for column in range(numbers.shape[1]):
             node = terrain.field.nodes[_STRIDE * (row * frame["columns"] + column)]
             x, y, clearance = frame["x"] + column * spacing, frame["y"] + row * spacing, float(node["clearance"])
+            if not (box[0] < x < box[1] and box[2] < y < box[3]):  # beyond the thin ring of discs round the map
+                clearance = 0.0
             if max(least - _ROOM * spacing, 0.0) < clearance < least + _ROOM * spacing:
                 x, y, clearance = _slide(terrain, x, y, node["disc"], least + _ROOM * spacing)
             numbers[row, column] = count if clearance >= least else -1
@@ -104,7 +106,7 @@ def passages_of(site: Site) -> Passages:
     frame = terrain.field.frame[0]
     numbers = np.empty([-(-int(frame[side]) // _STRIDE) for side in ("rows", "columns")], np.int32)
     nodes = np.empty((numbers.size, 3))
-    nodes = nodes[: _place_nodes(terrain, least, numbers, nodes)]
+    nodes = nodes[: _place_nodes(terrain, np.array(site.box), least, numbers, nodes)]
     edges, clearances = np.empty((4 * len(nodes), 2), np.int32), np.empty(4 * len(nodes))
     count = _join_nodes(terrain, least, numbers, nodes, edges, clearances)
     graph = both_ways(edges[:count], np.ones(count), len(nodes))

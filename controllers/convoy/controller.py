@@ -24,7 +24,6 @@ from controllers.routing.roadmap import Roadmap
 from controllers.shortfall import crowded_goals
 
 _DRAWN_POINTS = 24
-_LINK_BERTH = 0.25  # over min_distance
 
 
 class ConvoyParameters(RouteParameters):
@@ -64,12 +63,7 @@ class Convoy(TeamController[ConvoyParameters]):
         spacing = parameters.spacing * keep
         cushion = 0.0 if scenario.map else 0.5 * (spacing + keep)  # buildings are full of gaps too tight for one
         self._rules = CrowdRules(
-            spacing,
-            cushion,
-            supervisor.link_length,
-            reaction,
-            parameters.sidestep,
-            scenario.margin + _LINK_BERTH * scenario.min_distance,
+            spacing, cushion, supervisor.link_length, reaction, parameters.sidestep, supervisor.link_berth
         )
         self._shield = UncheckedShield(scenario, dt)
         self._foreseen = self._guide.report or shortage or crowded_goals(self._scenario, keep)

@@ -23,7 +23,7 @@ class Stall(NamedTuple):
     stops: Array
     remaining: Array  # (N,) path length to go
     goals: GoalTree
-    taut: bool  # a link that the team needs is at its full length
+    taut: bool  # a link that the team needs is at its full length, or against an obstacle
     goals_in_sight: bool
     huddle: float  # how near its target each robot can expect to get when they share it, in m
     patience: float  # s, longer after each stall without progress

@@ -9,6 +9,7 @@ from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.forest import spanning_links
 from conn_envs.world.graph import links_of, with_base
+from conn_envs.world.sight import clearances_along
 from conn_envs.world.stop_points import safe_radius
 from controllers.convoy.goal_tree import GoalTree
 from controllers.convoy.remedies import HELPERS, REMEDIES, Remedy, Stall
@@ -19,7 +20,8 @@ from controllers.routing.routes import most_central
 _LIGHTEST = 0.05  # mass of a parked robot, against 1 for the one with farthest to go
 _SLACK_LINK = 0.9  # share of the radio range at which a link starts to tow
 _SHUFFLE_RANGE = 60.0  # the longest way to go for a shuffle, over the distance that robots keep
-_GRAZING = 0.5  # share of the radio range from which a sight link's weight shows that an obstacle holds it
+_LINK_BERTH = 0.25  # from obstacles, at which a sight link starts to tow; over min_distance
+_GRAZING = 0.2  # beyond that berth, within which an obstacle is taken to hold the link; likewise
 _SNAG_PATIENCE = 3.0  # patiences for which the last robot may stand, as it does in a queue
 
 
@@ -32,6 +34,7 @@ class Supervisor:
         # Links must stretch past the longest that the goals need, or a tree of wrong links could never give way.
         needed = 1.01 * self.goals.longest_link if self.goals_linked else 0.0
         self.link_length = min(max(_SLACK_LINK * radius, needed), radius)
+        self.link_berth = scenario.margin + _LINK_BERTH * scenario.min_distance
         apart = not self._gauge.connected(scenario.starts.copy(), scenario.comm_radius)
         away = np.linalg.norm(scenario.goals - scenario.starts, axis=1).max() > scenario.goal_tolerance
         self.may_release = bool(split_for_goals and apart and away and not self.goals_linked and scenario.base is None)
@@ -84,12 +87,12 @@ class Supervisor:
     def _taut(self, stops: Array) -> bool:
         if self.released:
             return False
-        nodes, length = with_base(self._scenario.base, stops), 0.97 * self.link_length
-        links, weights = spanning_links(nodes, length, self._gauge.walls, self._guide.roadmap.keep)
-        grazing = weights > np.maximum(
-            1.001 * np.linalg.norm(nodes[links[:, 0]] - nodes[links[:, 1]], axis=1), _GRAZING * length
-        )
-        return len(links) < len(nodes) - 1 or bool(grazing.any())
+        nodes, walls, keep = with_base(self._scenario.base, stops), self._gauge.walls, self._guide.roadmap.keep
+        links = spanning_links(nodes, 0.97 * self.link_length, walls, keep)[0]
+        if len(links) < len(nodes) - 1:
+            return True
+        grazing = self.link_berth + _GRAZING * self._scenario.min_distance
+        return bool(walls and (clearances_along(nodes[links[:, 0]], nodes[links[:, 1]], walls, keep) < grazing).any())
 
     def _snagged(self, time: float, stops: Array) -> bool:
         """Whether a link holds the last robot fast. In a large team, the progress of the rest hides that for long."""

@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 from scipy.spatial.distance import pdist
 
+from conn_envs import connectivity
 from conn_envs.layouts import LAYOUTS
-from conn_envs.world.connectivity import ConnectivityGauge
 from controllers.routing.guide import Guide
 
 from support import NAVIGATION, laplacian
@@ -36,10 +36,43 @@ def test_every_layout_has_a_route_and_the_stated_connectivity(layout, n):
     first, second = (draw(seed, layout=layout, num_robots=n) for seed in (0, 1))
     assert first == draw(0, layout=layout, num_robots=n) != second
     for scenario in (first, second):
-        gauge, radius = ConnectivityGauge(n), scenario.comm_radius
-        assert gauge.connected(scenario.starts.copy(), radius) == (layout not in ("recovery", "regroup"))
-        assert gauge.connected(scenario.goals.copy(), radius) == (layout != "regroup")
+        assert connectivity(scenario, scenario.starts).connected == (layout not in ("recovery", "regroup"))
+        assert connectivity(scenario, scenario.goals).connected == (layout not in ("regroup", "relay"))
         assert not Guide(scenario, 0.1).blocked
+
+
+@pytest.mark.parametrize("layout", sorted(set(LAYOUTS) - {"recovery", "regroup"}))
+@pytest.mark.parametrize("n", [3, 30])
+def test_teams_are_connected_by_sight(layout, n):
+    for seed in range(5):
+        scenario = draw(seed, layout=layout, num_robots=n, links="sight")
+        assert connectivity(scenario, scenario.starts).connected
+        assert connectivity(scenario, scenario.goals).connected == (layout != "relay")
+
+
+def test_wide_is_as_documented():
+    for seed in range(5):
+        scenario = draw(seed, layout="wide")
+        assert scenario.obstacles[:, 2].min() >= 20 and scenario.obstacles[:, 2].max() <= 35
+        assert (scenario.starts[:, 1].argsort() == scenario.goals[:, 1].argsort()).all()
+        assert np.ptp(scenario.starts[:, 1]) > 1.5 * scenario.comm_radius
+
+
+def test_relay_has_the_same_sites_for_any_team():
+    small, large = (draw(2, layout="relay", num_robots=n) for n in (4, 40))
+    assert (~small.relays).sum() == (~large.relays).sum() == 3
+    assert (small.goals[:3] == large.goals[:3]).all() and (small.base == large.base).all()
+    assert np.linalg.norm(small.goals[:3] - small.base, axis=1).min() > 2 * small.comm_radius
+
+
+def test_relay_and_a_map_go_together_through_changes():
+    grids = [draw(seed, layout="rooms").map for seed in range(2)]
+    env = gym.make(NAVIGATION, map=grids[0], num_robots=6)
+    for changes, grid, relays in (({"layout": "relay"}, 0, 3), ({"map": grids[1]}, 1, 3), ({"layout": "gap"}, None, 0)):
+        env.unwrapped.configure(**changes)
+        env.reset(seed=0)
+        scenario = env.unwrapped.scenario
+        assert scenario.map == (None if grid is None else grids[grid]) and scenario.relays.sum() == relays
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -1,0 +1,94 @@
+import gymnasium as gym
+import numpy as np
+import pytest
+from cell_judge import Cells, judge_on_cells
+
+import conn_envs
+from conn_envs import GridMap, Scenario
+
+from judge import judge
+from support import NAVIGATION, run
+
+
+def passes_on_cells(episode):
+    return judge_on_cells(episode, Cells(episode.scenario.map.blocked, episode.scenario.map.cell_size)).passed
+
+
+def assert_safe_and_linked(episode):
+    clearance, splits = judge(episode)
+    assert clearance >= 1 and splits == 0 and episode.connected.all()
+
+
+def relays_needed(seed, **options):
+    env, convoy = gym.make(NAVIGATION, layout="relay", **options), conn_envs.make_controller("convoy")
+    env.reset(seed=seed)
+    convoy.reset(env.unwrapped.scenario, 0.1)
+    return convoy.relays_needed
+
+
+@pytest.mark.parametrize("layout", ["rooms", "maze", "warehouse"])
+@pytest.mark.parametrize(("links", "n"), [("range", 25), ("sight", 7), ("sight", 25)])
+def test_buildings(layout, links, n):
+    assert passes_on_cells(run("convoy", 500, layout=layout, num_robots=n, links=links))
+
+
+@pytest.mark.parametrize("layout", ["clutter", "wide", "slalom"])
+def test_sight_among_discs(layout):
+    episode = run("convoy", 500, layout=layout, links="sight")
+    assert_safe_and_linked(episode)
+    assert episode.metrics.team_success
+
+
+def test_a_team_round_a_block_gathers_and_unrolls_round_another():
+    blocked = np.zeros((24, 60), bool)
+    blocked[6:18, 6:18] = blocked[6:18, 42:54] = True
+    horseshoe = np.array([[1, 1], [1, 3], [1, 5], [3, 5], [5, 5], [5, 3]], float)
+    scenario = Scenario(
+        horseshoe, (15, 6) - horseshoe[::-1], map=GridMap(blocked, 0.25), links="sight", comm_radius=2.6
+    )
+    assert passes_on_cells(run("convoy", scenario=scenario))
+
+
+def test_a_file_of_robots_turns_round_in_a_dead_end_lane():
+    blocked = np.ones((16, 40), bool)
+    blocked[1:15, 1:12] = blocked[7:10, 12:39] = False
+    lane = np.column_stack([np.linspace(5, 9, 5), np.full(5, 2.125)])
+    assert passes_on_cells(
+        run("convoy", scenario=Scenario(lane, lane[::-1], map=GridMap(blocked, 0.25), time_limit=200))
+    )
+
+
+@pytest.mark.parametrize("links", ["range", "sight"])
+@pytest.mark.parametrize("seed", [500, 501])
+def test_the_relays_that_it_asks_for_are_enough(links, seed):
+    needed = relays_needed(seed, links=links, num_robots=4)
+    assert needed == relays_needed(seed, links=links, num_robots=30) > 3
+    episode = run("convoy", seed, layout="relay", links=links, num_robots=3 + needed)
+    assert_safe_and_linked(episode)
+    assert episode.metrics.team_success and not episode.report
+
+
+def test_relays_on_a_map():
+    env = gym.make(NAVIGATION, layout="rooms")
+    env.reset(seed=500)
+    assert passes_on_cells(run("convoy", 500, layout="relay", map=env.unwrapped.scenario.map, links="sight"))
+
+
+def test_with_too_few_it_goes_as_far_as_it_can_and_says_how_many():
+    scenario = Scenario([[5, 0], [5, 5], [5, -5]], [[190, 0], None, None], base=[0, 0], time_limit=30)
+    episode = run("convoy", scenario=scenario)
+    assert_safe_and_linked(episode)
+    assert episode.positions[-1, :, 0].max() > 0.85 * 3 * scenario.comm_radius
+    assert "needs 6 robots, 5 of them relays" in episode.report
+
+
+def test_relays_join_two_sites_where_there_is_no_base():
+    starts = [[5 * k, 0] for k in range(6)]
+    episode = run("convoy", scenario=Scenario(starts, [[-70, 0], [70, 0], None, None, None, None], [[0, 20, 10]]))
+    assert_safe_and_linked(episode)
+    assert episode.metrics.team_success
+
+
+def test_a_team_out_of_reach_of_its_base_goes_back_to_it():
+    episode = run("convoy", scenario=Scenario([[100, 0], [105, 0]], [[60, 0], None], base=[0, 0]))
+    assert not episode.connected[0] and episode.metrics.team_success
