@@ -59,7 +59,10 @@ def judge(episode, sight: bool | None = None) -> tuple[float, int]:
 
 
 class Reckless:
-    """Full throttle: at random, away from the team, at a team mate, at an obstacle or at the edge."""
+    """Full throttle: at random, away from the team, at a team mate, at an obstacle or at the edge.
+
+    Where links need sight, robots also hide: they circle their nearest obstacles, each in its own sense.
+    """
 
     TACTICS = ("random", "jitter", "flee", "ram", "crash", "edge")
 
@@ -68,16 +71,19 @@ class Reckless:
 
     def reset(self, scenario, dt) -> None:
         self._scenario, self._until = scenario, 0.0
+        self._tactics = self.TACTICS + ("hide", "hide") * (scenario.links == "sight")
 
     def act(self, state) -> np.ndarray:
         rng, scenario, p = self._rng, self._scenario, state.positions
         if state.time >= self._until:
             self._until = state.time + rng.uniform(1.0, 12.0) * scenario.max_speed / scenario.max_accel
-            self._tactic = self._fixed or rng.choice(self.TACTICS)
+            self._tactic = self._fixed or rng.choice(self._tactics)
             self._victims, self._headings = rng.permutation(len(p)), rng.normal(size=p.shape)
-        if self._tactic == "crash" and len(scenario.obstacles):
+        if self._tactic in ("crash", "hide") and len(scenario.obstacles):
             offsets = scenario.obstacles[:, :2] - p[:, None]
             wish = offsets[np.arange(len(p)), np.linalg.norm(offsets, axis=2).argmin(axis=1)]
+            if self._tactic == "hide":
+                wish = wish + np.sign(self._headings[:, :1]) * wish[:, ::-1] * (-1, 1)
         elif self._tactic == "flee":
             wish = p - p.mean(axis=0)
         elif self._tactic == "ram":

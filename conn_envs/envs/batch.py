@@ -57,7 +57,7 @@ class Conditions(NamedTuple):
     effort: float
 
 
-NO_BASE = (1e150, 1e150)  # out of any range
+NO_BASE = (1e150, 1e150)  # beyond any number that a scenario takes
 INFO_KEYS = Outcome._fields[: Outcome._fields.index("reward")]
 _OUTCOME = np.dtype([(name, "f8") for name in Outcome._fields])
 _SIGNALS = np.dtype([(name, "f8") for name in (*INFO_KEYS, "reward", "goal_distance", "relay")])
@@ -117,9 +117,9 @@ class Nodes(NamedTuple):
 
 @inline_kernel
 def nodes_of(positions: Array, velocities: Array, base: Array, room: Array) -> Nodes:
-    """The robots or, if `room`, shaped (2, nodes, 2), has one more node, a copy there with the base last."""
+    """The robots or, if there is a base, a copy in `room`, shaped (2, N + 1, 2), with the base last."""
     n = len(positions)
-    if room.shape[1] == n:
+    if base[0] == NO_BASE[0]:
         return Nodes(positions, velocities)
     for axis in range(2):
         for i in range(n):

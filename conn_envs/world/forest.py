@@ -1,7 +1,8 @@
 """The links that hold a team together: a minimum spanning forest, by Prim's algorithm on a heap.
 
 A link weighs max(|pᵢ − pⱼ|, |sᵢ − sⱼ|), for positions p and stop points s. A sight link weighs more as their hull
-nears an obstacle, up to the radio range on touching it, so that the tree drops a link before it grazes a corner.
+nears an obstacle, so that the tree drops a link before it grazes a corner. A hull that clears obstacles by c, up to the
+margin, weighs as much as a length of R − c: the tree then never gives up a link that has its margin for one that has not.
 
 Of equal links, the one to the robot that is earlier in the queue wins. That choice shapes the shield's actions, so it
 belongs to the v0 environments.
@@ -20,7 +21,7 @@ from conn_envs.world.robot_index import index_robots
 from conn_envs.world.terrain import Terrain
 
 NOBODY = -1
-_CLEAR = 0.9  # of the distance that robots keep: a link with this clearance weighs no more than its length
+_CLEAR = 0.9  # of min_distance: a link with this clearance beyond the margin weighs no more than its length
 # A forest is an array of one such node for each robot.
 _NODE = np.dtype(
     [
@@ -74,28 +75,31 @@ def _drop_top(nodes: Array, heap: Array, size: int) -> None:
 
 @inline_kernel
 def grazing_weight(
-    positions: Array, stops: Array, i: int, j: int, link_radius: float, walls: Terrain | None, keep: float
+    positions: Array, stops: Array, i: int, j: int, radius: float, margin: float, walls: Terrain | None, keep: float
 ) -> float:
     """The square of what a link weighs for the obstacles beside it."""
     if walls is None:
         return 0.0
     if not walls.opaque:
         return 0.0
-    clear = _CLEAR * keep
-    return (link_radius * (1.0 - hull_clearance(walls, hull_of(positions, stops, i, j), clear) / clear)) ** 2
+    clear = _CLEAR * (keep - margin)
+    spare = hull_clearance(walls, hull_of(positions, stops, i, j), margin + clear) - margin
+    return (radius - margin - spare if spare < 0.0 else (radius - margin) * (1.0 - spare / clear)) ** 2
 
 
 @kernel
 def span_forest(
     positions: Array,
     stops: Array,
-    link_radius: float,
+    comm_radius: float,
+    margin: float,
     walls: Terrain | None,
     keep: float,
     neighbours: Neighbours,
     forest: Forest,
 ) -> None:
-    """This also indexes `positions` in `neighbours`."""
+    """Robots stay `keep` from obstacles, `margin` included. This also indexes `positions` in `neighbours`."""
+    link_radius = comm_radius + margin  # a pair that an error has carried out of range is drawn back
     nodes, queue, heap, found, n, size = forest.nodes, forest.queue, forest.heap, neighbours.found, len(positions), 0
     index_robots(neighbours.grid, positions, link_radius)
     for i in range(n):
@@ -115,7 +119,7 @@ def span_forest(
             node, apart = nodes[j], (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2
             weight = max(found.squared_lengths[link], apart)
             if (weight < node["squared_weight"]) & (node["in_queue"] != NOBODY):
-                weight = max(weight, grazing_weight(positions, stops, newest, j, link_radius, walls, keep))
+                weight = max(weight, grazing_weight(positions, stops, newest, j, comm_radius, margin, walls, keep))
                 if weight >= node["squared_weight"]:
                     continue
                 node["squared_weight"], node["parent"] = weight, newest
@@ -141,7 +145,7 @@ def spanning_links(
 ) -> tuple[Array, Array]:
     """For a team at rest, the forest's links as rows (child, parent), and their weights. Robot 0 is a root."""
     points, forest = np.array(points, np.float64, order="C"), empty_forest(len(points))
-    span_forest(points, points, float(link_radius), walls, float(keep), empty_neighbours(len(points)), forest)
+    span_forest(points, points, float(link_radius), 0.0, walls, float(keep), empty_neighbours(len(points)), forest)
     children = np.flatnonzero(forest.nodes["parent"] != NOBODY)
     links = np.column_stack([children, forest.nodes["parent"][children]])
     return links, np.sqrt(forest.nodes["squared_weight"][children])

@@ -51,18 +51,21 @@ def _bucket(index: RobotIndex, column: int, row: int) -> int:
 
 @subroutine
 def index_robots(index: RobotIndex, positions: Array, usual_reach: float) -> None:
-    """Sort a team into the grid. Queries of any reach work, and those near `usual_reach` are fastest."""
+    """Sort a team into the grid. Queries of any reach work, and those near `usual_reach` are fastest.
+
+    The team may be smaller than the one for which the index has room.
+    """
     slots, firsts = index.slots, index.firsts
     if len(slots) == 0:
         return
     index.cells_a_metre[0] = 1.0 / usual_reach
     for bucket in range(len(firsts)):
         firsts[bucket] = 0
-    for i in range(len(slots)):
+    for i in range(len(positions)):
         firsts[_bucket(index, _cell(index, positions[i, 0]), _cell(index, positions[i, 1]))] += 1
     for bucket in range(1, len(firsts)):
         firsts[bucket] += firsts[bucket - 1]
-    for i in range(len(slots) - 1, -1, -1):
+    for i in range(len(positions) - 1, -1, -1):
         row = _cell(index, positions[i, 1])
         bucket = _bucket(index, _cell(index, positions[i, 0]), row)
         firsts[bucket] -= 1
@@ -75,7 +78,7 @@ def _search_grid(
     index: RobotIndex, i: int, x: float, y: float, reach: float, below: int, pairs: Pairs, count: int
 ) -> int:
     """As `add_near`, or −1 where that would read more cells than there are robots."""
-    slots, n, total = index.slots, len(index.slots), np.uint64(count)
+    slots, n, total = index.slots, index.firsts[-1], np.uint64(count)
     reach_in_cells = min(reach, 1e300) * (1.0 + 1e-9)  # against rounding at a cell's border
     left, right = _cell(index, x - reach_in_cells), _cell(index, x + reach_in_cells)
     bottom, top = _cell(index, y - reach_in_cells), _cell(index, y + reach_in_cells)

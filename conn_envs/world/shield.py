@@ -186,15 +186,8 @@ def apply_shield(
     find_stop_points(positions, velocities, limits, dt, stops)
     tau = stopping_time(limits, dt)
     if links:
-        span_forest(
-            positions,
-            stops,
-            limits.comm_radius + limits.margin,
-            walls,
-            safe_distance(limits),
-            work.neighbours,
-            work.forest,
-        )
+        keep = safe_distance(limits)
+        span_forest(positions, stops, limits.comm_radius, limits.margin, walls, keep, work.neighbours, work.forest)
     else:
         index_robots(work.neighbours.grid, positions, 2.0 * tau * limits.max_speed + safe_distance(limits))
     tolerance, speeds = 1e-10 * limits.min_distance, bounding_box(velocities)

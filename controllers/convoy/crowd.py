@@ -160,7 +160,7 @@ def _add_sight_row(
 def _link_rows(crowd: Crowd, positions: Array, walls: Terrain | None, limits: Limits, rules: CrowdRules) -> int:
     stops, keep, count, n = crowd.stops, safe_distance(limits), 0, len(crowd.masses)
     reach = 2.0 * limits.max_speed * rules.reaction
-    span_forest(positions, stops, limits.comm_radius + limits.margin, walls, keep, crowd.neighbours, crowd.forest)
+    span_forest(positions, stops, limits.comm_radius, limits.margin, walls, keep, crowd.neighbours, crowd.forest)
     for child in range(len(stops)):
         parent = crowd.forest.nodes[child]["parent"]
         if parent < 0:
