@@ -41,10 +41,10 @@ def convoy_actions(**options) -> np.ndarray:
 
 def step_seconds(env, actions: np.ndarray) -> float:
     env.reset(seed=0)
-    began = time.perf_counter()
+    began = time.process_time()
     for action in actions:
         env.step(action)
-    return (time.perf_counter() - began) / len(actions)
+    return (time.process_time() - began) / len(actions)
 
 
 def step_rows(willow: Path) -> list[list[str]]:
