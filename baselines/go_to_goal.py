@@ -27,5 +27,6 @@ class GoToGoal(TeamController[GoToGoalParameters]):
     parameters_type = GoToGoalParameters
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
-        desired = desired_velocities(self._scenario.goals - positions, self.parameters, self._scenario, self._units)
+        offsets = (self._scenario.goals - positions) * ~self._scenario.relays[:, None]  # a relay has no goal
+        desired = desired_velocities(offsets, self.parameters, self._scenario, self._units)
         return self.parameters.velocity_gain / self._units.time * (desired - velocities)

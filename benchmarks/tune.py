@@ -2,12 +2,14 @@
 
     python benchmarks/tune.py mpc-clf-cbf
     python benchmarks/tune.py gate  # recovery_weight, for each arm of the gate suite
+    python benchmarks/tune.py wide  # the connectivity barrier, for each arm of the table on that layout
 
 A small evolution strategy on the logarithms of the parameters. Every generation draws new seeds, all from
-2,000 up; results are reported on seeds below 1,000.
+2,000 up; their results are reported on seeds below 1,000. For `wide` it is the other way round.
 """
 
 import argparse
+import itertools
 
 import numpy as np
 
@@ -64,12 +66,28 @@ def tune_gate_arms() -> None:
         print(f"{arm},recovery_weight={min(losses, key=losses.get)}  losses: {losses}", flush=True)
 
 
+def tune_wide_arms() -> None:
+    """With or without recovery rows, each arm gets the same gains, and the same factors on its own weight."""
+    for name in ("mpc-clf-cbf", "clf-cbf", "mpc-cbf"):
+        weight = conn_envs.make_controller(name).parameters.connectivity_weight
+        arms = [
+            f"{name},connectivity_gain={gain},connectivity_weight={factor * weight:.2g}"
+            for gain, factor in itertools.product((1.1, 1.7, 2.6), (0.03, 1.0, 30.0))
+        ]
+        task = {"layout": "wide", "num_robots": 8, "seeds": 20, "dt": 0.1}
+        rows = conn_envs.bench({arm: arm for arm in arms}, **task, workers=1, progress=False).rows
+        losses = {arm: float(np.mean([loss(row) for row in rows if row.label == arm])) for arm in arms}
+        print(*(f"{losses[arm]:6.1f}  {arm}" for arm in sorted(arms, key=losses.get)), sep="\n", flush=True)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("controller", choices=["mpc-clf-cbf", "clf-cbf", "mpc-cbf", "gate"])
+    parser.add_argument("controller", choices=["mpc-clf-cbf", "clf-cbf", "mpc-cbf", "gate", "wide"])
     name = parser.parse_args().controller
     if name == "gate":
         return tune_gate_arms()
+    if name == "wide":
+        return tune_wide_arms()
     names = [key for key in SPACE if hasattr(conn_envs.make_controller(name).parameters, key)]
     start, spread, least, most = np.array([SPACE[key] for key in names]).T
     centre, rng = np.log(start), np.random.default_rng(0)

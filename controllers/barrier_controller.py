@@ -13,6 +13,7 @@ from controllers.constraints.checked import Checked, as_constraints
 from controllers.constraints.connectivity import Connectivity
 from controllers.constraints.recovery import Recovery
 from controllers.constraints.safety import Safety
+from controllers.constraints.sight import Sight
 from controllers.destination import Destination
 from controllers.horizon import Horizon
 from controllers.parameters import BarrierParameters, RecoveryParameters
@@ -34,7 +35,9 @@ class BarrierController(TeamController[Parameters]):
         parameters, scenario = self.parameters, self._scenario
         task = (scenario, self._units)
         self._recovery = Recovery(parameters, *task) if isinstance(parameters, RecoveryParameters) else None
-        ours = filter(None, (Safety(parameters, *task), Connectivity(parameters, *task), self._recovery))
+        walls = parameters.walls(scenario)
+        sight = Sight(parameters, *task, walls) if walls else None
+        ours = filter(None, (Safety(parameters, *task), Connectivity(parameters, *task), self._recovery, sight))
         self._added = [Checked(constraint, scenario.num_robots) for constraint in self._given]
         constraints: list[Any] = [*ours, *self._added]
         self._sqp = TeamSqp(parameters, constraints, scenario, self._dt, horizon)

@@ -11,6 +11,7 @@ from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.connectivity import ConnectivityGauge
 from controllers.formation import connected_formation
 from controllers.parameters import BarrierParameters
+from controllers.relaying import Relaying, relayed_epsilon
 from controllers.threshold import HEADROOM, Threshold
 from controllers.units import Units
 
@@ -23,12 +24,14 @@ class Destination:
 
     def __init__(self, parameters: BarrierParameters, scenario: Scenario, units: Units) -> None:
         self._parameters, self._scenario, self._units = parameters, scenario, units
-        self._radius, self._gauge = scenario.comm_radius - scenario.margin, ConnectivityGauge(scenario.num_robots)
-        self._epsilon = self._attainable_epsilon()
+        self._radius = scenario.comm_radius - scenario.margin
+        self._gauge = ConnectivityGauge(scenario.num_robots, parameters.walls(scenario), scenario.base)
+        # Where relays end up is not known, so with any the goals' own λ₂ means nothing.
+        self._relaying = Relaying(parameters, scenario) if scenario.relays.any() else None
+        self._epsilon = relayed_epsilon(parameters, scenario) if self._relaying else self._attainable_epsilon()
         lambda2 = self._aim_at(scenario.goals.copy())
-        self.barred = scenario.num_robots > 1 and lambda2 < (
-            self._threshold.final if self._threshold else self._epsilon
-        )
+        least = self._threshold.final if self._threshold else self._epsilon
+        self.barred = len(self._gauge.graph.part) > 1 and not self._relaying and lambda2 < least
         """The goals' own λ₂ is below the threshold."""
         self._undecided = self.barred and parameters.fit_goals
 
@@ -39,7 +42,7 @@ class Destination:
             return parameters.epsilon
         pitch = _PACKED * parameters.safety_radius(self._scenario.limits)
         grid = pitch * np.column_stack(np.divmod(np.arange(n), math.ceil(math.sqrt(n))))
-        most = max(self._gauge.lambda2(grid, self._radius) / HEADROOM, EPSILON)
+        most = max(ConnectivityGauge(n).lambda2(grid, self._radius) / HEADROOM, EPSILON)
         if parameters.epsilon > most:
             outcome = f"so {most:.3g} is kept" if parameters.fit_epsilon else "so the team may never set off"
             message = f"epsilon {parameters.epsilon:g} leaves a team of {n} no room to move, {outcome}"
@@ -50,7 +53,7 @@ class Destination:
         """Return their λ₂."""
         self.points, lambda2 = points, self._gauge.lambda2(points, self._radius)
         fitted = Threshold(self._epsilon, points, lambda2, self._radius, self._units.time)
-        self._threshold = fitted if self._parameters.fit_epsilon else None
+        self._threshold = fitted if self._parameters.fit_epsilon and not self._relaying else None
         return lambda2
 
     def update(self, positions: Array) -> bool:
@@ -60,10 +63,16 @@ class Destination:
         scenario, length = self._scenario, self._units.length
         limits = self._units.rescale(scenario.limits._replace(comm_radius=self._radius))
         wanted = (_ROOM * self._parameters.safety_radius(limits), HEADROOM * self._epsilon)
-        formation = length * connected_formation(self.points / length, scenario.obstacles / length, limits, *wanted)
-        self._aim_at(formation)
+        base = None if scenario.base is None else scenario.base / length
+        task = (self.points / length, scenario.obstacles / length, limits, *wanted)
+        self._aim_at(length * connected_formation(*task, base=base, sight=self._gauge.walls is not None))
         self._undecided = False
         return True
+
+    def offsets(self, positions: Array, routed: Array | None = None) -> Array:
+        """From each robot to its point, unless `routed` gives that. A relay steers by its links."""
+        offsets = self.points - positions if routed is None else routed
+        return self._relaying.steer(positions, offsets) if self._relaying else offsets
 
     def epsilon(self, time: float, positions: Array) -> float:
         return self._threshold.at(time, positions) if self._threshold else self._epsilon

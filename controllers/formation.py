@@ -12,7 +12,7 @@ from conn_envs.scenario.limits import Limits
 from conn_envs.world.clearance_field import NO_FIELD
 from conn_envs.world.connectivity import ConnectivityGauge
 from conn_envs.world.forest import spanning_links
-from conn_envs.world.graph import links_of
+from conn_envs.world.graph import links_of, with_base
 from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_around
 from conn_envs.world.sight import clearances_along
 from conn_envs.world.terrain import Terrain
@@ -49,25 +49,37 @@ def strain_energy(
     return energy, gradient.ravel()
 
 
-def _largest_group(goals: Array, comm_radius: float) -> Array:
-    """A mask of the most goals that strong links join; of equal groups, the most central."""
-    gauge = ConnectivityGauge(len(goals))
+def _main_group(goals: Array, comm_radius: float, gauge: ConnectivityGauge, *, based: bool) -> Array:
+    """A mask of the goals that strong links join: to the base, or else the most (of equals, the most central)."""
     gauge.connected(goals, _STRONG_LINK * comm_radius)
     parts = gauge.graph.part
-    return parts == parts[np.lexsort((np.hypot(*goals.T), -np.bincount(parts)[parts]))[0]]
+    return parts == parts[-1 if based else np.lexsort((np.hypot(*goals.T), -np.bincount(parts)[parts]))[0]]
 
 
-def connected_formation(goals: Array, obstacles: Array, limits: Limits, spacing: float, lambda2: float) -> Array:
+def connected_formation(
+    goals: Array,
+    obstacles: Array,
+    limits: Limits,
+    spacing: float,
+    lambda2: float,
+    *,
+    base: Array | None = None,
+    sight: bool = False,
+) -> Array:
     """Points near `goals` and `spacing` clear of everything, with at least `lambda2` if there is room for that.
 
     The links of the goals' spanning tree are shortened a little at a time, so that points slide round obstacles. The
-    largest group of goals stays where it is, unless the rest cannot make up for it.
+    largest group of goals stays where it is, unless the rest cannot make up for it. A `base` always does. With
+    `sight`, the obstacles block links.
     """
+    robots, goals = len(goals), with_base(base, goals)
     n, centre, radius = len(goals), goals.mean(axis=0), limits.comm_radius
     goals, index = goals - centre, index_obstacles(obstacles - (*centre, 0.0))
     box = np.array([[limits.x_min, limits.x_max], [limits.y_min, limits.y_max]]) - centre[:, None]
-    gauge, (links, lengths) = ConnectivityGauge(n), spanning_links(goals)
-    for fixed, shortest in ((_largest_group(goals, radius), 0.5 * _STRONG_LINK * radius), (np.zeros(n, bool), spacing)):
+    gauge = ConnectivityGauge(n, Terrain(index, NO_FIELD, opaque=True) if sight else None)
+    (links, lengths), anchored = spanning_links(goals), np.arange(n) >= robots
+    group = _main_group(goals, radius, gauge, based=base is not None)
+    for fixed, shortest in ((group, 0.5 * _STRONG_LINK * radius), (anchored, spacing)):
         bounds = np.where(fixed[:, None, None], goals[:, :, None], box).reshape(-1, 2)
         points, length = goals, float(lengths.max())
         while length > shortest:
@@ -76,5 +88,5 @@ def connected_formation(goals: Array, obstacles: Array, limits: Limits, spacing:
             found = minimize(strain_energy, points.ravel(), task, "L-BFGS-B", True, bounds=bounds, tol=1e-6)
             points = found.x.reshape(n, 2)
             if gauge.lambda2(points, radius) >= lambda2:
-                return points + centre
-    return points + centre
+                return points[:robots] + centre
+    return points[:robots] + centre

@@ -59,13 +59,13 @@ class BezierMpc(BarrierController[Parameters]):
         """From each robot to where it is heading, in m."""
         moved, guide = self._destination.update(positions), self._guide
         if guide is None:
-            return self._destination.points - positions
+            return self._destination.offsets(positions)
         if moved:
             guide.head_for(positions, self._destination.points)
         offsets = guide.offsets(positions)
         if self._recovery:  # until then a wall may lie between parts, and the route brings them together anyway
             self._recovery.rejoining = guide.targets_in_sight
-        return offsets
+        return offsets if guide.blocked else self._destination.offsets(positions, offsets)
 
     @property
     def plan(self) -> Plan:

@@ -12,6 +12,8 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 from conn_envs._options import Fraction, NonNegative, Options, Positive
 from conn_envs._user_code import name_of
 from conn_envs.scenario.limits import EPSILON, Limits
+from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.terrain import Terrain, walls_of
 
 
 class BarrierParameters(Options):
@@ -33,6 +35,18 @@ class BarrierParameters(Options):
     """On the last stretch, lower ε as far as connected goals need, as those of large teams do."""
     fit_goals: bool = True
     """Once connected, come to rest at the nearest formation that keeps ε, if the goals themselves do not."""
+    sight: bool = True
+    """Where obstacles block links, know it and keep lines of sight. False plans as if only range counted."""
+    sight_gain: Positive = 3.0
+    """k₁ = k₂ of the sight HOCBF, in 1/s."""
+    sight_weight: Positive = 100.0
+    """On its slacks."""
+    sight_berth: Positive = 0.5
+    """It keeps links this many times min_distance from obstacles, or less if the goals call for that."""
+    give_way: NonNegative = 0.5
+    """The share of max_speed at which one end of a snagged link slides toward the other."""
+    centre_relays: bool = True
+    """A relay heads for the middle of its neighbours in a spanning tree. False leaves it to be dragged by its rows."""
     veer: Annotated[float, Field(ge=0, le=0.5)] = 0.05
     """Radians by which each robot aims to the right of its goal, so that symmetric stand-offs resolve."""
     constraints: tuple[Any, ...] = ()
@@ -46,6 +60,10 @@ class BarrierParameters(Options):
     @field_serializer("constraints", when_used="json")
     def _name_constraints(self, constraints: tuple[Any, ...]) -> list[str]:
         return [entry if isinstance(entry, str) else name_of(entry) for entry in constraints]
+
+    def walls(self, scenario: Scenario) -> Terrain | None:
+        """What blocks links, as far as the controller is to know."""
+        return walls_of(scenario) if self.sight else None
 
     def safety_radius(self, limits: Limits) -> float:
         return self.safety_factor * limits.min_distance + limits.margin

@@ -42,7 +42,9 @@ class TeamSqp:
         )
         self._table = RowTable(n, units.acceleration, scenario.max_accel)
         self._problems = Problems(n, horizon, parameters.solver)
-        self._gauges, self._found = [ConnectivityGauge(n) for _ in self._times], empty_pairs(n)
+        walls = parameters.walls(scenario)
+        self._gauges = [ConnectivityGauge(n, walls, scenario.base) for _ in self._times]
+        self._found = empty_pairs(n + 1)
 
     def _forecast(self, sample: int, positions: Array, velocities: Array) -> Forecast:
         gauge, ahead = self._gauges[sample], positions + self._times[sample] * velocities

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.graph import links_of
+from conn_envs.world.graph import links_of, with_base
 from conn_envs.world.neighbourhood import Neighbours
 
 
@@ -19,11 +19,15 @@ class Forecast(NamedTuple):
     velocities: Array
     lambda2: float
     fiedler: Array
-    """(N,), zero if the team is disconnected."""
+    """Over the graph's nodes: the robots and, last, the base if there is one. Zero if they are disconnected."""
     parts: Array
-    """(N,) the lowest index in each robot's connected part."""
+    """The lowest index in each node's connected part."""
     neighbours: Neighbours
-    """The index of `positions`, for kernels."""
+    """The index of the nodes, for kernels."""
+
+    def nodes(self, base: Array | None) -> tuple[Array, Array]:
+        """The positions and velocities of the graph's nodes, given the scenario's `base`."""
+        return with_base(base, self.positions), with_base(None if base is None else np.zeros(2), self.velocities)
 
 
 class Prediction(NamedTuple):
