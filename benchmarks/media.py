@@ -28,7 +28,23 @@ def cropped(scenario: conn_envs.Scenario) -> conn_envs.Scenario:
     return scenario.replace(bounds=[[-200, 200], [-105, 105]])
 
 
+def building() -> None:
+    flown = episode("convoy", 1, "convoy, links by sight", layout="rooms", links="sight", num_robots=12)
+    conn_envs.save_video(flown, ROOT / "assets" / "building.gif", speed=3.5)
+
+
+def crazyflie() -> None:
+    env = gym.make(CRAZYFLIE, render_mode="rgb_array", view="camera")
+    policy = conn_envs.ControllerPolicy(conn_envs.make_controller("mpc-clf-cbf"), env)
+    env.reset(seed=0)
+    for _ in range(20):
+        env.step(policy())
+    Image.fromarray(env.render()).save(MEDIA / "crazyflie.png")
+
+
 def main() -> None:
+    building()
+    crazyflie()
     conn_envs.save_video(
         episode("mpc-clf-cbf", 0, scenario=cropped(episode("pd", 0).scenario)), MEDIA / "clutter.gif", speed=3.5
     )
@@ -38,13 +54,6 @@ def main() -> None:
     )
     hard = [episode("convoy", 0, layout, layout=layout, num_robots=20) for layout in ("gap", "trap", "slalom", "dense")]
     conn_envs.save_video(hard, MEDIA / "layouts.png", width=400)
-
-    env = gym.make(CRAZYFLIE, render_mode="rgb_array", view="camera")
-    policy = conn_envs.ControllerPolicy(conn_envs.make_controller("mpc-clf-cbf"), env)
-    env.reset(seed=0)
-    for _ in range(20):
-        env.step(policy())
-    Image.fromarray(env.render()).save(MEDIA / "crazyflie.png")
 
     steps, _, *series = np.loadtxt(RESULTS / "ppo/curve.csv", delimiter=",", skiprows=1).T
     figure = Figure((10, 2.6), layout="constrained")

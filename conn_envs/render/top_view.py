@@ -94,15 +94,25 @@ class TopView:
         left, top, width, height = self._box
         right, bottom = left + width, top + height
         canvas.line([(left, top), (right, top), (right, bottom), (left, bottom)], style.FAINT, 1.0, closed=True)
-        metres = _round_below(100.0 / self._zoom)
-        canvas.line([(left + 12.0, bottom - 14.0), (left + 12.0 + metres * self._zoom, bottom - 14.0)], style.INK, 2.0)
-        canvas.text(f"{metres:g} m", (left + 18.0 + metres * self._zoom, bottom - 14.0), backed=bool(scenario.map))
+        self._draw_scale_bar()
         for robot in np.flatnonzero(~scenario.relays):
             canvas.polygon(
                 self.place(scenario.goals[robot])
                 + min(1.9 * self._robot_radius, self._robot_radius + 5.0) * style.STAR,
                 style.paler(style.robot_colour(robot), 0.2),
             )
+
+    def _draw_scale_bar(self) -> None:
+        canvas, scenario = self._canvas, self.scenario
+        left, top, width, height = self._box
+        right, bottom, metres = left + width, top + height, _round_below(100.0 / self._zoom)
+        length = metres * self._zoom
+        corners = np.array([(x, y) for y in (bottom - 14.0, top + 14.0) for x in (left + 12.0, right - length - 62.0)])
+        busy = self.place(self._network.nodes(np.vstack([scenario.starts, scenario.goals])))
+        middle, half = corners + np.array([length / 2.0 + 25.0, 0.0]), (length / 2.0 + 40.0, 22.0)
+        x, y = corners[(abs(busy - middle[:, None]) < half).all(axis=2).sum(axis=1).argmin()]  # the first that is free
+        canvas.line([(x, y), (x + length, y)], style.INK, 2.0)
+        canvas.text(f"{metres:g} m", (x + length + 6.0, y), backed=bool(scenario.map))
 
     @staticmethod
     def share_of_time_axis(x: float) -> float:
