@@ -169,7 +169,7 @@ class Sight:
         """The tree prefers links that stay clear for as far ahead as the barrier looks."""
         positions, velocities = now.nodes(self._base)
         ahead = positions + 2.0 / self._tuning.gain * velocities
-        span_forest(positions, ahead, self._radius, self._walls, self._keep, self._neighbours, self._forest)
+        span_forest(positions, ahead, self._radius, 0.0, self._walls, self._keep, self._neighbours, self._forest)
         return self._room[: _orient_links(self._forest.nodes, len(now.positions), self._counts, self._room)]
 
     def rows(self, prediction: Prediction) -> Rows:
