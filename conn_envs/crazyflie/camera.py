@@ -79,7 +79,7 @@ def _draw_marks(pen: ImageDraw.ImageDraw, shot: _Shot, spots: Array) -> None:
     def mark(spot: Array, shape: Array, fill: style.Colour, outline: style.Colour | None, width: int = 1) -> None:
         pen.polygon((spot + _MARK * shape).ravel().tolist(), fill, outline, width)
 
-    for robot in np.flatnonzero(~scenario.relays & shot.too_small):
+    for robot in np.flatnonzero(~scenario.relays & shot.too_small).tolist():
         mark(goals[robot], 1.6 * style.STAR, style.paler(style.robot_colour(robot), 0.2), None)
     if scenario.base is not None:
         mark(spots[-1], 2.5 * style.TRIANGLE, style.INK, style.PAPER)
@@ -134,7 +134,6 @@ def _show_lines(lines: list[int], ends: Array, client: int) -> None:
     bullet, colour = load_pybullet(), [channel / 255.0 for channel in style.LINK]
     while len(lines) > len(ends):
         bullet.removeUserDebugItem(lines.pop(), client)
-    lines[:] = [
-        bullet.addUserDebugLine(start, end, colour, replaceItemUniqueId=line, physicsClientId=client)
-        for line, (start, end) in itertools.zip_longest(lines, ends.tolist(), fillvalue=-1)
-    ]
+    lines += [-1] * (len(ends) - len(lines))  # for which Bullet makes a new one
+    for k, (start, end) in enumerate(ends.tolist()):
+        lines[k] = bullet.addUserDebugLine(start, end, colour, replaceItemUniqueId=lines[k], physicsClientId=client)

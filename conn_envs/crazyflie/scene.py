@@ -56,7 +56,7 @@ class Scene:
         if scenario.base is not None:
             self._add_column(scenario.base, 0.15, 0.1, style.INK)
             self._add_column(scenario.base, 0.025, ALTITUDE, style.INK)
-        for robot in np.flatnonzero(~scenario.relays):
+        for robot in np.flatnonzero(~scenario.relays).tolist():
             colour = style.paler(style.robot_colour(robot), 0.5)
             self._add(scenario.goals[robot], ALTITUDE, colour, shapeType=bullet.GEOM_SPHERE, radius=0.04)
         self._drones = self._add_drones()

@@ -95,7 +95,7 @@ class TopView:
         right, bottom = left + width, top + height
         canvas.line([(left, top), (right, top), (right, bottom), (left, bottom)], style.FAINT, 1.0, closed=True)
         self._draw_scale_bar()
-        for robot in np.flatnonzero(~scenario.relays):
+        for robot in np.flatnonzero(~scenario.relays).tolist():
             canvas.polygon(
                 self.place(scenario.goals[robot])
                 + min(1.9 * self._robot_radius, self._robot_radius + 5.0) * style.STAR,
