@@ -2,6 +2,7 @@
 
 import numpy as np
 from numba import njit
+from scipy.spatial import KDTree
 
 SAMPLES_A_STEP = 8
 
@@ -61,17 +62,17 @@ def judge(episode, sight: bool | None = None) -> tuple[float, int]:
 class Reckless:
     """Full throttle: at random, away from the team, at a team mate, at an obstacle or at the edge.
 
-    Where links need sight, robots also hide: they circle their nearest obstacles, each in its own sense.
+    With `hides`, a further tactic tries to break sight: robots circle their nearest obstacles, each in its own sense.
     """
 
     TACTICS = ("random", "jitter", "flee", "ram", "crash", "edge")
 
-    def __init__(self, seed: int, tactic: str | None = None) -> None:
+    def __init__(self, seed: int, tactic: str | None = None, hides: bool = False) -> None:
         self._rng, self._fixed = np.random.default_rng(seed), tactic
+        self._tactics = self.TACTICS + ("hide", "hide") * hides
 
     def reset(self, scenario, dt) -> None:
-        self._scenario, self._until = scenario, 0.0
-        self._tactics = self.TACTICS + ("hide", "hide") * (scenario.links == "sight")
+        self._scenario, self._until, self._centres = scenario, 0.0, KDTree(scenario.obstacles[:, :2])
 
     def act(self, state) -> np.ndarray:
         rng, scenario, p = self._rng, self._scenario, state.positions
@@ -80,8 +81,7 @@ class Reckless:
             self._tactic = self._fixed or rng.choice(self._tactics)
             self._victims, self._headings = rng.permutation(len(p)), rng.normal(size=p.shape)
         if self._tactic in ("crash", "hide") and len(scenario.obstacles):
-            offsets = scenario.obstacles[:, :2] - p[:, None]
-            wish = offsets[np.arange(len(p)), np.linalg.norm(offsets, axis=2).argmin(axis=1)]
+            wish = self._centres.data[self._centres.query(p)[1]] - p
             if self._tactic == "hide":
                 wish = wish + np.sign(self._headings[:, :1]) * wish[:, ::-1] * (-1, 1)
         elif self._tactic == "flee":

@@ -62,7 +62,7 @@ class Connectivity(NamedTuple):
     lambda2: float
     """0 for a disconnected team or a lone robot."""
     fiedler: Array
-    """λ₂'s unit eigenvector over the nodes, of either sign. If disconnected, it sets robot 0's part against the rest."""
+    """λ₂'s unit eigenvector over the nodes, of either sign. If disconnected, sets robot 0's part against the rest."""
     gradient: Array
     """(N, 2) of λ₂ by each position, in 1/m. Where λ₂ is a repeated eigenvalue, that along `fiedler`."""
 

@@ -2,7 +2,7 @@
 
 A link weighs max(|pᵢ − pⱼ|, |sᵢ − sⱼ|), for positions p and stop points s. A sight link weighs more as their hull
 nears an obstacle, so that the tree drops a link before it grazes a corner. A hull that clears obstacles by c, up to the
-margin, weighs as much as a length of R − c: the tree then never gives up a link that has its margin for one that has not.
+margin, weighs as much as a length of R − c, so the tree never gives up a link that has its margin for one without.
 
 Of equal links, the one to the robot that is earlier in the queue wins. That choice shapes the shield's actions, so it
 belongs to the v0 environments.
@@ -16,8 +16,8 @@ import numpy as np
 from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.hulls import hull_clearance, hull_of
-from conn_envs.world.neighbourhood import Neighbours, add_links, empty_neighbours
-from conn_envs.world.robot_index import index_robots
+from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, sees
+from conn_envs.world.robot_index import add_near, index_robots
 from conn_envs.world.terrain import Terrain
 
 NOBODY = -1
@@ -31,6 +31,7 @@ _NODE = np.dtype(
         ("next_sibling", "i8"),
         ("in_queue", "i8"),  # its place among the robots that have yet to join, or NOBODY
         ("in_heap", "i8"),  # its place among those of them that have a link to the tree, or NOBODY
+        ("weighed", "i8"),  # whether its weight counts obstacles yet
     ]
 )
 
@@ -73,18 +74,63 @@ def _drop_top(nodes: Array, heap: Array, size: int) -> None:
     _rise(nodes, heap, heap[size], place)
 
 
+class _Sight(NamedTuple):
+    """What a sight link's weight depends on, beside the state."""
+
+    comm_radius: float
+    margin: float
+    keep: float
+
+
 @inline_kernel
-def grazing_weight(
-    positions: Array, stops: Array, i: int, j: int, radius: float, margin: float, walls: Terrain | None, keep: float
-) -> float:
-    """The square of what a link weighs for the obstacles beside it."""
+def _length_weight(stops: Array, i: int, j: int, squared_length: float) -> float:
+    return max(squared_length, (stops[j, 0] - stops[i, 0]) ** 2 + (stops[j, 1] - stops[i, 1]) ** 2)
+
+
+@subroutine
+def _grazing_weight(positions: Array, stops: Array, i: int, j: int, walls: Terrain | None, sight: _Sight) -> float:
+    """The square of what a pair weighs for the obstacles beside it; infinite if it is out of sight."""
     if walls is None:
         return 0.0
-    if not walls.opaque:
-        return 0.0
-    clear = _CLEAR * (keep - margin)
-    spare = hull_clearance(walls, hull_of(positions, stops, i, j), margin + clear) - margin
-    return (radius - margin - spare if spare < 0.0 else (radius - margin) * (1.0 - spare / clear)) ** 2
+    if not sees(walls, positions, i, j):
+        return math.inf
+    clear, longest = _CLEAR * (sight.keep - sight.margin), sight.comm_radius - sight.margin
+    spare = hull_clearance(walls, hull_of(positions, stops, i, j), sight.margin + clear) - sight.margin
+    return (longest - spare if spare < 0.0 else longest * (1.0 - spare / clear)) ** 2
+
+
+@subroutine
+def _weigh_top(
+    positions: Array, stops: Array, walls: Terrain, sight: _Sight, neighbours: Neighbours, forest: Forest, size: int
+) -> int:
+    """Weigh links for their obstacles until the heap's top has its true weight. Return the heap's size.
+
+    Obstacles are costly to search and seldom add weight, so a robot waits in the heap under its links' lengths alone.
+    """
+    nodes, heap, found = forest.nodes, forest.heap, neighbours.found
+    while size and not nodes[heap[0]]["weighed"]:
+        i = heap[0]
+        node = nodes[i]
+        node["weighed"], tried = True, node["parent"]
+        least = _grazing_weight(positions, stops, i, tried, walls, sight)
+        if least <= node["squared_weight"]:
+            break
+        reach = sight.comm_radius + sight.margin
+        for link in range(add_near(neighbours.grid, positions, i, reach, len(positions), found, 0)):
+            j: Any = np.int64(found.ends[link, 1])
+            weight = _length_weight(stops, i, j, found.squared_lengths[link])
+            if weight < least and j != tried and nodes[j]["in_queue"] == NOBODY:
+                weight = max(weight, _grazing_weight(positions, stops, i, j, walls, sight))
+                if weight < least:
+                    least, node["parent"] = weight, j
+        _drop_top(nodes, heap, size - 1)
+        node["squared_weight"] = least
+        if least < math.inf:
+            _rise(nodes, heap, i, size - 1)
+        else:
+            node["parent"] = node["in_heap"] = NOBODY
+            size -= 1
+    return size
 
 
 @kernel
@@ -101,11 +147,15 @@ def span_forest(
     """Robots stay `keep` from obstacles, `margin` included. This also indexes `positions` in `neighbours`."""
     link_radius = comm_radius + margin  # a pair that an error has carried out of range is drawn back
     nodes, queue, heap, found, n, size = forest.nodes, forest.queue, forest.heap, neighbours.found, len(positions), 0
+    sight = _Sight(comm_radius, margin, keep)
     index_robots(neighbours.grid, positions, link_radius)
     for i in range(n):
         nodes[i]["parent"] = nodes[i]["first_child"] = nodes[i]["in_heap"] = NOBODY
-        nodes[i]["squared_weight"], nodes[i]["in_queue"], queue[i] = math.inf, i, i
+        nodes[i]["squared_weight"], nodes[i]["in_queue"], nodes[i]["weighed"], queue[i] = math.inf, i, False, i
     for waiting in range(n - 1, -1, -1):
+        if walls is not None:  # noqa: SIM102  Numba drops a branch on None only if it stands alone
+            if walls.opaque:
+                size = _weigh_top(positions, stops, walls, sight, neighbours, forest, size)
         newest, last = heap[0] if size else queue[0], queue[waiting]
         if size:
             size -= 1
@@ -114,14 +164,14 @@ def span_forest(
         nodes[newest]["in_queue"] = nodes[newest]["in_heap"] = NOBODY
         if nodes[last]["in_heap"] != NOBODY:
             _rise(nodes, heap, last, nodes[last]["in_heap"])
-        for link in range(add_links(neighbours.grid, positions, newest, link_radius, walls, n, found, 0)):
+        for link in range(add_near(neighbours.grid, positions, newest, link_radius, n, found, 0)):
             j: Any = np.int64(found.ends[link, 1])
-            node, apart = nodes[j], (stops[j, 0] - stops[newest, 0]) ** 2 + (stops[j, 1] - stops[newest, 1]) ** 2
-            weight = max(found.squared_lengths[link], apart)
+            node, weight = nodes[j], _length_weight(stops, newest, j, found.squared_lengths[link])
             if (weight < node["squared_weight"]) & (node["in_queue"] != NOBODY):
-                weight = max(weight, grazing_weight(positions, stops, newest, j, comm_radius, margin, walls, keep))
-                if weight >= node["squared_weight"]:
-                    continue
+                if node["weighed"]:
+                    weight = max(weight, _grazing_weight(positions, stops, newest, j, walls, sight))
+                    if weight >= node["squared_weight"]:
+                        continue
                 node["squared_weight"], node["parent"] = weight, newest
                 if node["in_heap"] == NOBODY:
                     node["in_heap"], size = size, size + 1

@@ -25,6 +25,13 @@ def _axis(hull: Hull) -> tuple[float, float, float, float, float]:
     return 0.5 * (px + sx), 0.5 * (py + sy), 0.5 * (qx + tx), 0.5 * (qy + ty), radius
 
 
+@inline_kernel
+def _lowest_along(hull: Hull, nx: float, ny: float, x: float, y: float) -> float:
+    """The least of n·(corner − (x, y))."""
+    first = min(nx * (hull[0] - x) + ny * (hull[1] - y), nx * (hull[2] - x) + ny * (hull[3] - y))
+    return min(first, nx * (hull[4] - x) + ny * (hull[5] - y), nx * (hull[6] - x) + ny * (hull[7] - y))
+
+
 @subroutine
 def hull_separation(hull: Hull, x: float, y: float) -> tuple[float, float, float]:
     """The unit normal from (x, y) to the hull's nearest point, and how far along it the whole hull lies.
@@ -39,15 +46,11 @@ def hull_separation(hull: Hull, x: float, y: float) -> tuple[float, float, float
             if near_x * near_x + near_y * near_y < nx * nx + ny * ny:
                 nx, ny = near_x, near_y
     length = norm(nx, ny)
-    if min(nx * xs[0] + ny * ys[0], nx * xs[1] + ny * ys[1], nx * xs[2] + ny * ys[2], nx * xs[3] + ny * ys[3]) > 0.0:
+    if _lowest_along(hull, nx, ny, x, y) > 0.0:
         nx, ny = nx / length, ny / length
     else:
         nx, ny, _ = separation(xs[0], ys[0], xs[1], ys[1], 1.0)
-    return (
-        nx,
-        ny,
-        min(nx * xs[0] + ny * ys[0], nx * xs[1] + ny * ys[1], nx * xs[2] + ny * ys[2], nx * xs[3] + ny * ys[3]),
-    )
+    return nx, ny, _lowest_along(hull, nx, ny, x, y)
 
 
 @subroutine
@@ -57,25 +60,21 @@ def discs_near_hull(terrain: Terrain, hull: Hull, reach: float, share: float) ->
     near, end = next_stretch(terrain, ax, ay, bx, by, reach + radius, share)
     count = 0
     for k in range(len(near)):
-        x, y = nearest_on_segment(ax - near[k, 0], ay - near[k, 1], bx - near[k, 0], by - near[k, 1])
-        if x * x + y * y < (reach + radius + near[k, 2]) ** 2:
-            near[count, 0], near[count, 1], near[count, 2] = near[k, 0], near[k, 1], near[k, 2]
-            count += 1
+        # Most discs lie beside the link, and the normal to its axis already shows them to be far enough.
+        ox, oy, size = near[k, 0], near[k, 1], near[k, 2]
+        x, y = nearest_on_segment(ax - ox, ay - oy, bx - ox, by - oy)
+        lowest = max(_lowest_along(hull, x, y, ox, oy), 0.0)
+        near[count, 0], near[count, 1], near[count, 2] = ox, oy, size
+        count += lowest * lowest <= (reach + size) ** 2 * (x * x + y * y)
     return Stretch(near[:count], end)
 
 
 @subroutine
 def hull_clearance(terrain: Terrain, hull: Hull, most: float) -> float:
     """From the hull to the nearest surface, or `most` if that is less."""
-    share, (ax, ay, bx, by, _) = 0.0, _axis(hull)
+    share = 0.0
     while share <= 1.0:
         near, share = discs_near_hull(terrain, hull, max(most, 0.0), share)
         for k in range(len(near)):
-            ox, oy = near[k, 0], near[k, 1]
-            # Most discs lie beside the link, and the normal to its axis already shows them to be far enough.
-            x, y = nearest_on_segment(ax - ox, ay - oy, bx - ox, by - oy)
-            lowest = min(x * hull[0] + y * hull[1], x * hull[2] + y * hull[3])
-            lowest = min(lowest, x * hull[4] + y * hull[5], x * hull[6] + y * hull[7]) - x * ox - y * oy
-            if lowest <= (most + near[k, 2]) * norm(x, y):
-                most = min(most, hull_separation(hull, ox, oy)[2] - near[k, 2])
+            most = min(most, hull_separation(hull, near[k, 0], near[k, 1])[2] - near[k, 2])
     return most

@@ -34,14 +34,19 @@ def robots_near(neighbours: Neighbours, positions: Array, i: int, reach: float, 
     return NearRobots(neighbours.found.ends[:count, 1])
 
 
+@inline_kernel
+def sees(walls: Terrain, positions: Array, i: int, j: int) -> bool:
+    a, b = min(i, j), max(i, j)  # so that both ends get the same answer, to the last bit
+    return not is_blocked(positions[a, 0], positions[a, 1], positions[b, 0], positions[b, 1], walls)
+
+
 @subroutine
 def _drop_blocked(walls: Terrain, positions: Array, links: Pairs, first: int, end: int) -> int:
     count = first
     for link in range(first, end):
         i, j = links.ends[link, 0], links.ends[link, 1]
-        a, b = min(i, j), max(i, j)  # so that both ends get the same answer, to the last bit
         links.ends[count, 0], links.ends[count, 1], links.squared_lengths[count] = i, j, links.squared_lengths[link]
-        count += not is_blocked(positions[a, 0], positions[a, 1], positions[b, 0], positions[b, 1], walls)
+        count += sees(walls, positions, i, j)
     return count
 
 

@@ -6,12 +6,14 @@ import pytest
 from cells import FORMS, building, free_places
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
 from scipy.spatial import ConvexHull
 
 import conn_envs
 from conn_envs import Scenario, Shield, TeamState, connectivity
-from conn_envs.world.hulls import hull_separation
+from conn_envs.world.forest import spanning_links
+from conn_envs.world.hulls import hull_clearance, hull_separation
+from conn_envs.world.terrain import open_terrain, walls_of
 
 from judge import Reckless, judge
 from sightlines import gaps_along, linked_nodes, weighted_laplacian
@@ -67,6 +69,28 @@ def test_the_gradient_with_sight_and_a_base_matches_finite_differences():
     assert (graph.gradient * direction).sum() == pytest.approx(slope, rel=1e-5)
 
 
+@given(seeds, st.integers(2, 70), st.sampled_from([0, 5, 60, 300]))
+def test_the_forest_matches_scipy_under_the_grazing_weight(seed, n, count):
+    rng = np.random.default_rng(seed)
+    points, discs = rng.uniform(0, 90, (n, 2)), rng.uniform((0, 0, 0.1), (90, 90, 3), (count, 3))
+    scenario = Scenario(far_team(n), far_team(n), discs, links="sight")
+    gaps = gaps_along(points[:, None], points[None].repeat(n, 0), discs).clip(max=1.8)
+    weights = np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 40 * (1 - gaps / 1.8))
+    weights *= linked_nodes(scenario, points)
+    links, found = spanning_links(points, 40, walls_of(scenario), 2.0)
+    np.testing.assert_allclose(np.sort(found), np.sort(minimum_spanning_tree(weights).data))
+    np.testing.assert_allclose(weights[*links.T], found)
+
+
+@given(seeds)
+def test_the_search_round_a_hull_misses_no_disc(seed):
+    rng = np.random.default_rng(seed)
+    hull, discs = tuple(rng.normal(size=8)), rng.uniform((-6, -6, 0.01), (6, 6, 0.3), (20, 3))
+    least = min(hull_separation(hull, x, y)[2] - radius for x, y, radius in discs)
+    found = hull_clearance(open_terrain(discs), hull, 1.0)
+    assert found == pytest.approx(min(least, 1.0)) or max(found, least) < 0
+
+
 @given(seeds)
 def test_the_distance_to_a_hull_matches_qhull(seed):
     rng = np.random.default_rng(seed)
@@ -87,7 +111,7 @@ def test_the_distance_to_a_hull_matches_qhull(seed):
 )
 def test_no_policy_collides_or_loses_sight(seed, dt, layout, tactic):
     env = gym.make(NAVIGATION, layout=layout, links="sight", num_robots=5, dt=dt, time_limit=200 * dt, shield=True)
-    episode = conn_envs.rollout(env, Reckless(seed, tactic), seed)
+    episode = conn_envs.rollout(env, Reckless(seed, tactic, hides=True), seed)
     clearance, splits = judge(episode)
     assert clearance >= 1 and splits == 0 and episode.connected.all()
 
