@@ -3,9 +3,10 @@
     python benchmarks/tune.py mpc-clf-cbf
     python benchmarks/tune.py gate  # recovery_weight, for each arm of the gate suite
     python benchmarks/tune.py wide  # the connectivity barrier, for each arm of the table on that layout
+    python benchmarks/tune.py sight  # the sight barrier, which all three share
 
 A small evolution strategy on the logarithms of the parameters. Every generation draws new seeds, all from
-2,000 up; their results are reported on seeds below 1,000. For `wide` it is the other way round.
+2,000 up; their results are reported on seeds below 1,000. For `wide` and `sight` it is the other way round.
 """
 
 import argparse
@@ -16,6 +17,7 @@ import numpy as np
 import conn_envs
 from conn_envs.sweeps.jobs import parse_controller
 
+PAPER = ("mpc-clf-cbf", "clf-cbf", "mpc-cbf")
 # name: (start, spread of its logarithm, least, most)
 SPACE = {
     "safety_gain": (3.0, 0.25, 1.0, 6.0),
@@ -66,28 +68,44 @@ def tune_gate_arms() -> None:
         print(f"{arm},recovery_weight={min(losses, key=losses.get)}  losses: {losses}", flush=True)
 
 
+def mean_loss(controller: str, **task) -> float:
+    return np.mean([loss(row) for row in conn_envs.bench(controller, **task, dt=0.1, workers=1, progress=False).rows])
+
+
+def print_ranking(losses: dict[str, float]) -> None:
+    print(*(f"{losses[key]:6.1f}  {key}" for key in sorted(losses, key=losses.get)), sep="\n", flush=True)
+
+
 def tune_wide_arms() -> None:
     """With or without recovery rows, each arm gets the same gains, and the same factors on its own weight."""
-    for name in ("mpc-clf-cbf", "clf-cbf", "mpc-cbf"):
+    for name in PAPER:
         weight = conn_envs.make_controller(name).parameters.connectivity_weight
         arms = [
             f"{name},connectivity_gain={gain},connectivity_weight={factor * weight:.2g}"
             for gain, factor in itertools.product((1.1, 1.7, 2.6), (0.03, 1.0, 30.0))
         ]
-        task = {"layout": "wide", "num_robots": 8, "seeds": 20, "dt": 0.1}
-        rows = conn_envs.bench({arm: arm for arm in arms}, **task, workers=1, progress=False).rows
-        losses = {arm: float(np.mean([loss(row) for row in rows if row.label == arm])) for arm in arms}
-        print(*(f"{losses[arm]:6.1f}  {arm}" for arm in sorted(arms, key=losses.get)), sep="\n", flush=True)
+        print_ranking({arm: mean_loss(arm, layout="wide", num_robots=8, seeds=20) for arm in arms})
+
+
+def tune_sight() -> None:
+    settings = [
+        f"sight_gain={gain},sight_weight={weight},give_way={share}"
+        for gain, weight, share in itertools.product((2, 3), (1e3, 1e4), (0.25, 0.5))
+    ]
+    cases = (("clutter", 10, 10), ("clutter", 25, 3), ("wide", 8, 10))
+    tasks = [{"layout": layout, "num_robots": n, "seeds": seeds, "links": "sight"} for layout, n, seeds in cases]
+    print_ranking(
+        {s: np.mean([mean_loss(f"{name},{s}", **task) for name in PAPER for task in tasks]) for s in settings}
+    )
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("controller", choices=["mpc-clf-cbf", "clf-cbf", "mpc-cbf", "gate", "wide"])
+    grids = {"gate": tune_gate_arms, "wide": tune_wide_arms, "sight": tune_sight}
+    parser.add_argument("controller", choices=[*PAPER, *grids])
     name = parser.parse_args().controller
-    if name == "gate":
-        return tune_gate_arms()
-    if name == "wide":
-        return tune_wide_arms()
+    if name in grids:
+        return grids[name]()
     names = [key for key in SPACE if hasattr(conn_envs.make_controller(name).parameters, key)]
     start, spread, least, most = np.array([SPACE[key] for key in names]).T
     centre, rng = np.log(start), np.random.default_rng(0)

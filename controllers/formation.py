@@ -15,10 +15,11 @@ from conn_envs.world.forest import spanning_links
 from conn_envs.world.graph import links_of, with_base
 from conn_envs.world.obstacle_index import ObstacleIndex, index_obstacles, obstacles_around
 from conn_envs.world.sight import clearances_along
-from conn_envs.world.terrain import Terrain
+from conn_envs.world.terrain import Terrain, open_terrain
 
 _STIFFNESS = 200.0  # of links and clearances, against 1 for the pull of a goal
 _SHORTENING = 0.96
+_SIGHT_ROOM = 0.8  # share of the spacing that a sight link keeps from obstacles, which leaves its barrier slack
 _STRONG_LINK = 0.6  # share of the radio range, at which a link weighs a third
 
 
@@ -76,7 +77,8 @@ def connected_formation(
     n, centre, radius = len(goals), goals.mean(axis=0), limits.comm_radius
     goals, index = goals - centre, index_obstacles(obstacles - (*centre, 0.0))
     box = np.array([[limits.x_min, limits.x_max], [limits.y_min, limits.y_max]]) - centre[:, None]
-    gauge = ConnectivityGauge(n, Terrain(index, NO_FIELD, opaque=True) if sight else None)
+    swollen = obstacles - (*centre, -_SIGHT_ROOM * spacing)
+    gauge = ConnectivityGauge(n, open_terrain(swollen)._replace(opaque=True) if sight else None)
     (links, lengths), anchored = spanning_links(goals), np.arange(n) >= robots
     group = _main_group(goals, radius, gauge, based=base is not None)
     for fixed, shortest in ((group, 0.5 * _STRONG_LINK * radius), (anchored, spacing)):

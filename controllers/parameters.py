@@ -37,13 +37,13 @@ class BarrierParameters(Options):
     """Once connected, come to rest at the nearest formation that keeps ε, if the goals themselves do not."""
     sight: bool = True
     """Where obstacles block links, know it and keep lines of sight. False plans as if only range counted."""
-    sight_gain: Positive = 3.0
+    sight_gain: Positive = 2.0
     """k₁ = k₂ of the sight HOCBF, in 1/s."""
-    sight_weight: Positive = 100.0
+    sight_weight: Positive = 1e4
     """On its slacks."""
     sight_berth: Positive = 0.5
     """It keeps links this many times min_distance from obstacles, or less if the goals call for that."""
-    give_way: NonNegative = 0.5
+    give_way: NonNegative = 0.25
     """The share of max_speed at which one end of a snagged link slides toward the other."""
     centre_relays: bool = True
     """A relay heads for the middle of its neighbours in a spanning tree. False leaves it to be dragged by its rows."""
