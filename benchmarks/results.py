@@ -17,7 +17,7 @@ import gymnasium as gym
 import numpy as np
 
 import conn_envs
-from conn_envs.harness.statistics import by_seed, summarise
+from conn_envs.harness.statistics import by_seed, paired_difference, summarise
 from conn_envs.sweeps.row import grouped
 
 PAPER = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]
@@ -64,6 +64,7 @@ def headline(rows) -> list[object]:
 
 
 HEADLINE = ["success (%)", "connected (%)", "makespan (s)", "collisions"]
+NO_BARRIER = "mpc-cbf,connectivity_weight=1e-9"
 BARE = {"parameters": {"shield": False}}
 
 
@@ -125,11 +126,7 @@ def fresh() -> None:
 
 
 def control() -> None:
-    entrants = {
-        "mpc-clf-cbf": "mpc-clf-cbf",
-        "mpc-cbf": "mpc-cbf",
-        "mpc-cbf, no connectivity barrier": "mpc-cbf,connectivity_weight=1e-9",
-    }
+    entrants = {"mpc-clf-cbf": "mpc-clf-cbf", "mpc-cbf": "mpc-cbf", "mpc-cbf, no connectivity barrier": NO_BARRIER}
     _side_by_side("control", sweep("control", entrants, num_robots=[4, 8, 12], keep=True))
 
 
@@ -195,6 +192,59 @@ def scale() -> None:
     _side_by_side("scale", sweep("scale", suite="scale", keep=True))
 
 
+def interval(estimate, sign: str = "") -> str:
+    return f"{estimate.mean:{sign}.1f} [{estimate.low:{sign}.1f}, {estimate.high:{sign}.1f}]"
+
+
+OUTCOMES = ("success_pct", "connected_pct", "makespan")
+FRESH = {"seeds": range(1000, 1020), "dt": 0.1}
+
+
+def with_intervals(rows) -> list[object]:
+    return [*(interval(summarise(rows, metric)) for metric in OUTCOMES), collisions(rows)]
+
+
+def sight() -> None:
+    entrants = {name: name for name in (*PAPER, "convoy")}
+    entrants |= {"mpc-clf-cbf, no sight term": "mpc-clf-cbf,sight=false"}
+    task = {"links": "sight", **FRESH}
+    groups = sweep("sight", entrants, num_robots=[4, 10, 25], **task)
+    groups |= sweep("sight-wide", entrants, layout="wide", num_robots=8, **task)
+    table = [[case, name, *with_intervals(rows)] for case, group in groups.items() for name, rows in group.items()]
+    publish("sight", ["case", "controller", *HEADLINE], table)
+
+
+def wide() -> None:
+    entrants = {
+        **{name: name for name in PAPER},
+        # From `tune.py wide`, which leaves mpc-cbf at its defaults.
+        "mpc-clf-cbf, retuned": "mpc-clf-cbf,connectivity_gain=2.6",
+        "clf-cbf, retuned": "clf-cbf,connectivity_gain=1.1",
+        "convoy": "convoy",
+        "no barrier, no recovery": NO_BARRIER,
+    }
+    (group,) = sweep("wide", entrants, layout="wide", num_robots=8, seeds=range(1000, 1060), dt=0.1).values()
+    publish("wide", ["controller", *HEADLINE], [[name, *with_intervals(rows)] for name, rows in group.items()])
+    pairs = [("mpc-cbf", "no barrier, no recovery"), ("mpc-clf-cbf", "mpc-cbf"), ("mpc-clf-cbf, retuned", "mpc-cbf")]
+    table = [
+        [ours, theirs, *(interval(paired_difference(group[ours], group[theirs], m), "+") for m in OUTCOMES)]
+        for ours, theirs in pairs
+    ]
+    publish("wide-paired", ["this", "minus this", *HEADLINE[:3]], table)
+
+
+def relay() -> None:
+    entrants = {name: name for name in (*PAPER, "pd", "convoy")}
+    entrants |= {"mpc-clf-cbf, relays only dragged": "mpc-clf-cbf,centre_relays=false"}
+    table = []
+    for links in ("range", "sight"):
+        (group,) = sweep(f"relay-{links}", entrants, layout="relay", links=links, **FRESH).values()
+        for name, rows in group.items():
+            served = f"{sum(row.metrics.team_success for row in rows)}/{len(rows)}"
+            table.append([links, name, served, *with_intervals(rows)[1:]])
+    publish("paper-relay", ["links", "controller", "all sites reached", *HEADLINE[1:]], table)
+
+
 def flawless(rows) -> str:
     return f"{sum(row.metrics.team_success and row.metrics.connected_pct == 100 for row in rows)}/{len(rows)}"
 
@@ -258,7 +308,7 @@ def ppo() -> None:
     publish("ppo", ["task", "controller", "environment's shield", *HEADLINE], table)
 
 
-SECTIONS = (paper, control, fresh, gate, recovery, hard, scale, convoy, robustness, lab, ppo)
+SECTIONS = (paper, control, fresh, gate, recovery, hard, scale, sight, wide, relay, convoy, robustness, lab, ppo)
 
 if __name__ == "__main__":
     chosen = {section.__name__: section for section in SECTIONS}
