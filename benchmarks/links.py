@@ -77,7 +77,7 @@ def relay(folder: Path, count: int) -> None:
             rows[-1] += [f"{min(needs)} to {max(needs)}", share(runs, "connected"), share(runs)]
         print(rows[-1], flush=True)
     columns = [f"{links}: {what}" for links in ("range", "sight") for what in ("robots needed", "connected", "passed")]
-    publish("relay", ["map", *columns], rows)
+    publish("relay-maps", ["map", *columns], rows)
 
 
 def main() -> None:

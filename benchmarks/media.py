@@ -30,7 +30,7 @@ def cropped(scenario: conn_envs.Scenario) -> conn_envs.Scenario:
 
 def building() -> None:
     flown = episode("convoy", 1, "convoy, links by sight", layout="rooms", links="sight", num_robots=12)
-    conn_envs.save_video(flown, ROOT / "assets" / "building.gif", speed=3.5)
+    conn_envs.save_video(flown, ROOT / "assets" / "media" / "building.gif", speed=3.5)
 
 
 def crazyflie() -> None:
