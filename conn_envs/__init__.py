@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from conn_envs.harness.adapters import ControllerPolicy, PolicyController
     from conn_envs.harness.controller import Controller
     from conn_envs.harness.dataset import record_dataset
+    from conn_envs.harness.decentralised import Agent, Decentralised
     from conn_envs.harness.episode import Episode
     from conn_envs.harness.lookup import make_controller
     from conn_envs.harness.metrics import Metrics
@@ -28,14 +29,20 @@ if TYPE_CHECKING:
     from conn_envs.sweeps.results import Results
     from conn_envs.sweeps.sweep import bench
     from conn_envs.world.connectivity import connectivity
+    from conn_envs.world.local_shield import LocalShield
     from conn_envs.world.shield import Shield
     from conn_envs.world.state import TeamState
+    from conn_envs.world.view import Briefing, View
 
 __all__ = [
+    "Agent",
+    "Briefing",
     "Controller",
     "ControllerPolicy",
+    "Decentralised",
     "Episode",
     "GridMap",
+    "LocalShield",
     "Metrics",
     "PolicyController",
     "Results",
@@ -44,6 +51,7 @@ __all__ = [
     "ScenarioError",
     "Shield",
     "TeamState",
+    "View",
     "__version__",
     "bench",
     "connectivity",
@@ -57,10 +65,14 @@ __all__ = [
 ]
 
 _HOMES = {
+    "Agent": "harness.decentralised",
+    "Briefing": "world.view",
     "Controller": "harness.controller",
     "ControllerPolicy": "harness.adapters",
+    "Decentralised": "harness.decentralised",
     "Episode": "harness.episode",
     "GridMap": "scenario.maps.grid",
+    "LocalShield": "world.local_shield",
     "Metrics": "harness.metrics",
     "PolicyController": "harness.adapters",
     "Results": "sweeps.results",
@@ -69,6 +81,7 @@ _HOMES = {
     "ScenarioError": "scenario.checks",
     "Shield": "world.shield",
     "TeamState": "world.state",
+    "View": "world.view",
     "bench": "sweeps.sweep",
     "connectivity": "world.connectivity",
     "export_crazyswarm": "crazyflie.crazyswarm",

@@ -42,7 +42,7 @@ class Conditions(NamedTuple):
     """What kernels read of an episode's options and reward weights, under the same names."""
 
     dt: float
-    shield: float
+    shield: float  # 0 for none, or else which links it keeps
     delay_steps: float
     terminate_on_collision: float
     position_noise: float

@@ -6,7 +6,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, InstanceOf, field_validator, model_validator
+from pydantic import Field, InstanceOf, ValidationError, field_validator, model_validator
 
 from conn_envs._options import NonNegative, Options, Positive, brief, plain_whole
 from conn_envs.envs.timing import count_steps, with_meant_times
@@ -73,8 +73,8 @@ class TaskOptions(Options):
     """Overrides the scenario's, in m."""
     links: Links | None = None
     """Overrides the scenario's: range, or sight, where a link also needs a line that no obstacle touches."""
-    shield: bool = False
-    """Pass every action through the full shield: no collision and no lost link."""
+    shield: bool | Literal["local"] = False
+    """Pass every action through the shield: no collision and no lost link. With local, each robot's is its own."""
     terminate_on_collision: bool = False
     """End the episode at the first collision."""
     reward_weights: RewardWeights = Field(default_factory=RewardWeights)
@@ -107,6 +107,14 @@ class TaskOptions(Options):
         if isinstance(value, os.PathLike):
             return os.fsdecode(value)
         raise ValueError(f"expected a function or a name, got {brief(value)}")
+
+    @field_validator("shield", mode="wrap")
+    @classmethod
+    def _switch_or_local(cls, value: Any, check: Callable[[Any], Any]) -> Any:
+        try:
+            return check(value)
+        except ValidationError:
+            raise ValueError(f"expected true, false or 'local', got {brief(value)}") from None
 
     @field_validator("scenario", mode="before")
     @classmethod

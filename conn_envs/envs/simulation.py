@@ -126,7 +126,7 @@ class Simulation(Readout):
         last_step, wind = count_steps(scenario.time_limit, self.dt), source.options.wind
         self.options = self.options if world else source.options
         self.batch = with_room_for_delay(self.batch, int(source.conditions.delay_steps))
-        self._stepper.shielding |= source.options.shield
+        self._stepper.shielding |= bool(source.options.shield)
         self._rewards.assign(world, source.reward_fn)
         self._place(world, scenario)
         self._maps.assign(world, scenario)

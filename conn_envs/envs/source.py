@@ -13,6 +13,8 @@ from conn_envs.envs.timing import count_steps
 from conn_envs.layouts import Generator
 from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
 from conn_envs.scenario.scenario import PAPER_RULES, Scenario, loaded_map
+from conn_envs.world.local_links import check_sensing_range
+from conn_envs.world.shield import LOCAL_LINKS, TREE_LINKS
 
 Rules = dict[str, Any]
 _DISPLACED_BY = {
@@ -36,6 +38,7 @@ def merged_options(present: Mapping[str, Any], changes: Mapping[str, Any]) -> di
 
 def _conditions_of(options: TaskOptions) -> Conditions:
     known = dict(options) | dict(options.reward_weights) | {"delay_steps": round(options.action_delay / options.dt)}
+    known["shield"] = LOCAL_LINKS if options.shield == "local" else TREE_LINKS * options.shield
     return Conditions(*(float(known[name]) for name in Conditions._fields))
 
 
@@ -74,6 +77,8 @@ class ScenarioSource:
             self._generator = Generator(str(options.chosen_layout), options.layout_scale, grid)
             self._overrides = self._changes_to(self._generator.rules({}))
             self.num_robots = num_robots or options.num_robots or self._generator.layout.num_robots
+            if options.shield == "local":  # refuse now, and not at the first reset
+                self.sample()
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A source for the same team, with other values for some options."""
@@ -94,8 +99,7 @@ class ScenarioSource:
         if self._custom is None:
             options = self.options
             scenario = self._generator.draw(rng, self.num_robots, options.obstacle_density, self._overrides)
-            count_steps(scenario.time_limit, options.dt)
-            return scenario
+            return self._checked(scenario)
         scenario = self._draw_custom(self._custom, rng)
         if scenario.num_robots != self.num_robots:
             raise UserCodeError(
@@ -119,8 +123,12 @@ class ScenarioSource:
     def _fitted(self, given: Scenario) -> Scenario:
         scenario = given if self.options.scale == 1.0 else given.scaled(self.options.scale)
         changes = self._changes_to({name: getattr(scenario, name) for name in PAPER_RULES})
-        scenario = scenario.replace(**changes) if changes else scenario
+        return self._checked(scenario.replace(**changes) if changes else scenario)
+
+    def _checked(self, scenario: Scenario) -> Scenario:
         count_steps(scenario.time_limit, self.options.dt)
+        if self.options.shield == "local":
+            check_sensing_range(scenario.limits, self.options.dt)
         return scenario
 
     def _changes_to(self, rules: Rules) -> Rules:

@@ -12,7 +12,7 @@ from conn_envs.world.state import TeamState
 class Controller(Protocol):
     """Any object with these two methods. The harness also reads these attributes where they exist:
 
-    - `qp_fallbacks`: a count since the last reset;
+    - `qp_fallbacks`, `messages_sent` and `bytes_sent`: counts since the last reset;
     - `shielded`: whether its own shield corrected the last action;
     - `replanned`: False after a step that only followed an earlier plan, so that it is not timed as planning;
     - `planned_paths()`: (N, points, 2) positions to draw, or None;

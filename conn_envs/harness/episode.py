@@ -70,7 +70,9 @@ class Episode:
         values = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
         arrays = {name: array for name in _ARRAYS if (array := values.pop(name)) is not None}
         values |= {"scenario": self.scenario.to_dict(), "metrics": self.metrics.to_dict()}
-        version = version_needed(values["scenario"])  # the formats differ only in the scenario that they hold
+        version = FORMAT_VERSION if self.metrics.messages_sent else version_needed(values["scenario"])
+        if version == 1:  # it has no message counts, and release 0.1.0 can open it
+            del values["metrics"]["messages_sent"], values["metrics"]["bytes_sent"]
         header = json.dumps(make_header(FORMAT, version) | {"episode": plain(values)}).encode()
         with replacing(path) as scratch, scratch.open("wb") as file:
             np.savez_compressed(file, header=np.frombuffer(header, np.uint8), **arrays)

@@ -36,6 +36,8 @@ class Metrics:
     # Wall-clock times differ between runs that are otherwise equal.
     planning_time_median: float = field(compare=False)
     planning_time_p99: float = field(compare=False)
+    messages_sent: int = 0
+    bytes_sent: int = 0
 
     def to_dict(self) -> dict[str, Any]:
         """Strict JSON values: the infinite clearance of a lone robot on an empty map is None."""
@@ -60,6 +62,8 @@ class Tally:
     min_clearance: float = math.inf
     qp_fallbacks: int = 0
     shield_interventions: int = 0
+    messages_sent: int = 0
+    bytes_sent: int = 0
     planning_times: list[float] = field(default_factory=list)
 
 
@@ -91,4 +95,6 @@ def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metric
         altitude_error=None if altitudes is None else float(abs(altitudes - altitudes[0]).max()),
         planning_time_median=median,
         planning_time_p99=p99,
+        messages_sent=tally.messages_sent,
+        bytes_sent=tally.bytes_sent,
     )

@@ -104,7 +104,8 @@ def _run(
     elif len(trace) == 1 or simulation_of(env) is not simulation or simulation.steps != len(trace) - 1:
         raise ValueError(f"{name_wrappers(env)} ended the episode without steps that a rollout can follow: remove it")
     recorder.stop()
-    tally.qp_fallbacks = int(getattr(controller, "qp_fallbacks", 0))
+    for count in ("qp_fallbacks", "messages_sent", "bytes_sent"):
+        setattr(tally, count, int(getattr(controller, count, 0)))
     episode = Episode(
         scenario=scenario,
         dt=dt,

@@ -51,6 +51,17 @@ def team_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
     return array
 
 
+def one_vector(name: str, values: ArrayLike) -> Array:
+    """A finite float64 copy of one robot's x and y."""
+    try:
+        given = np.asarray(values)
+    except (TypeError, ValueError):
+        given = np.asarray(None)
+    if given.dtype.kind not in "fiu" or given.shape != (2,) or not _all_finite(vector := given.astype(np.float64)):
+        raise ValueError(f"{name} must be two finite numbers, got {brief(values)}")
+    return vector
+
+
 def read_time(state: TeamState) -> float:
     """A state's time, checked."""
     time = plain(state.time)

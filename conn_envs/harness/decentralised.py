@@ -1,0 +1,117 @@
+"""One agent for each robot, as an ordinary controller."""
+
+from collections.abc import Callable
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conn_envs._options import brief
+from conn_envs._types import Array
+from conn_envs.harness.radio import Neighbourhoods, Radio, RadioParameters, both_orders
+from conn_envs.scenario.checks import positive_number
+from conn_envs.scenario.scenario import Scenario, check_scenario
+from conn_envs.world.graph import links_of
+from conn_envs.world.state import TeamState, one_vector, read_state, read_time
+from conn_envs.world.terrain import walls_of
+from conn_envs.world.view import Briefing, View, briefing_for
+
+
+@runtime_checkable
+class Agent(Protocol):
+    """Any object with these two methods. Where they exist, `shielded` and `qp_fallbacks` are read as a controller's
+    are, and `planned_path()` gives (points, 2) positions to draw, as many for each robot, or None.
+    """
+
+    def reset(self, briefing: Briefing) -> None:
+        """Begin an episode."""
+
+    def act(self, view: View) -> tuple[ArrayLike, Any]:
+        """A (2,) acceleration in m/s², and a message for all linked robots, or None."""
+
+
+class Decentralised:
+    """`agent` is a class, or a function, that is called with `parameters` for each robot at each reset.
+
+    A message that is sent at one step arrives at the next, or `message_delay` seconds after that.
+    """
+
+    def __init__(
+        self,
+        agent: Callable[..., Agent],
+        /,
+        *,
+        message_loss: float = 0.0,
+        message_delay: float = 0.0,
+        message_seed: int = 0,
+        **parameters: Any,
+    ) -> None:
+        self._make, self._given = agent, parameters
+        self._settings = RadioParameters(
+            message_loss=message_loss, message_delay=message_delay, message_seed=message_seed
+        )
+        self.parameters = self._settings.model_dump() | parameters
+        self.name = str(getattr(sample := self._new_agent(), "name", type(sample).__name__))
+        self.agents: list[Agent] = []
+        """Those of the present episode, by robot."""
+
+    def _new_agent(self) -> Agent:
+        advice = "an agent has reset(briefing) and act(view)"
+        if not callable(self._make):
+            raise ValueError(f"each robot needs its own agent, so give a class or a function, not {brief(self._make)}")
+        try:
+            agent = self._make(**self._given)
+        except TypeError as error:
+            raise ValueError(f"cannot build an agent from {brief(self._make)}: {error}") from error
+        if not isinstance(agent, Agent):
+            raise ValueError(f"{brief(self._make)} gave {brief(agent)}, but {advice}")
+        return agent
+
+    def reset(self, scenario: Scenario, dt: float) -> None:
+        self.agents, n, self._dt = [], check_scenario(scenario).num_robots, positive_number("dt", dt)
+        agents = [self._new_agent() for _ in range(n)]
+        if len(set(map(id, agents))) < n:
+            raise ValueError(f"each robot needs its own agent, but {brief(self._make)} gave the same one twice")
+        for robot, agent in enumerate(agents):
+            agent.reset(briefing_for(scenario, robot, self._dt))
+        self._radius, self._walls = scenario.comm_radius, walls_of(scenario)
+        self._radio, self.agents = Radio(self._settings, n, self._dt), agents
+
+    def act(self, state: TeamState) -> Array:
+        if not self.agents:
+            raise RuntimeError("call reset(scenario, dt) first")
+        n, time = len(self.agents), read_time(state)
+        (positions, velocities), step = read_state(state, n), round(time / self._dt)
+        in_range = links_of(positions, self._radius)
+        (others, firsts), accelerations, messages = Neighbourhoods.of(*both_orders(in_range), n), np.empty((n, 2)), []
+        for robot, (agent, inbox) in enumerate(zip(self.agents, self._radio.receive(step), strict=True)):
+            # Copies, since a slice would lead back to the whole team's array.
+            ids, own = others[firsts[robot] : firsts[robot + 1]].copy(), (positions[robot], velocities[robot])
+            seen = (positions.take(ids, axis=0), velocities.take(ids, axis=0))
+            answer = agent.act(View(time, own[0].copy(), own[1].copy(), ids, *seen, inbox))
+            if not (isinstance(answer, tuple | list) and len(answer) == 2 and not np.isscalar(answer[0])):
+                raise ValueError(f"robot_{robot}: act must return (acceleration, message), got {brief(answer)}")
+            accelerations[robot] = one_vector(f"the acceleration of robot_{robot}", answer[0])
+            messages.append(answer[1])
+        self._radio.send(step, messages, links_of(positions, self._radius, self._walls) if self._walls else in_range)
+        return accelerations
+
+    @property
+    def messages_sent(self) -> int:
+        return self._radio.messages_sent if self.agents else 0
+
+    @property
+    def bytes_sent(self) -> int:
+        return self._radio.bytes_sent if self.agents else 0
+
+    @property
+    def shielded(self) -> bool:
+        return any(getattr(agent, "shielded", False) for agent in self.agents)
+
+    @property
+    def qp_fallbacks(self) -> int:
+        return sum(getattr(agent, "qp_fallbacks", 0) for agent in self.agents)
+
+    def planned_paths(self) -> Array | None:
+        paths = [agent.planned_path() if hasattr(agent, "planned_path") else None for agent in self.agents]
+        return None if not paths or any(path is None for path in paths) else np.array(paths)

@@ -1,0 +1,98 @@
+"""The links that a robot keeps when it sees only its neighbours: those of the relative neighbourhood graph.
+
+A link is dropped if some third robot has lighter links to both its ends. Under the weights of `forest`, what is left
+holds a minimum spanning forest (Toussaint, 1980).
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from conn_envs._jit import inline_kernel, subroutine
+from conn_envs._types import Array
+from conn_envs.scenario.limits import Limits
+from conn_envs.world.forest import grazing_weight
+from conn_envs.world.neighbourhood import Neighbours, add_links, is_hidden
+from conn_envs.world.stop_points import safe_distance, stopping_time
+from conn_envs.world.terrain import Terrain
+
+TOP_CLOSING = 2.0 * math.sqrt(2.0)  # of two robots, over max_speed, which holds on each axis
+
+
+class Partners(NamedTuple):
+    """Room for the other ends of one robot's links."""
+
+    nodes: Array
+    squared_weights: Array
+
+
+def empty_partners(nodes: int) -> Partners:
+    return Partners(np.empty(nodes, np.int64), np.empty(nodes))
+
+
+def least_sensing_range(limits: Limits, dt: float) -> float:
+    """From beyond it, no robot can come too near within a step and the time that it then needs to stop."""
+    return safe_distance(limits) + TOP_CLOSING * limits.max_speed * (stopping_time(limits, dt) + dt)
+
+
+def check_sensing_range(limits: Limits, dt: float) -> None:
+    if limits.comm_radius < (least := least_sensing_range(limits, dt)):
+        raise ValueError(
+            f"the local shield needs a comm_radius of at least {math.ceil(least * 1e4) / 1e4:g} m to see every robot that "
+            f"it could meet, and it is {limits.comm_radius:g} m: raise it, or lower max_speed or dt"
+        )
+
+
+@inline_kernel
+def _squared_length(points: Array, a: int, b: int) -> float:
+    return (points[a, 0] - points[b, 0]) ** 2 + (points[a, 1] - points[b, 1]) ** 2
+
+
+@inline_kernel
+def _grazing(positions: Array, stops: Array, a: int, b: int, walls: Terrain | None, limits: Limits) -> float:
+    return grazing_weight(positions, stops, a, b, limits.comm_radius, limits.margin, walls, safe_distance(limits))
+
+
+@inline_kernel
+def _is_lighter(
+    positions: Array, stops: Array, a: int, b: int, weight: float, walls: Terrain | None, limits: Limits
+) -> bool:
+    """Whether a and b are linked, with less than this squared `weight`."""
+    length = _squared_length(positions, a, b)
+    if max(length, _squared_length(stops, a, b)) >= weight or length > limits.comm_radius**2:
+        return False
+    return not is_hidden(walls, positions, a, b) and _grazing(positions, stops, a, b, walls, limits) < weight
+
+
+@subroutine
+def find_local_links(
+    i: int,
+    positions: Array,
+    stops: Array,
+    walls: Terrain | None,
+    limits: Limits,
+    neighbours: Neighbours,
+    partners: Partners,
+) -> int:
+    """Fill `partners` with node i's, and return their number. Only nodes within `comm_radius` of it are read."""
+    found, count = neighbours.found, 0
+    linked = add_links(neighbours.grid, positions, i, limits.comm_radius, walls, len(positions), found, 0)
+    weights = found.squared_lengths
+    for link in range(linked):
+        j = np.int64(found.ends[link, 1])
+        weights[link] = max(
+            weights[link], _squared_length(stops, i, j), _grazing(positions, stops, i, j, walls, limits)
+        )
+    for link in range(linked):
+        j, weight, kept = np.int64(found.ends[link, 1]), weights[link], True
+        for other in range(linked):
+            if weights[other] < weight and _is_lighter(
+                positions, stops, j, np.int64(found.ends[other, 1]), weight, walls, limits
+            ):
+                kept = False
+                break
+        if kept:
+            partners.nodes[count], partners.squared_weights[count] = j, weight
+            count += 1
+    return count
