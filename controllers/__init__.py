@@ -3,6 +3,7 @@
 from controllers.constraints.barrier import Barrier
 from controllers.constraints.interface import Constraint, Prediction, Rows
 from controllers.convoy.controller import Convoy
+from controllers.convoy.local.agent import ConvoyLocal
 from controllers.mpc_clf_cbf import MpcClfCbf
 
-__all__ = ["Barrier", "Constraint", "Convoy", "MpcClfCbf", "Prediction", "Rows"]
+__all__ = ["Barrier", "Constraint", "Convoy", "ConvoyLocal", "MpcClfCbf", "Prediction", "Rows"]

@@ -36,11 +36,17 @@ def least_sensing_range(limits: Limits, dt: float) -> float:
     return safe_distance(limits) + TOP_CLOSING * limits.max_speed * (stopping_time(limits, dt) + dt)
 
 
+def top_speed_in_sight(limits: Limits, dt: float) -> float:
+    """The highest max_speed for which `comm_radius` is sensing range enough, or 0."""
+    room, step = max(limits.comm_radius - safe_distance(limits), 0.0) / TOP_CLOSING, limits.max_accel * dt
+    return (1.0 - 1e-9) * min(0.5 * (math.sqrt(step**2 + 4.0 * limits.max_accel * room) - step), room / (1.5 * dt))
+
+
 def check_sensing_range(limits: Limits, dt: float) -> None:
     if limits.comm_radius < (least := least_sensing_range(limits, dt)):
         raise ValueError(
-            f"the local shield needs a comm_radius of at least {math.ceil(least * 1e4) / 1e4:g} m to see every robot that "
-            f"it could meet, and it is {limits.comm_radius:g} m: raise it, or lower max_speed or dt"
+            f"the local shield needs a comm_radius of at least {math.ceil(least * 1e4) / 1e4:g} m, to see every robot "
+            f"that it could meet, and it is {limits.comm_radius:g} m: raise it, or lower max_speed or dt"
         )
 
 
@@ -74,8 +80,11 @@ def find_local_links(
     limits: Limits,
     neighbours: Neighbours,
     partners: Partners,
-) -> int:
-    """Fill `partners` with node i's, and return their number. Only nodes within `comm_radius` of it are read."""
+) -> tuple[int, int]:
+    """Fill `partners` with all that node i is linked to, those to keep first. Return their number, and that of all.
+
+    Only nodes within `comm_radius` of it are read.
+    """
     found, count = neighbours.found, 0
     linked = add_links(neighbours.grid, positions, i, limits.comm_radius, walls, len(positions), found, 0)
     weights = found.squared_lengths
@@ -92,7 +101,7 @@ def find_local_links(
             ):
                 kept = False
                 break
-        if kept:
-            partners.nodes[count], partners.squared_weights[count] = j, weight
-            count += 1
-    return count
+        place = count if kept else linked - 1 - (link - count)
+        partners.nodes[place], partners.squared_weights[place] = j, weight
+        count += kept
+    return count, linked

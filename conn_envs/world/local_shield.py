@@ -38,7 +38,8 @@ class Sizes(NamedTuple):
     own: int  # this robot's place among the nodes
     robots: int
     nodes: int
-    links: int  # in the work's `partners`
+    kept: int  # of the work's `partners`
+    linked: int
 
 
 @direct
@@ -55,7 +56,7 @@ def _survey(
     links: bool,
     nodes: Nodes,
     work: ShieldWork,
-) -> tuple[int, int, int, int]:
+) -> tuple[int, int, int, int, int]:
     """The order of ids makes both ends of a link find the same weight, to the last bit."""
     own, robots = 0, len(seen.ids) + 1
     for k in range(robots - 1):
@@ -73,8 +74,10 @@ def _survey(
             nodes.positions[place, axis], nodes.velocities[place, axis] = p, v
     positions = nodes.positions[: robots + len(base)]
     find_stop_points(positions, nodes.velocities, limits, dt, work.stops)
-    count = find_local_links(own, positions, work.stops, walls, limits, work.neighbours, work.partners) if links else 0
-    return own, robots, len(positions), count
+    if not links:
+        return own, robots, len(positions), 0, 0
+    kept, linked = find_local_links(own, positions, work.stops, walls, limits, work.neighbours, work.partners)
+    return own, robots, len(positions), kept, linked
 
 
 @direct
@@ -91,7 +94,7 @@ def _correct(
 ) -> tuple[bool, bool]:
     i, positions = sizes.own, nodes.positions[: sizes.nodes]
     cut_to_limits(nodes.velocities[i : i + 1], acceleration, limits, dt)
-    team = (sizes.robots, math.inf, sizes.links, True)
+    team = (sizes.robots, math.inf, sizes.kept, True)
     return correct_robot(i, positions, nodes.velocities[i], acceleration[0], obstacles, walls, limits, dt, team, work)
 
 

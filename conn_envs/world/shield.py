@@ -265,10 +265,8 @@ def apply_shield(
     speeds = bounding_box(velocities)
     for i in range(len(accelerations)):
         if local:
-            spread, count = (
-                math.inf,
-                find_local_links(i, positions, stops, walls, limits, work.neighbours, work.partners),
-            )
+            spread = math.inf
+            count = find_local_links(i, positions, stops, walls, limits, work.neighbours, work.partners)[0]
         else:
             spread = tau * farthest_in(speeds, velocities[i, 0], velocities[i, 1])
             count = _tree_links(i, work) if links == TREE_LINKS else 0

@@ -1,42 +1,27 @@
 """The Convoy controller."""
 
 import math
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
-from conn_envs._options import NonNegative, Positive
 from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.connectivity import connectivity
 from conn_envs.world.graph import with_base
 from conn_envs.world.shield import UncheckedShield
-from conn_envs.world.stop_points import find_stop_points, safe_radius, stopping_time
+from conn_envs.world.stop_points import find_stop_points, safe_radius
 from conn_envs.world.terrain import walls_of
 from controllers.base import TeamController
-from controllers.convoy.crowd import CrowdRules, empty_crowd, prefer_velocities, settle, to_accelerations
+from controllers.convoy.crowd import empty_crowd, prefer_velocities, settle, to_accelerations
+from controllers.convoy.parameters import ConvoyParameters
 from controllers.convoy.relays import plan_relays
 from controllers.convoy.supervisor import Supervisor
-from controllers.routing.guide import Guide, RouteParameters, roadmap_for
+from controllers.routing.guide import Guide, roadmap_for
 from controllers.routing.roadmap import Roadmap
 from controllers.shortfall import crowded_goals
 
 _DRAWN_POINTS = 24
-
-
-class ConvoyParameters(RouteParameters):
-    spacing: Annotated[float, Field(ge=1)] = 1.3
-    """Robots keep this many times min_distance apart where they can, and half the excess from obstacles."""
-    sidestep: NonNegative = 0.5
-    """Sideways speed over closing speed, for robots that are about to meet."""
-    reaction: Positive = 0.3
-    """Stopping times (max_speed/max_accel) in which a gap between robots may close."""
-    patience: Positive = 2.0
-    """Stopping times without progress that make a stall."""
-    split_for_goals: bool = True
-    """Let a team that starts disconnected, and is sent to disconnected goals, part again to reach them."""
 
 
 class Convoy(TeamController[ConvoyParameters]):
@@ -56,15 +41,13 @@ class Convoy(TeamController[ConvoyParameters]):
         self._guide, self._walls = Guide(scenario, dt, parameters, roadmap, backbone), walls_of(scenario)
         self._crowd = empty_crowd(scenario.num_robots, base=scenario.base is not None)
         self._crowd.stops[-1] = 0.0 if scenario.base is None else scenario.base
-        tau, keep = stopping_time(self._limits, dt), self._guide.roadmap.keep
-        patience = max(parameters.patience * max(tau, 4.0 * dt), 4.0 * keep / scenario.max_speed)
-        self._supervisor = supervisor = Supervisor(scenario, self._guide, patience, parameters.split_for_goals)
-        reaction = max(parameters.reaction * tau, 2.0 * dt)
-        spacing = parameters.spacing * keep
-        cushion = 0.0 if scenario.map else 0.5 * (spacing + keep)  # buildings are full of gaps too tight for one
-        self._rules = CrowdRules(
-            spacing, cushion, supervisor.link_length, reaction, parameters.sidestep, supervisor.link_berth
+        keep, patience, rules = (
+            roadmap.keep,
+            parameters.patience_in_seconds(scenario, dt),
+            parameters.crowd_rules(scenario, dt),
         )
+        self._supervisor = supervisor = Supervisor(scenario, self._guide, patience, rules, parameters.split_for_goals)
+        self._rules = rules._replace(link_length=supervisor.link_length)
         self._shield = UncheckedShield(scenario, dt)
         self._foreseen = self._guide.report or shortage or crowded_goals(self._scenario, keep)
         if not (self._foreseen or supervisor.goals_linked):
@@ -103,7 +86,7 @@ class Convoy(TeamController[ConvoyParameters]):
         if supervisor.released and self._rules.link_length < math.inf:
             self._rules = self._rules._replace(link_length=math.inf)
             self._shield = UncheckedShield(self._scenario, dt, links=False)
-        prefer_velocities(crowd, velocities, guide.lookaheads, guide.targets, limits, dt)
+        prefer_velocities(crowd, velocities, guide.lookaheads, guide.targets, 0.0, limits, dt)
         supervisor.assign_priorities(crowd.preferred, crowd.masses)
         nodes = with_base(self._scenario.base, positions)
         settle(crowd, nodes, self._goals, guide.roadmap.terrain.obstacles, self._walls, limits, self._rules)

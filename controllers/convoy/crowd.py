@@ -35,6 +35,8 @@ _ROW = np.dtype(
     [("i", "i4"), ("j", "i4"), ("nx", "f8"), ("ny", "f8"), ("share", "f8"), ("bound", "f8"), ("dual", "f8")]
 )
 _ROWS_A_ROBOT = 96
+LIGHTEST = 0.05  # mass of a parked robot, against 1 for the one with farthest to go
+YIELDING = 0.05  # share of its wish that a robot keeps while another leads
 _SWEEPS = 40
 _SMOOTHING = 0.1  # stopping times over which the preferred acceleration follows a lookahead that jumps
 _HEAD_ON = 0.1  # sideways over closing speed below which both robots keep to their right
@@ -88,14 +90,15 @@ def _axis_distance(crowd: Crowd, lookaheads: Array, i: int) -> float:
 @direct
 @kernel
 def prefer_velocities(
-    crowd: Crowd, velocities: Array, lookaheads: Array, targets: Array, limits: Limits, dt: float
-) -> None:
+    crowd: Crowd, velocities: Array, lookaheads: Array, targets: Array, longest: float, limits: Limits, dt: float
+) -> float:
     """Each stop point heads straight for its lookahead point, as fast as the limits allow.
 
     On the last leg, robots keep in step with the one that has farthest to go. A wide formation then opens
-    all at once, and its links do not lock a straggler out.
+    all at once, and its links do not lock a straggler out. `longest` is that way for robots outside this crowd.
+    Return it for all.
     """
-    tau, longest = stopping_time(limits, dt), 0.0
+    tau = stopping_time(limits, dt)
     for i in range(len(velocities)):
         if _on_last_leg(lookaheads, targets, i):
             longest = max(longest, _axis_distance(crowd, lookaheads, i))
@@ -119,6 +122,7 @@ def prefer_velocities(
             correction = pace * crowd.preferred[i, axis] - velocities[i, axis]
             crowd.corrections[i, axis] += blend * (correction - crowd.corrections[i, axis])
             crowd.preferred[i, axis] = velocities[i, axis] + crowd.corrections[i, axis]
+    return longest
 
 
 @inline_kernel
@@ -157,36 +161,35 @@ def _add_sight_row(
 
 
 @inline_kernel
-def _link_rows(crowd: Crowd, positions: Array, walls: Terrain | None, limits: Limits, rules: CrowdRules) -> int:
-    stops, keep, count, n = crowd.stops, safe_distance(limits), 0, len(crowd.masses)
-    reach = 2.0 * limits.max_speed * rules.reaction
+def add_link_rows(
+    crowd: Crowd, count: int, i: int, j: int, longest: float, walls: Terrain | None, limits: Limits, rules: CrowdRules
+) -> int:
+    """For the link from robot i to node j, which tows at the length `longest`."""
+    x, y = crowd.stops[j, 0] - crowd.stops[i, 0], crowd.stops[j, 1] - crowd.stops[i, 1]
+    length = norm(x, y)
+    if length > max(longest - 2.0 * limits.max_speed * rules.reaction, 0.0):
+        bound = (length - longest) / rules.reaction
+        count = _add_row(crowd, count, i, j if j < len(crowd.masses) else -1, x / length, y / length, bound)
+    return _add_sight_row(crowd, count, i, j, walls, rules.link_berth, rules)
+
+
+@inline_kernel
+def _tree_rows(crowd: Crowd, positions: Array, walls: Terrain | None, limits: Limits, rules: CrowdRules) -> int:
+    stops, keep, count = crowd.stops, safe_distance(limits), 0
     span_forest(positions, stops, limits.comm_radius, limits.margin, walls, keep, crowd.neighbours, crowd.forest)
     for child in range(len(stops)):
         parent = crowd.forest.nodes[child]["parent"]
-        if parent < 0:
-            continue
-        i, j = (child, parent) if child < n else (parent, child)
-        x, y = stops[j, 0] - stops[i, 0], stops[j, 1] - stops[i, 1]
-        length = norm(x, y)
-        if length > max(rules.link_length - reach, 0.0):
-            bound = (length - rules.link_length) / rules.reaction
-            count = _add_row(crowd, count, i, j if j < n else -1, x / length, y / length, bound)
-        count = _add_sight_row(crowd, count, i, j, walls, rules.link_berth, rules)
+        if parent >= 0:
+            i, j = (child, parent) if child < len(crowd.masses) else (parent, child)
+            count = add_link_rows(crowd, count, i, j, rules.link_length, walls, limits, rules)
     return count
 
 
 @inline_kernel
-def _gather_rows(
-    crowd: Crowd,
-    positions: Array,
-    goals: Array,
-    discs: ObstacleIndex,
-    walls: Terrain | None,
-    limits: Limits,
-    rules: CrowdRules,
+def _spacing_rows(
+    crowd: Crowd, count: int, positions: Array, goals: Array, discs: ObstacleIndex, limits: Limits, rules: CrowdRules
 ) -> int:
     stops, keep, reach = crowd.stops[: len(goals)], safe_distance(limits), 2.0 * limits.max_speed * rules.reaction
-    count = _link_rows(crowd, positions, walls, limits, rules) if rules.link_length < np.inf else 0
     notice = rules.spacing + min(reach, 3.0 * rules.spacing)
     for i in range(len(stops)):
         for axis in range(2):
@@ -233,19 +236,12 @@ def _relative_rate(crowd: Crowd, i: int, j: int, share: float) -> tuple[float, f
     return crowd.rates[i, 0] + share * crowd.rates[j, 0], crowd.rates[i, 1] + share * crowd.rates[j, 1], reduced
 
 
-@direct
-@kernel
-def settle(
-    crowd: Crowd,
-    positions: Array,
-    goals: Array,
-    discs: ObstacleIndex,
-    walls: Terrain | None,
-    limits: Limits,
-    rules: CrowdRules,
+@inline_kernel
+def settle_with(
+    crowd: Crowd, links: int, positions: Array, goals: Array, discs: ObstacleIndex, limits: Limits, rules: CrowdRules
 ) -> None:
-    """Turn `preferred` into `rates`."""
-    count = _gather_rows(crowd, positions, goals, discs, walls, limits, rules)
+    """Turn `preferred` into `rates`. The first `links` rows are in place."""
+    count = _spacing_rows(crowd, links, positions, goals, discs, limits, rules)
     for i in range(len(goals)):
         _push(crowd, i, 0.0, 0.0)
     for r in range(count):  # robots that are about to meet step aside, which also breaks symmetric stand-offs
@@ -277,6 +273,22 @@ def settle(
                     _push(crowd, j, row["share"] * nx * impulse, row["share"] * ny * impulse)
         if largest < 1e-4 * limits.max_speed:
             break
+
+
+@direct
+@kernel
+def settle(
+    crowd: Crowd,
+    positions: Array,
+    goals: Array,
+    discs: ObstacleIndex,
+    walls: Terrain | None,
+    limits: Limits,
+    rules: CrowdRules,
+) -> None:
+    """For a whole team, which its spanning tree holds together."""
+    links = _tree_rows(crowd, positions, walls, limits, rules) if rules.link_length < np.inf else 0
+    settle_with(crowd, links, positions, goals, discs, limits, rules)
 
 
 @allocating_kernel

@@ -11,30 +11,31 @@ from conn_envs.world.forest import spanning_links
 from conn_envs.world.graph import links_of, with_base
 from conn_envs.world.sight import clearances_along
 from conn_envs.world.stop_points import safe_radius
+from controllers.convoy.crowd import LIGHTEST, YIELDING, CrowdRules
 from controllers.convoy.goal_tree import GoalTree
+from controllers.convoy.progress import Progress
 from controllers.convoy.remedies import HELPERS, REMEDIES, Remedy, Stall
 from controllers.convoy.shuffle import plan_shuffle
 from controllers.routing.guide import Guide
 from controllers.routing.routes import most_central
 
-_LIGHTEST = 0.05  # mass of a parked robot, against 1 for the one with farthest to go
-_SLACK_LINK = 0.9  # share of the radio range at which a link starts to tow
 _SHUFFLE_RANGE = 60.0  # the longest way to go for a shuffle, over the distance that robots keep
-_LINK_BERTH = 0.25  # from obstacles, at which a sight link starts to tow; over min_distance
-_GRAZING = 0.2  # beyond that berth, within which an obstacle is taken to hold the link; likewise
+_GRAZING = 0.2  # beyond a sight link's berth, within which an obstacle is taken to hold it; over min_distance
 _SNAG_PATIENCE = 3.0  # patiences for which the last robot may stand, as it does in a queue
 
 
 class Supervisor:
-    def __init__(self, scenario: Scenario, guide: Guide, patience: float, split_for_goals: bool) -> None:
+    def __init__(
+        self, scenario: Scenario, guide: Guide, patience: float, rules: CrowdRules, split_for_goals: bool
+    ) -> None:
         self._scenario, self._guide, self._patience = scenario, guide, patience
         self.goals, self._gauge = GoalTree(scenario), ConnectivityGauge.of(scenario)
         self._rng, radius = np.random.default_rng(0), safe_radius(scenario.limits)
         self.goals_linked = self.goals.longest_link <= scenario.comm_radius
         # Links must stretch past the longest that the goals need, or a tree of wrong links could never give way.
         needed = 1.01 * self.goals.longest_link if self.goals_linked else 0.0
-        self.link_length = min(max(_SLACK_LINK * radius, needed), radius)
-        self.link_berth = scenario.margin + _LINK_BERTH * scenario.min_distance
+        self.link_length = min(max(rules.link_length, needed), radius)
+        self._grazing = rules.link_berth + _GRAZING * scenario.min_distance
         apart = not self._gauge.connected(scenario.starts.copy(), scenario.comm_radius)
         away = np.linalg.norm(scenario.goals - scenario.starts, axis=1).max() > scenario.goal_tolerance
         self.may_release = bool(split_for_goals and apart and away and not self.goals_linked and scenario.base is None)
@@ -51,7 +52,7 @@ class Supervisor:
     def _begin(self, time: float, *, gathering: bool = False, remedy: Remedy | None = None, stage: int = 0) -> None:
         """With neither `gathering` nor a `remedy`, the team travels."""
         self._gathering, self._remedy, self._stage = gathering, remedy, stage
-        self._began, self._best, self._improved = time, math.inf, time
+        self._began, self._progress = time, Progress(self._guide.roadmap.keep, time)
         self._best_of_last, self._last_improved = math.inf, time
 
     def _head_for(self, stops: Array, targets: Array) -> None:
@@ -78,9 +79,7 @@ class Supervisor:
     def _stalled(self, time: float) -> bool:
         remaining = self._guide.remaining
         to_go = remaining.sum() if self._leader is None else remaining[self._leader]
-        if to_go < max(self._best - self._guide.roadmap.keep, 0.8 * self._best):
-            self._best, self._improved = to_go, time
-        stalled = time - self._improved > self._patience
+        stalled = self._progress.idle_for(time, to_go) > self._patience
         self.has_stalled |= stalled
         return stalled
 
@@ -91,8 +90,8 @@ class Supervisor:
         links = spanning_links(nodes, 0.97 * self.link_length, walls, keep)[0]
         if len(links) < len(nodes) - 1:
             return True
-        grazing = self.link_berth + _GRAZING * self._scenario.min_distance
-        return bool(walls and (clearances_along(nodes[links[:, 0]], nodes[links[:, 1]], walls, keep) < grazing).any())
+        ends = nodes[links[:, 0]], nodes[links[:, 1]]
+        return bool(walls and (clearances_along(*ends, walls, keep) < self._grazing).any())
 
     def _snagged(self, time: float, stops: Array) -> bool:
         """Whether a link holds the last robot fast. In a large team, the progress of the rest hides that for long."""
@@ -178,8 +177,8 @@ class Supervisor:
     def assign_priorities(self, preferred: Array, masses: Array) -> None:
         """Those with farthest to go are heaviest, so parked robots make way and stragglers are waited for."""
         remaining = self._guide.remaining
-        np.add(_LIGHTEST, remaining / max(remaining.max(), self._scenario.goal_tolerance), out=masses)
+        np.add(LIGHTEST, remaining / max(remaining.max(), self._scenario.goal_tolerance), out=masses)
         if self._leader is not None:
             yielding = np.arange(len(masses)) != self._leader
-            preferred[yielding] *= 0.05
-            masses[:] = np.where(yielding, _LIGHTEST, 1.0)
+            preferred[yielding] *= YIELDING
+            masses[:] = np.where(yielding, LIGHTEST, 1.0)

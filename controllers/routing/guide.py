@@ -29,11 +29,15 @@ class RouteParameters(Options):
     """Short cuts pass obstacles at this many times min_distance."""
 
 
+def route_costs(scenario: Scenario, parameters: RouteParameters, n: int) -> tuple[float, float]:
+    """A `Roadmap`'s comfort and squeeze cost, for a team of n."""
+    comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
+    return comfort, parameters.squeeze_cost * n
+
+
 def roadmap_for(scenario: Scenario, parameters: RouteParameters) -> Roadmap:
     # Relays fly in file. Their number must not change the route either, or the number that it needs would change too.
-    n = max(int((~scenario.relays).sum()), 1)
-    comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
-    return Roadmap(scenario, comfort, parameters.squeeze_cost * n)
+    return Roadmap(scenario, *route_costs(scenario, parameters, max(int((~scenario.relays).sum()), 1)))
 
 
 class Guide:
@@ -46,7 +50,7 @@ class Guide:
         backbone: dict[int, int] | None = None,
     ) -> None:
         parameters, n = parameters or RouteParameters(), scenario.num_robots
-        self._scenario, self._backbone, self._walls = scenario, backbone, walls_of(scenario)
+        self._scenario, self.backbone, self._walls = scenario, backbone, walls_of(scenario)
         self.roadmap = roadmap or roadmap_for(scenario, parameters)
         self._berth = parameters.berth * self.roadmap.keep
         self._near = max(0.5 * scenario.max_speed * stopping_time(scenario.limits, dt), 2.0 * self.roadmap.keep)
@@ -74,7 +78,7 @@ class Guide:
         """Plan a new team route from `origins` to `targets`."""
         self.targets, self._straight = targets, False
         task = (self.roadmap, origins, targets, self._scenario.comm_radius)
-        walls, backbone = self._walls, self._backbone
+        walls, backbone = self._walls, self.backbone
         self._route = LinkRoute(*task, walls) if walls and not backbone else TeamRoute(*task, backbone)
         self.waypoints = Waypoints.of([self._route.path(robot, origin) for robot, origin in enumerate(origins)])
 

@@ -26,22 +26,27 @@ def cut_segments(starts: Array, ends: Array, spacing: float) -> tuple[Array, Arr
     return starts[owner] + index * stride, starts[owner] + (index + 1) * stride
 
 
-def _region(scenario: Scenario) -> Array:
+def _region(scenario: Scenario, for_anyone: bool) -> Array:
     """The part of the workspace that matters: everything in it, with room to go round."""
     centres, radii = scenario.obstacles[:, :2], scenario.obstacles[:, 2:]
     pad, starts = max(scenario.comm_radius, 10.0 * safe_distance(scenario.limits)), scenario.starts
     if scenario.base is not None:  # a team of any size round its base gets the same lattice, and so the same plan
         round_base = scenario.base + np.array([[-pad], [pad]])
         starts = np.concatenate([round_base, starts[abs(starts - scenario.base).max(axis=1) > 1.9 * pad]])
-    points = np.concatenate([starts, scenario.goals[~scenario.relays], centres - radii, centres + radii])
+    task = [] if for_anyone else [starts, scenario.goals[~scenario.relays]]
+    points = np.concatenate([*task, centres - radii, centres + radii])
+    if not len(points):
+        return scenario.bounds.copy()
     box = np.column_stack([points.min(axis=0) - pad, points.max(axis=0) + pad])
     return box.clip(scenario.bounds[:, :1], scenario.bounds[:, 1:])
 
 
-def free_lattice(scenario: Scenario, terrain: Terrain, comfort: float) -> tuple[Array, Array, Array, float]:
+def free_lattice(
+    scenario: Scenario, terrain: Terrain, comfort: float, for_anyone: bool
+) -> tuple[Array, Array, Array, float]:
     """Nodes, edges, the edges' clearances up to `comfort`, and the lattice's spacing."""
     keep = safe_distance(scenario.limits)
-    box, least = _region(scenario), SPARE * keep
+    box, least = _region(scenario, for_anyone), SPARE * keep
     sides = box[:, 1] - box[:, 0]
     spacing = max(math.sqrt(sides.prod() / _LATTICE_NODES), sides.max() / _LATTICE_NODES)
     axes = (np.linspace(low, high, math.ceil((high - low) / spacing) + 1) for low, high in box)

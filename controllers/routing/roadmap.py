@@ -17,7 +17,8 @@ _STRAIGHTNESS = 0.2  # speed limits are per axis, so time alone would not mind z
 
 
 class Roadmap:
-    def __init__(self, scenario: Scenario, comfort: float, squeeze_cost: float) -> None:
+    def __init__(self, scenario: Scenario, comfort: float, squeeze_cost: float, *, for_anyone: bool = False) -> None:
+        """With `for_anyone` it depends on the map and the rules alone, and not on the starts and goals."""
         self.terrain, self.keep = terrain_of(scenario), safe_distance(scenario.limits)
         self.passages = passages = passages_of(site) if (site := site_of(scenario)) else None
         """A map's."""
@@ -26,7 +27,7 @@ class Roadmap:
             comfort = min(comfort, passages.horizon)
             clearances = np.minimum(passages.clearances, comfort)
         else:
-            self.nodes, edges, clearances, self.spacing = free_lattice(scenario, self.terrain, comfort)
+            self.nodes, edges, clearances, self.spacing = free_lattice(scenario, self.terrain, comfort, for_anyone)
         self._tree = KDTree(self.nodes, balanced_tree=site is None)
         strides = abs(self.nodes[edges[:, 0]] - self.nodes[edges[:, 1]])
         times = np.maximum(*strides.T) + _STRAIGHTNESS * np.hypot(*strides.T)

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import kernel
+from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
 from conn_envs.world.geometry import norm
 from conn_envs.world.sight import in_sight
@@ -32,6 +32,7 @@ class Waypoints(NamedTuple):
         self.to_go[robot, : len(path) - 1] = np.linalg.norm(np.diff(path, axis=0), axis=1)[::-1].cumsum()[::-1]
 
 
+@direct
 @kernel
 def advance_lookaheads(
     origins: Array,

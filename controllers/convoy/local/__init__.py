@@ -1,0 +1,1 @@
+"""Convoy with an agent on each robot, and no supervisor."""

@@ -1,0 +1,41 @@
+"""What the central and the local Convoy can be told, and what follows from it."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from conn_envs._options import NonNegative, Positive
+from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.stop_points import safe_distance, safe_radius, stopping_time
+from controllers.convoy.crowd import CrowdRules
+from controllers.routing.guide import RouteParameters
+
+_SLACK_LINK = 0.9  # share of the radio range at which a link starts to tow
+_LINK_BERTH = 0.25  # from obstacles, at which a sight link starts to tow; over min_distance
+
+
+class CrowdParameters(RouteParameters):
+    spacing: Annotated[float, Field(ge=1)] = 1.3
+    """Robots keep this many times min_distance apart where they can, and half the excess from obstacles."""
+    sidestep: NonNegative = 0.5
+    """Sideways speed over closing speed, for robots that are about to meet."""
+    reaction: Positive = 0.3
+    """Stopping times (max_speed/max_accel) in which a gap between robots may close."""
+    patience: Positive = 2.0
+    """Stopping times without progress that make a stall."""
+
+    def patience_in_seconds(self, scenario: Scenario, dt: float) -> float:
+        tau, keep = stopping_time(scenario.limits, dt), safe_distance(scenario.limits)
+        return max(self.patience * max(tau, 4.0 * dt), 4.0 * keep / scenario.max_speed)
+
+    def crowd_rules(self, scenario: Scenario, dt: float) -> CrowdRules:
+        limits = scenario.limits
+        spacing, reaction = self.spacing * safe_distance(limits), self.reaction * stopping_time(limits, dt)
+        cushion = 0.0 if scenario.map else 0.5 * (spacing + safe_distance(limits))  # buildings have gaps too tight
+        links = (_SLACK_LINK * safe_radius(limits), scenario.margin + _LINK_BERTH * scenario.min_distance)
+        return CrowdRules(spacing, cushion, links[0], max(reaction, 2.0 * dt), self.sidestep, links[1])
+
+
+class ConvoyParameters(CrowdParameters):
+    split_for_goals: bool = True
+    """Let a team that starts disconnected, and is sent to disconnected goals, part again to reach them."""

@@ -1,0 +1,64 @@
+"""What our local controllers have in common: a `Decentralised` team, with typed parameters and a report."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from conn_envs._types import Array
+from conn_envs.harness.decentralised import Agent, Decentralised
+from conn_envs.harness.radio import RadioParameters
+from conn_envs.world.local_links import least_sensing_range, top_speed_in_sight
+from conn_envs.world.state import TeamState
+from conn_envs.world.view import Briefing
+from controllers.base import TeamController
+from controllers.shortfall import crowded_goals
+
+Parameters = TypeVar("Parameters", bound=RadioParameters)
+
+
+def slowed_to_suit(briefing: Briefing) -> Briefing:
+    """Where the local shield would refuse the rules, all robots keep to one lower speed, which it accepts."""
+    scenario, dt = briefing.scenario, briefing.dt
+    if least_sensing_range(scenario.limits, dt) <= scenario.comm_radius:
+        return briefing
+    speed = top_speed_in_sight(scenario.limits, dt)
+    return briefing._replace(scenario=scenario.replace(max_speed=speed)) if speed > 0.0 else briefing
+
+
+class LocalTeam(TeamController[Parameters]):
+    """The whole scenario and state serve only for the report: the agents decide all else."""
+
+    _team: Decentralised | None = None
+
+    def _agent_factory(self) -> Callable[[], Agent]:
+        raise NotImplementedError
+
+    def _begin(self) -> None:
+        radio = {name: getattr(self.parameters, name) for name in RadioParameters.model_fields}
+        self._team = Decentralised(self._agent_factory(), **radio)
+        self._team.reset(self._scenario, self._dt)
+        self._foreseen = crowded_goals(self._scenario, self._keep)
+
+    def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
+        assert self._team is not None
+        accelerations = self._team.act(TeamState(time, positions, velocities))
+        self.shielded = self._team.shielded
+        return accelerations
+
+    @property
+    def agents(self) -> list[Agent]:
+        return self._team.agents if self._team and self._started else []
+
+    @property
+    def messages_sent(self) -> int:
+        return self._team.messages_sent if self._team else 0
+
+    @property
+    def bytes_sent(self) -> int:
+        return self._team.bytes_sent if self._team else 0
+
+    @property
+    def qp_fallbacks(self) -> int:
+        return self._team.qp_fallbacks if self._team else 0
+
+    def planned_paths(self) -> Array | None:
+        return self._team.planned_paths() if self._team and self._started else None
