@@ -15,9 +15,11 @@ import numpy as np
 
 from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
+from conn_envs.scenario.limits import Limits
 from conn_envs.world.hulls import hull_clearance, hull_of
 from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, sees
 from conn_envs.world.robot_index import add_near, index_robots
+from conn_envs.world.stop_points import safe_distance
 from conn_envs.world.terrain import Terrain
 
 NOBODY = -1
@@ -97,6 +99,21 @@ def _grazing_weight(positions: Array, stops: Array, i: int, j: int, walls: Terra
     clear, longest = _CLEAR * (sight.keep - sight.margin), sight.comm_radius - sight.margin
     spare = hull_clearance(walls, hull_of(positions, stops, i, j), sight.margin + clear) - sight.margin
     return (longest - spare if spare < 0.0 else longest * (1.0 - spare / clear)) ** 2
+
+
+@inline_kernel
+def link_weight(
+    positions: Array, stops: Array, i: int, j: int, walls: Terrain | None, limits: Limits, below: float
+) -> float:
+    """Squared, and infinite for a pair that is not linked. Where it is not under `below`, it may be less than exact."""
+    length = (positions[i, 0] - positions[j, 0]) ** 2 + (positions[i, 1] - positions[j, 1]) ** 2
+    weight = _length_weight(stops, i, j, length) if length <= limits.comm_radius**2 else math.inf
+    if walls is None:
+        return weight
+    if weight >= below or not walls.opaque:
+        return weight
+    sight = _Sight(limits.comm_radius, limits.margin, safe_distance(limits))
+    return max(weight, _grazing_weight(positions, stops, i, j, walls, sight))
 
 
 @subroutine

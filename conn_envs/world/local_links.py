@@ -9,11 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, subroutine
+from conn_envs._jit import subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
-from conn_envs.world.forest import grazing_weight
-from conn_envs.world.neighbourhood import Neighbours, add_links, is_hidden
+from conn_envs.world.forest import link_weight
+from conn_envs.world.neighbourhood import Neighbours, robots_near
 from conn_envs.world.stop_points import safe_distance, stopping_time
 from conn_envs.world.terrain import Terrain
 
@@ -50,27 +50,6 @@ def check_sensing_range(limits: Limits, dt: float) -> None:
         )
 
 
-@inline_kernel
-def _squared_length(points: Array, a: int, b: int) -> float:
-    return (points[a, 0] - points[b, 0]) ** 2 + (points[a, 1] - points[b, 1]) ** 2
-
-
-@inline_kernel
-def _grazing(positions: Array, stops: Array, a: int, b: int, walls: Terrain | None, limits: Limits) -> float:
-    return grazing_weight(positions, stops, a, b, limits.comm_radius, limits.margin, walls, safe_distance(limits))
-
-
-@inline_kernel
-def _is_lighter(
-    positions: Array, stops: Array, a: int, b: int, weight: float, walls: Terrain | None, limits: Limits
-) -> bool:
-    """Whether a and b are linked, with less than this squared `weight`."""
-    length = _squared_length(positions, a, b)
-    if max(length, _squared_length(stops, a, b)) >= weight or length > limits.comm_radius**2:
-        return False
-    return not is_hidden(walls, positions, a, b) and _grazing(positions, stops, a, b, walls, limits) < weight
-
-
 @subroutine
 def find_local_links(
     i: int,
@@ -85,20 +64,16 @@ def find_local_links(
 
     Only nodes within `comm_radius` of it are read.
     """
-    found, count = neighbours.found, 0
-    linked = add_links(neighbours.grid, positions, i, limits.comm_radius, walls, len(positions), found, 0)
-    weights = found.squared_lengths
+    near, weights, linked = neighbours.found.ends[:, 1], neighbours.found.squared_lengths, 0
+    for j in robots_near(neighbours, positions, i, limits.comm_radius, len(positions)).robots:
+        near[linked], weights[linked] = j, link_weight(positions, stops, i, np.int64(j), walls, limits, math.inf)
+        linked += weights[linked] < math.inf
+    count = 0
     for link in range(linked):
-        j = np.int64(found.ends[link, 1])
-        weights[link] = max(
-            weights[link], _squared_length(stops, i, j), _grazing(positions, stops, i, j, walls, limits)
-        )
-    for link in range(linked):
-        j, weight, kept = np.int64(found.ends[link, 1]), weights[link], True
+        j, weight, kept = np.int64(near[link]), weights[link], True
         for other in range(linked):
-            if weights[other] < weight and _is_lighter(
-                positions, stops, j, np.int64(found.ends[other, 1]), weight, walls, limits
-            ):
+            k = np.int64(near[other])
+            if weights[other] < weight and link_weight(positions, stops, j, k, walls, limits, weight) < weight:
                 kept = False
                 break
         place = count if kept else linked - 1 - (link - count)
