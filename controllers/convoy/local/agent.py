@@ -87,11 +87,11 @@ class ConvoyAgent:
         guide.look(stop)
         arriving = not away and guide.lookaheads.tolist() == guide.targets.tolist()
         resized = size_class(int(self._beacons.own["team"][0])) != self._size
-        if (self._beacons.news or resized) and not (away or arriving):
-            if time >= self._planned + _REPLAN_PATIENCE * self._patience:
-                self._head_for_goal(time, stop)
-                guide.look(stop)
-                self._progress = Progress(guide.roadmap.keep, time)
+        due = (self._beacons.news or resized) and time >= self._planned + _REPLAN_PATIENCE * self._patience
+        if due and not (away or arriving):
+            self._head_for_goal(time, stop)
+            guide.look(stop)
+            self._progress = Progress(guide.roadmap.keep, time)
         return arriving
 
     def _watch_for_stalls(self, time: float, position: Array, to_go: float, others_improved: float) -> None:
