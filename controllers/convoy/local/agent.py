@@ -4,11 +4,13 @@ import functools
 import math
 import warnings
 from collections.abc import Callable
+from typing import cast
 
 import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.harness.decentralised import Agent
+from conn_envs.harness.ending import named
 from conn_envs.harness.radio import RadioParameters
 from conn_envs.world.local_shield import UncheckedLocalShield
 from conn_envs.world.terrain import walls_of
@@ -156,3 +158,9 @@ class ConvoyLocal(LocalTeam[ConvoyLocalParameters]):
 
     def _agent_factory(self) -> Callable[[], Agent]:
         return functools.partial(ConvoyAgent, self.parameters)
+
+    def _begin(self) -> None:
+        super()._begin()
+        if stranded := [robot for robot, agent in enumerate(self.agents) if cast(ConvoyAgent, agent).guide.blocked]:
+            self._foreseen = f"no route exists for {named(stranded)}, so the team cannot arrive"
+            warnings.warn(self._foreseen, stacklevel=2)

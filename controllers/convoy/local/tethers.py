@@ -45,7 +45,7 @@ class Tethers:
         return self._pledges.word()
 
     def _links_of_goals(self, sizes: Sizes) -> tuple[set[int], set[int]]:
-        """Of the robots in view: those whose links it would keep once all are at their goals, and all that it would have."""
+        """Once all are at their goals: the robots in view whose links it would keep, and all that it would have."""
         ids = self._shield.nodes.ids[: sizes.robots]
         goals = self._beacons.latest["goal"][ids]
         goals[sizes.own] = self._beacons.own["goal"][0]

@@ -1,0 +1,131 @@
+import itertools
+from collections import defaultdict
+
+import gymnasium as gym
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy.sparse.csgraph import connected_components
+
+import conn_envs
+from conn_envs import Scenario
+from controllers.convoy.local.calls import Calls
+from controllers.convoy.local.pledges import Pledges
+
+import maps
+from judge import judge
+from support import CRAZYFLIE, NAVIGATION, needs, run
+
+POOR_RADIO = {"message_loss": 0.3, "message_delay": 0.1}
+
+
+def assert_flawless(episode):
+    clearance, splits = judge(episode)
+    assert episode.metrics.team_success and clearance >= 1 and splits == 0, episode.report
+
+
+@pytest.mark.parametrize("layout", ["clutter", "gap", "trap", "slalom", "swap", "rooms"])
+def test_layouts_over_a_poor_radio(layout):
+    episode = run("convoy-local", 500, POOR_RADIO, layout=layout)
+    assert_flawless(episode)
+    assert episode.metrics.makespan < 1.2 * run("convoy", 500, layout=layout).metrics.makespan
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"num_robots": 1}, {"num_robots": 30}, {"links": "sight"}, {"dt": 0.5}, {"scale": 0.001}, {"shield": "local"}],
+    ids=str,
+)
+def test_other_conditions(options):
+    assert_flawless(run("convoy-local", 501, POOR_RADIO, **{"num_robots": 6} | options))
+
+
+@needs("pybullet")
+def test_on_the_crazyflie():
+    metrics = run("convoy-local", 500, POOR_RADIO, CRAZYFLIE, num_robots=4).metrics
+    assert metrics.team_success and metrics.connected_pct == 100
+
+
+def test_with_no_radio_it_is_still_safe_and_connected():
+    clearance, splits = judge(run("convoy-local", 500, {"message_loss": 1}, time_limit=25))
+    assert clearance >= 1 and splits == 0
+
+
+def test_agents_come_to_one_route():
+    team = conn_envs.make_controller("convoy-local", **POOR_RADIO)
+    conn_envs.rollout(gym.make(NAVIGATION, layout="trap", num_robots=20, time_limit=4), team, 500)
+    assert len(team.agents[0].guide.backbone) > 20
+    assert all(agent.guide.backbone == team.agents[0].guide.backbone for agent in team.agents)
+
+
+def test_a_ring_opens_only_by_pledges(monkeypatch):
+    def arc(radius, span):
+        return radius * np.column_stack([np.cos(np.linspace(-span, span, 8)), np.sin(np.linspace(-span, span, 8))])
+
+    scenario = Scenario(arc(40, 7 * np.pi / 8), arc(55, 0.7 * np.pi), [[0, 0, 20]], time_limit=12)
+    assert_flawless(run("convoy-local", 0, POOR_RADIO, scenario=scenario))
+    monkeypatch.setattr(Pledges, "frees", lambda *_: False)
+    assert not run("convoy-local", 0, POOR_RADIO, scenario=scenario).metrics.team_success
+
+
+def test_calls_clear_a_jam_in_a_door(monkeypatch):
+    starts = np.array([[-8, 0], [-12, 0], [8, 0], [12, 0]], float)
+    walls = [maps.wall((0, side * 4.6), (0, side * 220)) for side in (1, -1)]
+    scenario = Scenario(starts, -starts[[1, 0, 3, 2]] * 2, walls=walls, time_limit=40)
+    assert_flawless(run("convoy-local", 0, POOR_RADIO, scenario=scenario))
+    monkeypatch.setattr(Calls, "stall", lambda *_, **__: None)
+    assert not run("convoy-local", 0, POOR_RADIO, scenario=scenario).metrics.team_success
+
+
+def test_a_base_and_relays():
+    starts = [[5, 0], [5, 6], [5, -6], [11, 0]]
+    assert_flawless(
+        run("convoy-local", 0, POOR_RADIO, scenario=Scenario(starts, [None, None, None, [110, 0]], base=[0, 0]))
+    )
+
+
+def test_it_says_when_there_is_no_route():
+    scenario = Scenario([[-50, 0], [-50, 9]], [[50, 0], [50, 9]], walls=[maps.wall((0, -220), (0, 220))], time_limit=2)
+    with pytest.warns(UserWarning, match="no route exists"):
+        episode = run("convoy-local", scenario=scenario)
+    assert "no route exists" in episode.report and not episode.velocities.any()
+
+
+def freed_links(seed):
+    """Robots ask and pledge at random, over a radio that loses, delays and reorders. A freed link breaks at once."""
+    rng, n, freed = np.random.default_rng(seed), 7, 0
+    sound = np.roll(np.eye(n, dtype=bool), 1, axis=1) | (rng.random((n, n)) < 0.15)
+    sound = (sound | sound.T) & ~np.eye(n, dtype=bool)
+    robots, post = [Pledges(robot) for robot in range(n)], defaultdict(dict)
+    for time in range(60):
+        for i, robot in enumerate(robots):
+            if rng.random() < 0.1:
+                robot.ask(time + rng.integers(2, 25), 0.0)
+            willing = set(np.flatnonzero(sound[i] & (rng.random(n) < 0.15)).tolist()) | (
+                robot.kept.keys() & set(np.flatnonzero(sound[i]).tolist())
+            )
+            robot.update(time, post.pop((time, i), {}), lambda _, willing=willing: willing)
+            for j in np.flatnonzero(sound[i] & (rng.random(n) < 0.7)).tolist() if robot.word() else ():
+                post[time + rng.integers(1, 4), j][i] = robot.word()
+        for i, j in itertools.permutations(range(n), 2):
+            if sound[i, j] and robots[i].frees(j, time):
+                sound[i, j] = sound[j, i] = False
+                freed += 1
+        assert connected_components(sound)[0] == 1
+        if rng.random() < 0.3:
+            i, j = rng.choice(n, 2, replace=False)
+            sound[i, j] = sound[j, i] = True
+    return freed
+
+
+@given(st.integers(0, 2**32))
+def test_pledges_never_split_a_team(seed):
+    freed_links(seed)
+
+
+def test_that_trial_frees_links_and_would_catch_a_broken_pledge(monkeypatch):
+    assert sum(map(freed_links, range(20))) > 20
+    monkeypatch.setattr(Pledges, "frees", lambda self, other, time: bool(self.chains) and other not in self.kept)
+    with pytest.raises(AssertionError):
+        sum(map(freed_links, range(20)))
