@@ -46,7 +46,7 @@ class LocalTeam(TeamController[Parameters]):
 
     @property
     def agents(self) -> list[Agent]:
-        return self._team.agents if self._team and self._started else []
+        return self._team.agents if self._team else []
 
     @property
     def messages_sent(self) -> int:

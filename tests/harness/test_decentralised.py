@@ -157,7 +157,9 @@ def test_the_example_finishes_a_swap_and_goes_through_a_sweep(tmp_path):
     clearance, splits = judge(episode)
     assert episode.metrics.team_success and clearance >= 1 and splits == 0
     conn_envs.bench([EXAMPLE], layout="swap", num_robots=3, seeds=1, dt=0.1, workers=1, out=tmp_path)
-    assert conn_envs.Results.load(tmp_path).rows[0].metrics.bytes_sent > 0
+    results = conn_envs.Results.load(tmp_path)
+    results.write_reports(tmp_path)
+    assert results.rows[0].metrics.bytes_sent > 0
     assert "messages_sent" in (tmp_path / "episodes.csv").read_text()
 
 
