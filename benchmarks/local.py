@@ -1,0 +1,138 @@
+"""The tables and the plot in docs/local.md.
+
+python benchmarks/local.py SECTION... [--publish]
+"""
+
+import argparse
+import functools
+import itertools
+import math
+import time
+from concurrent.futures import ProcessPoolExecutor
+from typing import NamedTuple
+
+from common import NAVIGATION, ROOT, publish
+
+import gymnasium as gym
+import numpy as np
+from cell_judge import Cells, judge_on_cells
+from matplotlib.figure import Figure
+
+import conn_envs
+
+from judge import judge
+
+FIRST_SEED, LOSS, DELAY = 1000, 0.3, 0.1
+LAYOUTS = ("clutter", "gap", "trap", "slalom", "swap", "rooms")
+SEEDS = {10: 50, 30: 20, 100: 3}  # by the size of the team
+CONTROLLERS = ("convoy-local", "mpc-clf-cbf-local")
+
+
+class Run(NamedTuple):
+    home: bool
+    safe: bool
+    connected: bool  # at every instant that the judge looks at
+    metrics: conn_envs.Metrics
+
+
+def fly(name: str, layout: str, n: int, loss: float, seed: int) -> Run:
+    radio = {"message_loss": loss, "message_delay": DELAY, "message_seed": seed} if name in CONTROLLERS else {}
+    env, controller = gym.make(NAVIGATION, layout=layout, num_robots=n), conn_envs.make_controller(name, **radio)
+    episode = conn_envs.rollout(env, controller, seed, record_plans=False)
+    if grid := episode.scenario.map:
+        return Run(*judge_on_cells(episode, Cells(grid.blocked, grid.cell_size))[:3], episode.metrics)
+    clearance, splits = judge(episode)
+    return Run(episode.metrics.team_success, clearance >= 1.0, splits == 0, episode.metrics)
+
+
+def runs_of(pool: ProcessPoolExecutor, count: int, *case: object) -> list[Run]:
+    return list(pool.map(functools.partial(fly, *case), range(FIRST_SEED, FIRST_SEED + count)))
+
+
+def mean(runs: list[Run], metric: str) -> float:
+    return float(np.mean([getattr(run.metrics, metric) for run in runs]))
+
+
+def convoy(pool: ProcessPoolExecutor) -> None:
+    rows = []
+    for (n, count), layout in itertools.product(SEEDS.items(), LAYOUTS):
+        local, central = (runs_of(pool, count, name, layout, n, LOSS) for name in ("convoy-local", "convoy"))
+        times = [np.median([run.metrics.makespan for run in runs]) for runs in (local, central)]
+        counts = [f"{sum(run[k] for run in local)}/{count}" for k in range(3)]
+        size = mean(local, "bytes_sent") / mean(local, "messages_sent")
+        rows.append([n, layout, *counts, *(f"{t:.1f}" for t in times), f"{times[0] / times[1]:.2f}", f"{size:.0f}"])
+        print(rows[-1], flush=True)
+    columns = ["home", "safe", "connected", "makespan (s)", "Convoy's (s)", "ratio", "bytes a message"]
+    publish("convoy-local", ["robots", "layout", *columns], rows)
+
+
+def loss(pool: ProcessPoolExecutor) -> None:
+    losses, count, figure = np.arange(0, 100, 15), 20, Figure((9, 3.4), layout="constrained")
+    success, connected = figure.subplots(1, 2, sharex=True)
+    cases = (
+        ("convoy-local", "clutter", "o-"),
+        ("convoy-local", "rooms", "s--"),
+        ("mpc-clf-cbf-local", "clutter", "^:"),
+    )
+    for name, layout, style in cases:
+        runs = [runs_of(pool, count, name, layout, 10, share / 100) for share in losses]
+        for axes, metric, unit in ((success, "team_success", 100), (connected, "connected_pct", 1)):
+            values = [unit * mean(each, metric) for each in runs]
+            axes.plot(losses, values, style, label=f"{name} on {layout}", fillstyle="none", clip_on=False)
+            print(name, layout, metric, np.round(values, 1).tolist(), flush=True)
+    for axes, title in ((success, "Whole team home (% of runs)"), (connected, "Connected (% of time)")):
+        axes.set(title=title, xlabel="Messages lost (%)", xticks=losses, ylim=(min(axes.get_ylim()[0], 80), 101))
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(*success.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
+    figure.savefig(ROOT / "assets" / "media" / "message_loss.png", dpi=100)
+
+
+def open_field(n: int, seed: int) -> conn_envs.Scenario:
+    """A block of robots, one to each 400 m² as in `clutter`, that crosses 300 m of small posts in formation."""
+    rng, side = np.random.default_rng(seed), math.ceil(math.sqrt(n))
+    starts = 20.0 * np.column_stack(np.divmod(np.arange(n), side)) + rng.uniform(-5.0, 5.0, (n, 2))
+    posts = 60.0 * np.array(list(itertools.product(range(-1, 12), range(-1, 7)))) + 10.0
+    obstacles = np.column_stack([posts, np.full(len(posts), 2.0)])
+    return conn_envs.Scenario(starts, starts + (300.0, 0.0), obstacles, [[-100.0, 760.0], [-100.0, 460.0]])
+
+
+def cost(name: str, n: int, seed: int, steps: int = 100) -> tuple[float, float, float]:
+    """For a robot and a step: processor time in µs, bytes sent, and the robots in view."""
+    env, seconds, links = gym.make(NAVIGATION, scenario=open_field(n, seed)), 0.0, 0
+    team, world = conn_envs.make_controller(name, message_loss=LOSS, message_delay=DELAY), env.unwrapped
+    env.reset(seed=seed)
+    team.reset(world.scenario, world.dt)
+    for _ in range(steps):
+        state, began = world.team_state(), time.process_time()
+        accelerations = team.act(state)
+        seconds, links = seconds + time.process_time() - began, links + world.adjacency().sum()
+        env.step(accelerations / world.scenario.max_accel)
+    return 1e6 * seconds / n / steps, team.bytes_sent / n / steps, links / n / steps
+
+
+def scaling(_: ProcessPoolExecutor) -> None:
+    rows = []
+    for name in CONTROLLERS:
+        cost(name, 30, 0, 10)  # loads the kernels
+        small, large = np.median([[cost(name, n, FIRST_SEED + k) for n in (30, 300)] for k in range(3)], axis=0)
+        pairs = [f"{a:.0f} → {b:.0f} (×{b / a:.2f})" for a, b in zip(small, large, strict=True)]
+        rows.append([name, *pairs])
+    publish("local-scaling", ["30 → 300 robots", "time (µs)", "bytes sent", "robots in view"], rows)
+
+
+def main() -> None:
+    sections = {section.__name__: section for section in (convoy, loss, scaling)}
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
+    )
+    parser.add_argument("sections", nargs="+", choices=list(sections))
+    parser.add_argument("--workers", type=int)
+    parser.add_argument("--publish", action="store_true", help="put the tables into docs/local.md")
+    given = parser.parse_args()
+    with ProcessPoolExecutor(given.workers) as pool:
+        for name in given.sections:
+            sections[name](pool)
+
+
+if __name__ == "__main__":
+    main()
