@@ -18,6 +18,7 @@ from conn_envs.world.view import Briefing, View
 from controllers.convoy.crowd import YIELDING, empty_crowd, prefer_velocities
 from controllers.convoy.local.beacons import Beacons
 from controllers.convoy.local.calls import DELIVER, LEAD, Call, Calls
+from controllers.convoy.local.follow import Follow
 from controllers.convoy.local.nearby import NO_LEADER, empty_nearby, share_space
 from controllers.convoy.local.pledges import Word
 from controllers.convoy.local.tethers import Tethers
@@ -55,6 +56,8 @@ class ConvoyAgent:
             empty_nearby(),
         )
         self._progress, self._planned, self._idle = Progress(self.guide.roadmap.keep, 0.0), -math.inf, 0.0
+        self._follow = Follow(briefing, self._beacons, self._patience, self.guide.roadmap.keep)
+        self._following = False
         self._obeyed: Call | None = None
         self._position: Array | None = None
 
@@ -119,12 +122,21 @@ class ConvoyAgent:
         self._position, sizes = view.position, self._shield.survey(view)
         own.stops[0] = self._shield.work.stops[sizes.own]
         arriving, call = self._steer(time, own.stops), self._calls.current
+        lookaheads, to_go = guide.lookaheads, guide.remaining.item()
+        if call is None or call.remedy == LEAD:
+            parent = self._follow.target(time, sizes, self._shield.nodes, self._shield.work.partners, to_go)
+            if parent is not None:
+                lookaheads, arriving, call, self._progress = parent, False, None, Progress(guide.roadmap.keep, time)
+            elif self._following:
+                self._head_for_goal(time, own.stops)
+                guide.look(own.stops)
+            self._following = parent is not None
         to_go, leader = guide.remaining.item(), call.caller if call and call.remedy == LEAD else NO_LEADER
         self._idle = self._progress.idle_for(time, to_go)
 
         longest = beacons.longest if call is None else 0.0
         longest = prefer_velocities(
-            own, view.velocity[None], guide.lookaheads, guide.targets, longest, self._limits, dt
+            own, view.velocity[None], lookaheads, guide.targets, longest, self._limits, dt
         )
         beacon, yields = beacons.own[0], leader not in (NO_LEADER, self._briefing.robot)
         beacon["time"], beacon["to_go"], beacon["longest"] = time, to_go, longest

@@ -22,9 +22,10 @@ BEACON = np.dtype(
         ("wish", "f4", 2),  # its preferred stop-point velocity
         ("to_go", "f4"),
         ("longest", "f4"),  # the longest last leg that it knows of
-        ("robot", "i4"),
+        ("depth", "f4"),  # the length of links between it and the robot that started in the middle
+        ("robot", "i2"),
         # The survey:
-        ("team", "i4"),  # one more than the highest id
+        ("team", "i2"),  # one more than the highest id
         ("boxes", "f8", (2, 2, 2)),  # round the starts, and round the goals: the low corner and the high one
         ("middles", "f8", (2, 2)),  # the start, and the goal, that is nearest the centre of its box
     ]
@@ -69,7 +70,7 @@ def _merge(
 def _unheard(count: int) -> Array:
     beacons = np.zeros(count, BEACON)
     beacons["time"] = beacons["improved"] = -math.inf
-    beacons["goal"] = UNKNOWN
+    beacons["goal"], beacons["depth"] = UNKNOWN, math.inf
     return beacons
 
 

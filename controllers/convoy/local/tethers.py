@@ -20,7 +20,7 @@ from conn_envs.world.view import Briefing
 from controllers.convoy.local.beacons import UNKNOWN, Beacons
 from controllers.convoy.local.pledges import Pledges, Word
 
-_STRAINED = 0.68  # share of the radio range, in weight, from which a link may soon hold a robot back
+STRAINED = 0.68  # share of the radio range, in weight, from which a link may soon hold a robot back
 _HOPS = 12  # round a ring, that a chain's time allows for
 
 
@@ -76,7 +76,7 @@ class Tethers:
     def choose(self, time: float, sizes: Sizes, words: dict[int, Word], *, arriving: bool, held: bool) -> Sizes:
         """Change the shield's partners. A robot that is `arriving` or `held` asks to be freed of strained links."""
         pledges, partners, radius = self._pledges, self._shield.work.partners, self._limits.comm_radius
-        self.strained = max(partners.squared_weights[: sizes.kept].tolist(), default=0.0) > (_STRAINED * radius) ** 2
+        self.strained = max(partners.squared_weights[: sizes.kept].tolist(), default=0.0) > (STRAINED * radius) ** 2
         asking = self.strained and (arriving or held) and time >= self._next_request
         if not (asking or words or pledges.kept or pledges.chains or self._dropped):
             return sizes
@@ -85,7 +85,7 @@ class Tethers:
         weight_of, needed = dict(zip(ids, weights, strict=True)), set(ids[: sizes.kept]) - {BASE}
         sound = {other for other, weight in weight_of.items() if weight < radius**2} - {BASE}
         lasting, harmless = self._links_of_goals(sizes)
-        unwanted = {other for other in needed - harmless if weight_of[other] > (_STRAINED * radius) ** 2}
+        unwanted = {other for other in needed - harmless if weight_of[other] > (STRAINED * radius) ** 2}
         if asking and (unwanted := unwanted - self._dropped):
             self._ask(time, max(map(self._goal_gap, unwanted)) if held else 0.0)
 

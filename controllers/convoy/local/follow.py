@@ -1,0 +1,56 @@
+"""A remedy that needs no call: a robot that its link holds back flies along that link, and plans afresh from there.
+
+Links form a tree toward the robot that started in the middle. So a tail that has caught on an obstacle draws itself in.
+"""
+
+import math
+
+from conn_envs._jit import direct, kernel
+from conn_envs._types import Array
+from conn_envs.world.local_links import Partners
+from conn_envs.world.local_shield import BASE, Nodes, Sizes
+from conn_envs.world.view import Briefing
+from controllers.convoy.local.beacons import START, Beacons
+from controllers.convoy.local.tethers import STRAINED
+from controllers.convoy.progress import Progress
+
+_NEAR = 0.3  # share of the radio range at which a robot has caught up
+
+
+@direct
+@kernel
+def _find_parent(start: Array, sizes: Sizes, nodes: Nodes, partners: Partners, own: Array, latest: Array) -> int:
+    """Set the robot's `depth`, and return which of its partners leads to the root, or −1."""
+    beacon, depth, parent = own[0], math.inf, -1
+    for k in range(sizes.kept):
+        other = nodes.ids[partners.nodes[k]]
+        if other != BASE:
+            offered = latest[other]["depth"] + math.sqrt(partners.squared_weights[k])
+            if offered < depth:
+                depth, parent = offered, k
+    is_root = beacon["middles"][START, 0] == start[0] and beacon["middles"][START, 1] == start[1]
+    beacon["depth"] = 0.0 if is_root else depth
+    return -1 if is_root else parent
+
+
+class Follow:
+    def __init__(self, briefing: Briefing, beacons: Beacons, patience: float, keep: float) -> None:
+        scenario = briefing.scenario
+        self._start, self._beacons, self._patience, self._keep = scenario.starts[0].copy(), beacons, patience, keep
+        self._radius, self._progress, self._until = scenario.comm_radius, Progress(keep, 0.0), 0.0
+        self._longest = patience + 2.0 * scenario.comm_radius / scenario.max_speed
+        self._enabled = scenario.base is None  # with a base, a robot that its links hold back is where it should be
+
+    def target(self, time: float, sizes: Sizes, nodes: Nodes, partners: Partners, to_go: float) -> Array | None:
+        """Where its parent is, for as long as the robot is to follow."""
+        parent = _find_parent(self._start, sizes, nodes, partners, self._beacons.own, self._beacons.latest)
+        following, idle = time < self._until, self._progress.idle_for(time, to_go)
+        if not (following or (self._enabled and idle > self._patience and to_go > self._keep)):
+            return None
+        weight = math.sqrt(partners.squared_weights[parent]) / self._radius if parent >= 0 else 0.0
+        if weight > (_NEAR if following else STRAINED):
+            self._until = self._until if following else time + self._longest
+            self._progress = Progress(self._keep, time)
+            return nodes.positions[partners.nodes[parent], None].copy()
+        self._until = 0.0
+        return None
