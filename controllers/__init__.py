@@ -5,5 +5,6 @@ from controllers.constraints.interface import Constraint, Prediction, Rows
 from controllers.convoy.controller import Convoy
 from controllers.convoy.local.agent import ConvoyLocal
 from controllers.mpc_clf_cbf import MpcClfCbf
+from controllers.mpc_local.agent import MpcClfCbfLocal
 
-__all__ = ["Barrier", "Constraint", "Convoy", "ConvoyLocal", "MpcClfCbf", "Prediction", "Rows"]
+__all__ = ["Barrier", "Constraint", "Convoy", "ConvoyLocal", "MpcClfCbf", "MpcClfCbfLocal", "Prediction", "Rows"]

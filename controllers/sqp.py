@@ -32,6 +32,10 @@ class TeamSqp:
     ) -> None:
         self.fallbacks = 0
         """Plans for which a robot's QP with hard rows had no solution."""
+        self.robots = np.arange(scenario.num_robots)
+        """Those that it plans for."""
+        self.lambda2 = 0.0
+        """At the start of the latest plan."""
         self._constraints, self._scenario, self._dt = constraints, scenario, dt
         n, units = scenario.num_robots, Units.of(scenario, dt)
         self._speed_unit, self._brake, self._veer = units.speed, horizon.brake, rotated(np.eye(2), -parameters.veer)
@@ -75,9 +79,9 @@ class TeamSqp:
             for k, others in enumerate(later if iteration else (), 1):
                 own = (positions + plans @ self._displacements[k], plans @ self._velocities[k])
                 self._add_rows(k, Prediction(scenario, self._dt, time + self._times[k], *own, others, now, epsilon))
-            if len(unsolved := self._problems.solve(np.arange(n), self._table, False, plans, targets)):
+            if len(unsolved := self._problems.solve(self.robots.copy(), self._table, False, plans, targets)):
                 failed.update(unsolved.tolist())
                 stuck = self._problems.solve(unsolved, self._table, True, plans, targets)
                 plans[stuck, :, 1:] = plans[stuck, :, :1] * self._brake
-        self.fallbacks += len(failed)
+        self.fallbacks, self.lambda2 = self.fallbacks + len(failed), now.lambda2
         return plans

@@ -287,6 +287,13 @@ def _at_wall(grid: GridMap, point: Array, spacing: float) -> str:
     return f"{near} a blocked cell or the edge of the map, whose walls stand out by up to 0.11 min_distance"
 
 
+def with_team_unchecked(scenario: Scenario, starts: Array, goals: Array, relays: Array) -> Scenario:
+    """The same place and rules with another team, whose positions are estimates and so need not be sound."""
+    other = object.__new__(Scenario)
+    other.__dict__.update(scenario.__dict__, starts=starts, goals=goals, relays=relays)
+    return other
+
+
 def check_scenario(scenario: Scenario) -> Scenario:
     if not isinstance(scenario, Scenario):
         raise ValueError(f"expected a Scenario, got {type(scenario).__name__}")

@@ -6,7 +6,7 @@ import pytest
 import conn_envs
 from conn_envs import Scenario, TeamState
 
-LOCAL_CONTROLLERS = ["convoy-local"]
+LOCAL_CONTROLLERS = ["convoy-local", "mpc-clf-cbf-local"]
 N, STEPS, CHANGE = 6, 40, 15
 STARTS = np.column_stack([np.full(N, -100.0), 30.0 * np.arange(N) - 70])
 LINE = Scenario(STARTS, STARTS * (-1, 1), [[0, 0, 60]])

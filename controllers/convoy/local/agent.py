@@ -135,9 +135,7 @@ class ConvoyAgent:
         self._idle = self._progress.idle_for(time, to_go)
 
         longest = beacons.longest if call is None else 0.0
-        longest = prefer_velocities(
-            own, view.velocity[None], lookaheads, guide.targets, longest, self._limits, dt
-        )
+        longest = prefer_velocities(own, view.velocity[None], lookaheads, guide.targets, longest, self._limits, dt)
         beacon, yields = beacons.own[0], leader not in (NO_LEADER, self._briefing.robot)
         beacon["time"], beacon["to_go"], beacon["longest"] = time, to_go, longest
         beacon["wish"] = own.preferred[0] * YIELDING if yields else own.preferred[0]

@@ -1,0 +1,1 @@
+"""MPC–CLF–CBF with an agent on each robot."""

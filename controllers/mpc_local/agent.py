@@ -1,0 +1,120 @@
+"""Each robot runs the paper's planner on the robots in its roster, and solves its own QP alone."""
+
+import functools
+from collections.abc import Callable
+from typing import Annotated, Self, cast
+
+import numpy as np
+from pydantic import Field, model_validator
+
+from conn_envs._options import Positive
+from conn_envs._types import Array
+from conn_envs.harness.decentralised import Agent
+from conn_envs.harness.radio import RadioParameters
+from conn_envs.scenario.scenario import Scenario, with_team_unchecked
+from conn_envs.world.local_shield import UncheckedLocalShield
+from conn_envs.world.view import Briefing, View
+from controllers.local_team import LocalTeam, slowed_to_suit
+from controllers.mpc_clf_cbf import MpcClfCbf
+from controllers.mpc_local.roster import RELAY, UNHEARD, Roster
+from controllers.parameters import MpcClfCbfParameters
+from controllers.units import Units
+
+_RECKONING = 1.0  # the paper's seconds for which a robot is expected to keep its velocity
+
+
+class MpcClfCbfLocalParameters(MpcClfCbfParameters, RadioParameters):
+    roster_size: Annotated[int, Field(ge=2, le=200)] = 16
+    """The most robots that one keeps track of, itself included."""
+    memory: Positive = 3.0
+    """In s: a sighting that is older is forgotten."""
+
+    @model_validator(mode="after")
+    def _needs_no_whole_team(self) -> Self:
+        if self.follow_route or self.constraints:
+            raise ValueError("follow_route and constraints are about the whole team, so they need mpc-clf-cbf")
+        return self
+
+
+class _OwnPlanner(MpcClfCbf):
+    """The central planner, for one robot of the team that it is reset with."""
+
+    def begin(self, scenario: Scenario, dt: float, own: int) -> None:
+        self.reset(scenario, dt)
+        self._sqp.robots = np.array([own])
+
+    def accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
+        return self._accelerations(time, positions, velocities).clip(-(most := self._scenario.max_accel), most)
+
+    @property
+    def lambda2(self) -> float:
+        return self._sqp.lambda2
+
+
+class PlannerAgent:
+    def __init__(self, parameters: MpcClfCbfLocalParameters) -> None:
+        self._parameters = parameters
+
+    def reset(self, briefing: Briefing) -> None:
+        given = self._parameters
+        self._briefing = briefing = slowed_to_suit(briefing) if given.shield else briefing
+        self._shield = UncheckedLocalShield(briefing, links=False) if given.shield else None
+        second = Units.of(briefing.scenario, briefing.dt).time
+        self._roster = Roster(briefing, given.roster_size, given.memory * second, _RECKONING * second)
+        shared = {name: getattr(given, name) for name in MpcClfCbfParameters.model_fields} | {"shield": False}
+        self._planners = [_OwnPlanner(**shared | {"fit_goals": fit}) for fit in (False, given.fit_goals)]
+        self._planner, self._known, self._own, self._earlier_fallbacks = self._planners[0], b"", 0, 0
+
+    def _take_in_roster(self) -> None:
+        """Begin afresh when its members change, or when their goals become known."""
+        roster, briefing = self._roster, self._briefing
+        robots, roles = roster.sightings["robot"], roster.sightings["role"]
+        if (known := robots.tobytes() + roles.tobytes()) == self._known:
+            return
+        self._known, self._own = known, int(robots.searchsorted(briefing.robot))
+        goals, unheard, self._earlier_fallbacks = roster.sightings["goal"].copy(), roles == UNHEARD, self.qp_fallbacks
+        goals[unheard] = roster.positions[unheard] + (goals[self._own] - roster.positions[self._own])
+        # Stand-ins for goals make sense only if all robots find the same ones.
+        self._planner = self._planners[roster.complete and not unheard.any()]
+        team = with_team_unchecked(briefing.scenario, roster.positions, goals, roles == RELAY)
+        self._planner.begin(team, briefing.dt, self._own)
+
+    def act(self, view: View) -> tuple[Array, bytes]:
+        roster, shield = self._roster, self._shield
+        roster.update(view)
+        self._take_in_roster()
+        velocities = roster.sightings["velocity"].astype(float)
+        velocities[self._own] = view.velocity
+        wish = self._planner.accelerations(view.time, roster.positions, velocities)[self._own]
+        return shield.correct(shield.survey(view), wish[None]) if shield else wish, roster.sightings.tobytes()
+
+    @property
+    def lambda2(self) -> float:
+        return self._planner.lambda2 if self._known else 0.0
+
+    @property
+    def shielded(self) -> bool:
+        return self._shield is not None and self._shield.changed
+
+    @property
+    def qp_fallbacks(self) -> int:
+        return self._earlier_fallbacks + self._planner.qp_fallbacks
+
+    def planned_path(self) -> Array | None:
+        paths = self._planner.planned_paths()
+        return None if paths is None else paths[self._own]
+
+
+class MpcClfCbfLocal(LocalTeam[MpcClfCbfLocalParameters]):
+    """The paper's planner with an agent on each robot, which builds its graph from messages."""
+
+    name = "mpc-clf-cbf-local"
+    parameters_type = MpcClfCbfLocalParameters
+
+    def _agent_factory(self) -> Callable[[], Agent]:
+        return functools.partial(PlannerAgent, self.parameters)
+
+    @property
+    def lambda2_estimates(self) -> Array:
+        """(N,) the λ₂ that each robot last planned with."""
+        return np.array([cast(PlannerAgent, agent).lambda2 for agent in self.agents])
