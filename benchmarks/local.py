@@ -93,7 +93,7 @@ def open_field(n: int, seed: int) -> conn_envs.Scenario:
     starts = 20.0 * np.column_stack(np.divmod(np.arange(n), side)) + rng.uniform(-5.0, 5.0, (n, 2))
     posts = 60.0 * np.array(list(itertools.product(range(-1, 12), range(-1, 7)))) + 10.0
     obstacles = np.column_stack([posts, np.full(len(posts), 2.0)])
-    return conn_envs.Scenario(starts, starts + (300.0, 0.0), obstacles, [[-100.0, 760.0], [-100.0, 460.0]])
+    return conn_envs.Scenario(starts, starts + np.array([300.0, 0.0]), obstacles, [[-100.0, 760.0], [-100.0, 460.0]])
 
 
 def cost(name: str, n: int, seed: int, steps: int = 100) -> tuple[float, float, float]:

@@ -74,7 +74,7 @@ def _mark_nearest(places: Array, radius: float, most: int, distances: Array, cho
         distances[k], chosen[k] = math.inf if k else 0.0, False
     nearest = 0
     for _ in range(min(most, len(places))):
-        last, nearest, chosen[nearest] = nearest, -1, True
+        chosen[nearest], last, nearest = True, nearest, -1
         for k in range(len(places)):
             if not chosen[k]:
                 length = norm(places[k, 0] - places[last, 0], places[k, 1] - places[last, 1])
