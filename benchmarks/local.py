@@ -1,4 +1,4 @@
-"""The tables and the plot in docs/local.md.
+"""The tables and the plots in docs/local.md.
 
 python benchmarks/local.py SECTION... [--publish]
 """
@@ -66,6 +66,47 @@ def convoy(pool: ProcessPoolExecutor) -> None:
     publish("convoy-local", ["robots", "layout", *columns], rows)
 
 
+def planner(pool: ProcessPoolExecutor) -> None:
+    rows, count = [], 20
+    for n in (4, 6, 8, 10, 12, 30):
+        rows.append([n])
+        for name in ("mpc-clf-cbf-local", "mpc-clf-cbf"):
+            runs = runs_of(pool, count if n < 30 else count // 4, name, "clutter", n, LOSS)
+            figures = (f"{mean(runs, metric):.1f}" for metric in ("success_pct", "connected_pct", "makespan"))
+            rows[-1] += [*figures, sum(run.metrics.collisions for run in runs)]
+    columns = ["success (%)", "connected (%)", "makespan (s)", "collisions"]
+    publish("planner-local", ["robots", *columns, f"central: {columns[0]}", *columns[1:]], rows)
+
+
+def estimates(n: int, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """At each step of an episode: the true λ₂, and each robot's."""
+    env, truth, believed, ended = gym.make(NAVIGATION, num_robots=n), [], [], False
+    team = conn_envs.make_controller("mpc-clf-cbf-local", message_loss=LOSS, message_delay=DELAY, message_seed=seed)
+    env.reset(seed=seed)
+    team.reset((world := env.unwrapped).scenario, world.dt)
+    while not ended:
+        ended = any(env.step(team.act(state := world.team_state()) / world.scenario.max_accel)[2:4])
+        truth.append(conn_envs.connectivity(world.scenario, state.positions).lambda2)
+        believed.append(team.lambda2_estimates)
+    return np.array(truth), np.array(believed)
+
+
+def estimate(pool: ProcessPoolExecutor) -> None:
+    figure = Figure((9, 3.2), layout="constrained")
+    for axes, n in zip(figure.subplots(1, 2), (10, 30), strict=True):
+        runs = list(pool.map(functools.partial(estimates, n), range(FIRST_SEED, FIRST_SEED + 3)))
+        errors = np.concatenate([abs(believed - truth[:, None]).ravel() for truth, believed in runs])
+        (truth, believed), (median, tail) = runs[0], np.percentile(errors, [50, 95])
+        times = 0.1 * np.arange(len(truth))
+        axes.fill_between(times, believed.min(axis=1), believed.max(axis=1), alpha=0.4, label="The robots' estimates")
+        axes.plot(times, truth, "k", linewidth=1, label="The whole team's")
+        title = f"{n} robots: median error {median:.2g}, 95th percentile {tail:.2g}"
+        axes.set(title=title, xlabel="Time (s)", ylabel="λ₂", ylim=(0, 1.1 * np.percentile(believed.max(axis=1), 98)))
+        axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)
+    figure.savefig(ROOT / "assets" / "media" / "lambda2_estimate.png", dpi=100)
+
+
 def loss(pool: ProcessPoolExecutor) -> None:
     losses, count, figure = np.arange(0, 100, 15), 20, Figure((9, 3.4), layout="constrained")
     success, connected = figure.subplots(1, 2, sharex=True)
@@ -121,7 +162,7 @@ def scaling(_: ProcessPoolExecutor) -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (convoy, loss, scaling)}
+    sections = {section.__name__: section for section in (convoy, planner, estimate, loss, scaling)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
     )

@@ -30,7 +30,7 @@ class Destination:
         self._relaying = Relaying(parameters, scenario) if scenario.relays.any() else None
         self._epsilon = relayed_epsilon(parameters, scenario) if self._relaying else self._attainable_epsilon()
         lambda2 = self._aim_at(scenario.goals.copy())
-        least = self._threshold.final if self._threshold else self._epsilon
+        least = self.threshold.final if self.threshold else self._epsilon
         self.barred = len(self._gauge.graph.part) > 1 and not self._relaying and lambda2 < least
         """The goals' own λ₂ is below the threshold."""
         self._undecided = self.barred and parameters.fit_goals
@@ -53,7 +53,7 @@ class Destination:
         """Return their λ₂."""
         self.points, lambda2 = points, self._gauge.lambda2(points, self._radius)
         fitted = Threshold(self._epsilon, points, lambda2, self._radius, self._units.time)
-        self._threshold = fitted if self._parameters.fit_epsilon and not self._relaying else None
+        self.threshold = fitted if self._parameters.fit_epsilon and not self._relaying else None
         return lambda2
 
     def update(self, positions: Array) -> bool:
@@ -75,4 +75,4 @@ class Destination:
         return self._relaying.steer(positions, offsets) if self._relaying else offsets
 
     def epsilon(self, time: float, positions: Array) -> float:
-        return self._threshold.at(time, positions) if self._threshold else self._epsilon
+        return self.threshold.at(time, positions) if self.threshold else self._epsilon

@@ -24,7 +24,7 @@ class Threshold:
         self._epsilon, self._goals, self._near, self._time_unit = epsilon, goals, 0.5 * comm_radius, time_unit
         self.final = min(lambda2 / HEADROOM, epsilon) or epsilon  # no threshold would suit goals that are apart
         self._huddled = _root_mean_square(goals - goals.mean(axis=0)) + self._near
-        self._arrival, self._least_distance, self._improved = math.inf, math.inf, 0.0
+        self.arrival, self._least_distance, self._improved = math.inf, math.inf, 0.0
 
     def _has_arrived(self, time: float, positions: Array) -> bool:
         offsets = self._goals - positions
@@ -37,8 +37,8 @@ class Threshold:
     def at(self, time: float, positions: Array) -> float:
         if self.final == self._epsilon:
             return self._epsilon
-        if time < self._arrival:
-            self._arrival = time if self._has_arrived(time, positions) else math.inf
+        if time < self.arrival:
+            self.arrival = time if self._has_arrived(time, positions) else math.inf
             return self._epsilon
-        eased = min((time - self._arrival) / (_EASING * self._time_unit), 1.0)
+        eased = min((time - self.arrival) / (_EASING * self._time_unit), 1.0)
         return self._epsilon + eased * (self.final - self._epsilon)

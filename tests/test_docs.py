@@ -61,6 +61,7 @@ def test_the_manual_names_every_option_metric_and_parameter():
         ("environments.md", [*TaskOptions.model_fields, *RewardWeights.model_fields]),
         ("harness.md", Metrics.__dataclass_fields__),
         ("controllers.md", [name for fields in parameters for name in fields]),
+        ("local.md", type(make_controller("mpc-clf-cbf-local").parameters).model_fields.keys() - parameters[0].keys()),
         ("convoy.md", type(make_controller("convoy").parameters).model_fields),
     ):
         text = (ROOT / "docs" / page).read_text("utf-8")

@@ -1,6 +1,7 @@
 """Each robot runs the paper's planner on the robots in its roster, and solves its own QP alone."""
 
 import functools
+import math
 from collections.abc import Callable
 from typing import Annotated, Self, cast
 
@@ -39,9 +40,16 @@ class MpcClfCbfLocalParameters(MpcClfCbfParameters, RadioParameters):
 class _OwnPlanner(MpcClfCbf):
     """The central planner, for one robot of the team that it is reset with."""
 
-    def begin(self, scenario: Scenario, dt: float, own: int) -> None:
+    def begin(self, scenario: Scenario, dt: float, own: int, arrival: float) -> None:
         self.reset(scenario, dt)
         self._sqp.robots = np.array([own])
+        if threshold := self._destination.threshold:
+            threshold.arrival = arrival
+
+    @property
+    def arrival(self) -> float:
+        """When ε began to ease toward what the goals allow."""
+        return threshold.arrival if self._started and (threshold := self._destination.threshold) else math.inf
 
     def accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
         return self._accelerations(time, positions, velocities).clip(-(most := self._scenario.max_accel), most)
@@ -74,10 +82,11 @@ class PlannerAgent:
         self._known, self._own = known, int(robots.searchsorted(briefing.robot))
         goals, unheard, self._earlier_fallbacks = roster.sightings["goal"].copy(), roles == UNHEARD, self.qp_fallbacks
         goals[unheard] = roster.positions[unheard] + (goals[self._own] - roster.positions[self._own])
+        arrival = math.inf if roster.complete else self._planner.arrival  # a full roster's fringe never settles
         # Stand-ins for goals make sense only if all robots find the same ones.
         self._planner = self._planners[roster.complete and not unheard.any()]
         team = with_team_unchecked(briefing.scenario, roster.positions, goals, roles == RELAY)
-        self._planner.begin(team, briefing.dt, self._own)
+        self._planner.begin(team, briefing.dt, self._own, arrival)
 
     def act(self, view: View) -> tuple[Array, bytes]:
         roster, shield = self._roster, self._shield

@@ -11,7 +11,7 @@ import conn_envs
 from conn_envs import Decentralised, Episode, Scenario, TeamState
 
 from judge import judge
-from support import ENV_IDS, NAVIGATION, ROOT
+from support import DATA, ENV_IDS, NAVIGATION, ROOT
 
 LINE = Scenario([[30 * k, 0] for k in range(4)], [[30 * k, 50] for k in range(4)], [[45, 0, 5]])
 EXAMPLE = f"{ROOT}/examples/my_agent.py:team"
@@ -161,6 +161,12 @@ def test_the_example_finishes_a_swap_and_goes_through_a_sweep(tmp_path):
     results.write_reports(tmp_path)
     assert results.rows[0].metrics.bytes_sent > 0
     assert "messages_sent" in (tmp_path / "episodes.csv").read_text()
+
+
+def test_a_stored_episode_keeps_its_message_counts():
+    metrics = Episode.load(DATA / "episode_v2_messages.npz").metrics
+    assert (metrics.messages_sent, metrics.bytes_sent) == (10, 1120)
+    assert Episode.load(DATA / "episode_v1.npz").metrics.messages_sent == 0
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda value: pickle.loads(pickle.dumps(value))])

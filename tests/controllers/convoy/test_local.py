@@ -70,9 +70,9 @@ def test_a_ring_opens_only_by_pledges(monkeypatch):
 
 
 def test_calls_clear_a_jam_in_a_door(monkeypatch):
-    starts = np.array([[-8, 0], [-12, 0], [8, 0], [12, 0]], float)
-    walls = [maps.wall((0, side * 4.6), (0, side * 220)) for side in (1, -1)]
-    scenario = Scenario(starts, -starts[[1, 0, 3, 2]] * 2, walls=walls, time_limit=40)
+    starts = np.array([[side * x, 0.0] for side in (-1, 1) for x in (8, 12, 16)])
+    walls = [maps.wall((0, side * 4.1), (0, side * 220)) for side in (1, -1)]
+    scenario = Scenario(starts, -2 * starts, walls=walls, time_limit=30)
     assert_flawless(run("convoy-local", 0, POOR_RADIO, scenario=scenario))
     monkeypatch.setattr(Calls, "stall", lambda *_, **__: None)
     assert not run("convoy-local", 0, POOR_RADIO, scenario=scenario).metrics.team_success
