@@ -1,14 +1,15 @@
 """A go-to-goal PD."""
 
-from conn_envs._options import Options, Positive
+from conn_envs._options import Positive
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.compensation import CompensationParameters
 from controllers.base import TeamController
 from controllers.steering import shortened
 from controllers.units import Units
 
 
-class GoToGoalParameters(Options):
+class GoToGoalParameters(CompensationParameters):
     goal_gain: Positive = 0.7
     """Desired velocity over the offset to the goal, in 1/s, scaled into the speed limits."""
     velocity_gain: Positive = 3.0

@@ -11,10 +11,11 @@ from conn_envs._registration import register_environments
 from conn_envs._version import __version__
 
 if TYPE_CHECKING:
-    from conn_envs import crazyflie_v0, navigation_v0
+    from conn_envs import crazyflie_v0, crazyflie_v1, navigation_v0
     from conn_envs.crazyflie.crazyswarm import export_crazyswarm
     from conn_envs.envs.options import RewardWeights
     from conn_envs.harness.adapters import ControllerPolicy, PolicyController
+    from conn_envs.harness.compensated import Compensated
     from conn_envs.harness.controller import Controller
     from conn_envs.harness.dataset import record_dataset
     from conn_envs.harness.decentralised import Agent, Decentralised
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
 __all__ = [
     "Agent",
     "Briefing",
+    "Compensated",
     "Controller",
     "ControllerPolicy",
     "Decentralised",
@@ -56,6 +58,7 @@ __all__ = [
     "bench",
     "connectivity",
     "crazyflie_v0",
+    "crazyflie_v1",
     "export_crazyswarm",
     "make_controller",
     "navigation_v0",
@@ -67,6 +70,7 @@ __all__ = [
 _HOMES = {
     "Agent": "harness.decentralised",
     "Briefing": "world.view",
+    "Compensated": "harness.compensated",
     "Controller": "harness.controller",
     "ControllerPolicy": "harness.adapters",
     "Decentralised": "harness.decentralised",
@@ -95,7 +99,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name in ("crazyflie_v0", "navigation_v0"):
+    if name in ("crazyflie_v0", "crazyflie_v1", "navigation_v0"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

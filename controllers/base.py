@@ -4,18 +4,18 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
-from conn_envs._options import Options
 from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.scenario.checks import positive_number
 from conn_envs.scenario.scenario import Scenario, check_scenario
+from conn_envs.world.compensation import CompensationParameters, Compensator
 from conn_envs.world.shield import UncheckedShield
 from conn_envs.world.state import TeamState, read_state, read_time
 from conn_envs.world.stop_points import safe_distance
 from controllers.shortfall import explain
 from controllers.units import Units
 
-Parameters = TypeVar("Parameters", bound=Options)
+Parameters = TypeVar("Parameters", bound=CompensationParameters)
 
 
 class TeamController(Generic[Parameters]):
@@ -31,7 +31,9 @@ class TeamController(Generic[Parameters]):
     def reset(self, scenario: Scenario, dt: float) -> None:
         self.shielded, self.report, self._started = False, "", False  # a reset that raises leaves nothing to act on
         self._ending, self._arrived = None, False
-        self._scenario, self._dt = check_scenario(scenario), positive_number("dt", dt)
+        scenario, self._dt, given = check_scenario(scenario), positive_number("dt", dt), self.parameters
+        self._compensator = Compensator(given, scenario, self._dt) if given.delay or given.observe_wind else None
+        self._scenario = scenario = self._compensator.scenario if self._compensator else scenario
         self._units = Units.of(scenario, self._dt)
         self._shield: UncheckedShield | None = None
         self._keep = safe_distance(scenario.limits)
@@ -47,6 +49,8 @@ class TeamController(Generic[Parameters]):
             raise RuntimeError("call reset(scenario, dt) first")
         positions, velocities = read_state(state, self._scenario.num_robots)
         time, dt, scenario = read_time(state), self._dt, self._scenario
+        if self._compensator:
+            time, positions, velocities = self._compensator.predict(time, positions, velocities)
         accelerations = self._accelerations(time, positions, velocities)
         if self._shield is None:
             accelerations = accelerations.clip(-scenario.max_accel, scenario.max_accel)
@@ -63,7 +67,7 @@ class TeamController(Generic[Parameters]):
             self._ending = Ending(reached, ahead, collided=np.zeros(len(reached), bool))
             # Once it has been seen to arrive, noise must not make it fall short again.
             self._arrived = not off_goal(scenario, reached).any()
-        return accelerations
+        return self._compensator.command(accelerations) if self._compensator else accelerations
 
     @property
     def report(self) -> str:

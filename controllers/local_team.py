@@ -6,13 +6,19 @@ from typing import TypeVar
 from conn_envs._types import Array
 from conn_envs.harness.decentralised import Agent, Decentralised
 from conn_envs.harness.radio import RadioParameters
+from conn_envs.world.compensation import CompensationParameters
 from conn_envs.world.local_links import least_sensing_range, top_speed_in_sight
 from conn_envs.world.state import TeamState
 from conn_envs.world.view import Briefing
 from controllers.base import TeamController
 from controllers.shortfall import crowded_goals
 
-Parameters = TypeVar("Parameters", bound=RadioParameters)
+
+class LocalParameters(CompensationParameters, RadioParameters):
+    pass
+
+
+Parameters = TypeVar("Parameters", bound=LocalParameters)
 
 
 def slowed_to_suit(briefing: Briefing) -> Briefing:

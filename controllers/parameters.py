@@ -9,14 +9,15 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, field_serializer, field_validator, model_validator
 
-from conn_envs._options import Fraction, NonNegative, Options, Positive
+from conn_envs._options import Fraction, NonNegative, Positive
 from conn_envs._user_code import name_of
 from conn_envs.scenario.limits import EPSILON, Limits
 from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.compensation import CompensationParameters
 from conn_envs.world.terrain import Terrain, walls_of
 
 
-class BarrierParameters(Options):
+class BarrierParameters(CompensationParameters):
     solver: Literal["daqp", "osqp"] = "daqp"
     """The QP solver."""
     shield: bool = True

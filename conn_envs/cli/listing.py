@@ -8,7 +8,7 @@ from typing import Any
 
 import click
 
-from conn_envs._registration import CRAZYFLIE, ENVIRONMENTS
+from conn_envs._registration import CRAZYFLIE, ENVIRONMENTS, STOCK_CRAZYFLIE
 from conn_envs.cli.errors import explain
 from conn_envs.cli.shared import environment_id
 
@@ -40,6 +40,7 @@ def _summary(find: Callable[[str], Any], name: str) -> str:
 
 def _describe(name: str) -> None:
     from conn_envs.crazyflie.simulation import CrazyflieOptions
+    from conn_envs.crazyflie.stock_simulation import StockOptions
     from conn_envs.envs.options import RewardWeights, TaskOptions
     from conn_envs.harness.lookup import find_controller
 
@@ -48,7 +49,8 @@ def _describe(name: str) -> None:
     except ValueError:
         parameters = getattr(find_controller(name), "parameters_type", None)
         return _section(f"Parameters of {name} (-p NAME=VALUE)", _fields(parameters) if parameters else {})
-    _section(f"Options of {env_id} (-o NAME=VALUE)", _fields(CrazyflieOptions if env_id == CRAZYFLIE else TaskOptions))
+    options = {CRAZYFLIE: CrazyflieOptions, STOCK_CRAZYFLIE: StockOptions}.get(env_id, TaskOptions)
+    _section(f"Options of {env_id} (-o NAME=VALUE)", _fields(options))
     _section("Reward weights", _fields(RewardWeights))
 
 

@@ -62,11 +62,11 @@ class AviaryPlant(BulletPlant):
         if not self.bodies:
             self._build()
 
-    def step(self, rpm: Array, wind: Array) -> None:
+    def step(self, commands: Array, wind: Array) -> None:
         if wind.any():
             bullet = load_pybullet()
             for body, (x, y), centre in zip(self.bodies, model.MASS * wind, self.states[:, :3], strict=True):
                 bullet.applyExternalForce(body, -1, (x, y, 0.0), centre, bullet.WORLD_FRAME, self.client)
         self._solids.surround(self.states[:, :2])
-        observations = self._aviary.step(rpm)[0]
+        observations = self._aviary.step(commands)[0]
         self.states[:] = np.delete(observations[:, :16], np.s_[7:10], axis=1)  # less its Euler angles

@@ -15,7 +15,7 @@ from numpy.typing import ArrayLike
 from conn_envs._files import write_together
 from conn_envs._options import brief, plain, plain_whole
 from conn_envs._types import Array, PathLike
-from conn_envs.crazyflie.envelope import MAX_ACCEL, MAX_JERK, MAX_SPEED, why_unflyable
+from conn_envs.crazyflie.envelope import IDEAL, MAX_ACCEL, MAX_JERK, MAX_SPEED
 from conn_envs.crazyflie.inner_loop import ALTITUDE
 from conn_envs.crazyflie.trajectory import DEGREE, MAX_PIECES, Trajectory, along_pieces, fit_trajectory
 from conn_envs.harness.ending import named, off_goal
@@ -50,7 +50,7 @@ def _concerns(flight: Trajectory, coefficients: Array, tolerance: float) -> Iter
         yield f"{named(np.flatnonzero(episode.collided.any(axis=0)))} collided in this episode: do not fly these files"
     else:
         yield from (f"as exported, {hazard}: do not fly these files" for hazard in flight.hazards)
-    if reason := why_unflyable(scenario.max_speed, scenario.max_accel, scenario.min_distance):
+    if reason := IDEAL.why_unflyable(scenario.max_speed, scenario.max_accel, scenario.min_distance):
         yield f"a Crazyflie cannot fly this episode's scenario: {reason}"
     if flight.slowdown > 1.0:
         yield (

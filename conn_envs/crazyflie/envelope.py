@@ -1,27 +1,39 @@
-"""What the drone can fly, and the margin that its tracking error needs."""
+"""What a drone can fly, and the margin that its tracking error needs."""
+
+from typing import NamedTuple
 
 from conn_envs.crazyflie.model import RADIUS
 
 MAX_SPEED, MAX_ACCEL = 3.0, 4.0  # on each axis
-MAX_JERK = 100.0  # from level flight to MAX_ACCEL in the 0.04 s that tilting takes
+MAX_JERK = 100.0  # from level flight to MAX_ACCEL in 0.04 s
 
 
-def why_unflyable(max_speed: float, max_accel: float, min_distance: float) -> str | None:
-    if max_speed > MAX_SPEED:
-        return f"max_speed {max_speed:g} m/s is above the {MAX_SPEED:g} m/s that it can track"
-    if max_accel > MAX_ACCEL:
-        return f"max_accel {max_accel:g} m/s² is above the {MAX_ACCEL:g} m/s² that it can track"
-    if min_distance < 2.0 * RADIUS:
-        return f"min_distance {min_distance:g} m is below its size, {2.0 * RADIUS:g} m across"
-    return None
+class Envelope(NamedTuple):
+    max_speed: float
+    max_accel: float
+    margin_a_speed: float  # s
+    margin_an_accel: float  # s²
+
+    def why_unflyable(self, max_speed: float, max_accel: float, min_distance: float) -> str | None:
+        if max_speed > self.max_speed:
+            return f"max_speed {max_speed:g} m/s is above the {self.max_speed:g} m/s that it can track"
+        if max_accel > self.max_accel:
+            return f"max_accel {max_accel:g} m/s² is above the {self.max_accel:g} m/s² that it can track"
+        if min_distance < 2.0 * RADIUS:
+            return f"min_distance {min_distance:g} m is below its size, {2.0 * RADIUS:g} m across"
+        return None
+
+    def check(self, max_speed: float, max_accel: float, min_distance: float) -> None:
+        if reason := self.why_unflyable(max_speed, max_accel, min_distance):
+            hint = "the lab layout and the default rules of maps fit, and so does a field layout with scale=0.1"
+            raise ValueError(f"a Crazyflie cannot fly this scenario: {reason}; {hint}")
+
+    def margin(self, max_speed: float, max_accel: float) -> float:
+        """In m. While it tilts, a drone strays from the double integrator's path."""
+        return self.margin_a_speed * max_speed + self.margin_an_accel * max_accel
 
 
-def check_flyable(max_speed: float, max_accel: float, min_distance: float) -> None:
-    if reason := why_unflyable(max_speed, max_accel, min_distance):
-        hint = "the lab layout and the default rules of maps fit, and so does a field layout with scale=0.1"
-        raise ValueError(f"a Crazyflie cannot fly this scenario: {reason}; {hint}")
-
-
-def tracking_margin(max_speed: float, max_accel: float) -> float:
-    """In m. Tilting takes about 0.04 s, in which a drone strays from the double integrator's path."""
-    return 0.02 * max_speed + 0.015 * max_accel
+IDEAL = Envelope(MAX_SPEED, MAX_ACCEL, 0.02, 0.015)
+"""Of Crazyflie-v0, whose motors answer at once."""
+STOCK = Envelope(3.0, 3.0, 0.04, 0.03)
+"""Of Crazyflie-v1, from benchmarks/flight.py."""

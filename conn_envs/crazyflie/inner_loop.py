@@ -18,8 +18,8 @@ from conn_envs.crazyflie.model import (
     SPIN,
     THRUST_COEFFICIENT,
     VELOCITY,
-    Vector,
     body_axes,
+    dot,
     drag_factor,
 )
 from conn_envs.world.geometry import clamp
@@ -29,11 +29,6 @@ _TILT_BANDWIDTH, _YAW_BANDWIDTH, _HEIGHT_BANDWIDTH = 45.0, 8.0, 8.0  # rad/s
 _DAMPING_RATIO = 0.8
 _UNMIXER = np.linalg.inv(MIXER)
 _MOST_THRUST = THRUST_COEFFICIENT * MAX_RPM**2
-
-
-@inline_kernel
-def _dot(a: Vector, b: Vector) -> float:
-    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inline_kernel
@@ -47,15 +42,15 @@ def rotor_speeds(states: Array, accelerations: Array, rpm: Array) -> None:
         state = states[i]
         velocity = (state[VELOCITY], state[VELOCITY + 1], state[VELOCITY + 2])
         spin = (state[SPIN], state[SPIN + 1], state[SPIN + 2])
-        resistance = drag_factor(4.0 * HOVER_RPM, 0) / MASS + DAMPING * (1.0 + math.sqrt(_dot(velocity, velocity)))
+        resistance = drag_factor(4.0 * HOVER_RPM, 0) / MASS + DAMPING * (1.0 + math.sqrt(dot(velocity, velocity)))
         climb = _spring(ALTITUDE - state[POSITION + 2], velocity[2], _HEIGHT_BANDWIDTH)
         lift = clamp(GRAVITY + climb, 0.5 * GRAVITY, 1.5 * GRAVITY)
         push = (accelerations[i, 0] + resistance * velocity[0], accelerations[i, 1] + resistance * velocity[1], lift)
         forward, left, up = body_axes(state)
-        size = math.sqrt(_dot(push, push))
-        roll = INERTIA[0] * _spring(-_dot(push, left) / size, _dot(spin, forward), _TILT_BANDWIDTH)
-        pitch = INERTIA[1] * _spring(_dot(push, forward) / size, _dot(spin, left), _TILT_BANDWIDTH)
-        yaw = INERTIA[2] * _spring(-math.atan2(forward[1], forward[0]), _dot(spin, up), _YAW_BANDWIDTH)
+        size = math.sqrt(dot(push, push))
+        roll = INERTIA[0] * _spring(-dot(push, left) / size, dot(spin, forward), _TILT_BANDWIDTH)
+        pitch = INERTIA[1] * _spring(dot(push, forward) / size, dot(spin, left), _TILT_BANDWIDTH)
+        yaw = INERTIA[2] * _spring(-math.atan2(forward[1], forward[0]), dot(spin, up), _YAW_BANDWIDTH)
         # Thrust follows the tilt that the drone has, not the one it wants, so height holds while it turns.
         each = min(0.25 * MASS * lift / max(up[2], 0.5), 0.85 * _MOST_THRUST)
         largest = 0.0

@@ -22,13 +22,24 @@ MAX_RPM = 1.5 * HOVER_RPM
 DRAG = (9.1785e-7, 9.1785e-7, 1.0311e-6)  # N per m/s, per rad/s of all rotors together
 DAMPING = 0.04  # Bullet's default: dv/dt −= DAMPING (1 + |v|) v, and likewise for spin
 RADIUS, HEIGHT = 0.06, 0.025  # of the collision cylinder
-ROTOR_XY = 0.028 * np.array([[1.0, -1.0], [-1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]])
-_YAW_SIGNS = np.array([-1.0, 1.0, -1.0, 1.0])
+_CORNERS = np.array([[1.0, -1.0], [-1.0, -1.0], [-1.0, 1.0], [1.0, 1.0]])
+ROTOR_XY = 0.028 * _CORNERS
 
-# From rotor thrusts to total thrust and the three body torques.
-MIXER = np.array([np.ones(4), ROTOR_XY[:, 1], -ROTOR_XY[:, 0], _YAW_SIGNS * TORQUE_COEFFICIENT / THRUST_COEFFICIENT])
+
+def mixer_for(offset: float, torque_a_thrust: float) -> Array:
+    """From rotor thrusts to total thrust and the three body torques, for rotors `offset` out on each axis."""
+    x, y = offset * _CORNERS.T
+    return np.array([np.ones(4), y, -x, torque_a_thrust * np.array([-1.0, 1.0, -1.0, 1.0])])
+
+
+MIXER = mixer_for(ROTOR_XY[0, 0], TORQUE_COEFFICIENT / THRUST_COEFFICIENT)
 
 Vector = tuple[float, float, float]
+
+
+@inline_kernel
+def dot(a: Vector, b: Vector) -> float:
+    return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inline_kernel
@@ -48,9 +59,21 @@ def drag_factor(total_rpm: float, axis: int) -> float:
     return DRAG[axis] * total_rpm * (2.0 * math.pi / 60.0)
 
 
+@inline_kernel
+def put_wrench(
+    state: Array, body: tuple[float, float, float, float], total_rpm: float, mass: float, wind: Array, wrench: Array
+) -> None:
+    """From the thrust and torques in the `body` frame, the (2, 3) force and torque in the world's. Wind is in m/s²."""
+    (thrust, roll, pitch, yaw), (forward, left, up) = body, body_axes(state)
+    for axis in range(3):
+        wrench[0, axis] = thrust * up[axis] - drag_factor(total_rpm, axis) * state[VELOCITY + axis]
+        wrench[1, axis] = roll * forward[axis] + pitch * left[axis] + yaw * up[axis]
+    for axis in range(2):
+        wrench[0, axis] += mass * wind[axis]
+
+
 @kernel
 def rotor_wrenches(states: Array, rpm: Array, drag: bool, wind: Array, wrenches: Array) -> None:
-    """World-frame force and torque on each drone, into `wrenches` (N, 2, 3). `wind` is in m/s²."""
     for i in range(len(states)):
         thrust = roll = pitch = yaw = total_rpm = 0.0
         for rotor in range(4):
@@ -59,9 +82,4 @@ def rotor_wrenches(states: Array, rpm: Array, drag: bool, wind: Array, wrenches:
             thrust, roll = thrust + force, roll + MIXER[1, rotor] * force
             pitch, yaw = pitch + MIXER[2, rotor] * force, yaw + MIXER[3, rotor] * force
             total_rpm += speed
-        forward, left, up = body_axes(states[i])
-        for axis in range(3):
-            wrenches[i, 0, axis] = thrust * up[axis] - drag * drag_factor(total_rpm, axis) * states[i, VELOCITY + axis]
-            wrenches[i, 1, axis] = roll * forward[axis] + pitch * left[axis] + yaw * up[axis]
-        for axis in range(2):
-            wrenches[i, 0, axis] += MASS * wind[i, axis]
+        put_wrench(states[i], (thrust, roll, pitch, yaw), drag * total_rpm, MASS, wind[i], wrenches[i])

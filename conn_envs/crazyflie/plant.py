@@ -14,6 +14,8 @@ from conn_envs.crazyflie.solids import Solids
 class BulletPlant:
     """One team. `states` is the whole truth, so a copy or a closed plant can rebuild its Bullet world."""
 
+    inertia, damping, state_size = model.INERTIA, model.DAMPING, model.STATE_SIZE
+
     def __init__(self, physics_dt: float, *, drag: bool = True) -> None:
         self.physics_dt, self._drag = physics_dt, drag
         self._connection: Connection | None = None
@@ -35,9 +37,16 @@ class BulletPlant:
 
     def reset(self, starts: Array, obstacles: Array) -> None:
         """Hover at rest above `starts`."""
-        self.states = np.zeros((len(starts), model.STATE_SIZE))
+        self.states = np.zeros((len(starts), self.state_size))
         self.states[:, :2], self.states[:, 2], self.states[:, model.QUATERNION + 3] = starts, ALTITUDE, 1.0
         self._obstacles, self._wrenches, self.bodies = obstacles, np.empty((len(starts), 2, 3)), []
+
+    @property
+    def masses(self) -> Array:
+        return np.full(len(self.states), model.MASS)
+
+    def _find_wrenches(self, commands: Array, wind: Array) -> None:
+        model.rotor_wrenches(self.states, commands, self._drag, wind, self._wrenches)
 
     def _build(self) -> None:
         bullet, client = load_pybullet(), self.client
@@ -52,22 +61,22 @@ class BulletPlant:
         hull = bullet.createCollisionShape(
             bullet.GEOM_CYLINDER, radius=model.RADIUS, height=model.HEIGHT, physicsClientId=client
         )
-        for position in self.states[:, :3].tolist():
-            body = bullet.createMultiBody(model.MASS, hull, -1, position, physicsClientId=client)
+        for position, mass in zip(self.states[:, :3].tolist(), self.masses.tolist(), strict=True):
+            body = bullet.createMultiBody(mass, hull, -1, position, physicsClientId=client)
             # Left alone, Bullet would compute an inertia from the hull.
             bullet.changeDynamics(
                 body,
                 -1,
-                localInertiaDiagonal=model.INERTIA,
-                linearDamping=model.DAMPING,
-                angularDamping=model.DAMPING,
+                localInertiaDiagonal=self.inertia,
+                linearDamping=self.damping,
+                angularDamping=self.damping,
                 physicsClientId=client,
             )
             self.bodies.append(body)
 
     def _write_states(self) -> None:
         bullet, client = load_pybullet(), self.client
-        for body, state in zip(self.bodies, self.states.tolist(), strict=True):
+        for body, state in zip(self.bodies, self.states[:, : model.STATE_SIZE].tolist(), strict=True):
             bullet.resetBasePositionAndOrientation(
                 body, state[: model.QUATERNION], state[model.QUATERNION : model.VELOCITY], client
             )
@@ -79,10 +88,10 @@ class BulletPlant:
             self._build()
         self._write_states()  # Bullet rounds poses as it reports them, so original and copy both start from ours
 
-    def step(self, rpm: Array, wind: Array) -> None:
-        """One physics step."""
+    def step(self, commands: Array, wind: Array) -> None:
+        """One physics step, given (N, 4) `commands` for the rotors, here in rpm."""
         bullet, client, frame = load_pybullet(), self.client, load_pybullet().WORLD_FRAME
-        model.rotor_wrenches(self.states, rpm, self._drag, wind, self._wrenches)
+        self._find_wrenches(commands, wind)
         for body, (force, torque), centre in zip(
             self.bodies, self._wrenches.tolist(), self.states[:, :3].tolist(), strict=True
         ):
@@ -94,7 +103,7 @@ class BulletPlant:
         for body in self.bodies:
             for part in bullet.getBasePositionAndOrientation(body, client) + bullet.getBaseVelocity(body, client):
                 values += part
-        self.states.ravel()[:] = values
+        self.states[:, : model.STATE_SIZE].flat = values
 
     def touching(self) -> list[int]:
         """Drones in contact with anything."""

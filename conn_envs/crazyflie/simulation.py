@@ -11,7 +11,7 @@ from conn_envs._types import Array
 from conn_envs.crazyflie import model
 from conn_envs.crazyflie.aviary import AviaryPlant
 from conn_envs.crazyflie.capacity import check_capacity
-from conn_envs.crazyflie.envelope import check_flyable, tracking_margin
+from conn_envs.crazyflie.envelope import IDEAL
 from conn_envs.crazyflie.flight import fence_in, sweep_track
 from conn_envs.crazyflie.inner_loop import rotor_speeds
 from conn_envs.crazyflie.plant import BulletPlant
@@ -46,21 +46,28 @@ class CrazyflieOptions(TaskOptions):
 
 
 class CrazyflieSimulation(Simulation):
-    options_type = CrazyflieOptions
+    options_type, envelope = CrazyflieOptions, IDEAL
     options: CrazyflieOptions
 
     def __init__(self, options: CrazyflieOptions, worlds: int = 1, threads: int = 1) -> None:
         super().__init__(options, worlds, threads)
         self._substeps = math.ceil(options.dt * _LEAST_PHYSICS_HZ - 1e-9)
-        plant_type = BulletPlant if options.backend == "pybullet" else AviaryPlant
+        plant_type = self._plant_type()
         plant_type.require()
         check_capacity(worlds + (options.view == "camera" and options.render_mode is not None))
         self.plants = [plant_type(options.dt / self._substeps) for _ in range(worlds)]
 
+    def _plant_type(self) -> type[BulletPlant]:
+        return BulletPlant if self.options.backend == "pybullet" else AviaryPlant
+
     @staticmethod
-    def _adapt_rules(rules: dict[str, float]) -> dict[str, float]:
-        check_flyable(rules["max_speed"], rules["max_accel"], rules["min_distance"])
-        return {"margin": max(rules["margin"], tracking_margin(rules["max_speed"], rules["max_accel"]))}
+    def _inner_loop(plant: BulletPlant, accelerations: Array, commands: Array) -> None:
+        rotor_speeds(plant.states, accelerations, commands)
+
+    @classmethod
+    def _adapt_rules(cls, rules: dict[str, float]) -> dict[str, float]:
+        cls.envelope.check(rules["max_speed"], rules["max_accel"], rules["min_distance"])
+        return {"margin": max(rules["margin"], cls.envelope.margin(rules["max_speed"], rules["max_accel"]))}
 
     def _place(self, world: int, scenario: Scenario) -> None:
         self.plants[world].reset(scenario.starts, scenario.obstacles)
@@ -85,12 +92,12 @@ class CrazyflieSimulation(Simulation):
     def _fly(self, world: int) -> None:
         plant, team, limits = self.plants[world], self.team(world), self.scenarios[world].limits
         fence_in(team.positions, team.velocities, team.accelerations, limits, self.dt)
-        rpm, track = np.empty((self.num_robots, 4)), np.empty((self._substeps + 1, self.num_robots, 2))
+        commands, track = np.empty((self.num_robots, 4)), np.empty((self._substeps + 1, self.num_robots, 2))
         track[0], team.commanded[:], collided = team.positions, team.accelerations, np.zeros(self.num_robots)
         plant.resume()
         for sample in track[1:]:
-            rotor_speeds(plant.states, team.accelerations, rpm)
-            plant.step(rpm, team.wind)
+            self._inner_loop(plant, team.accelerations, commands)
+            plant.step(commands, team.wind)
             sample[:] = plant.states[:, :2]
             for drone in plant.touching():
                 collided[drone] = 1.0

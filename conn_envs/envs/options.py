@@ -10,12 +10,10 @@ from pydantic import Field, InstanceOf, ValidationError, field_validator, model_
 
 from conn_envs._options import NonNegative, Options, Positive, brief, plain_whole
 from conn_envs.envs.timing import count_steps, with_meant_times
-from conn_envs.scenario.limits import MAX_ROBOTS, MAX_STEPS
+from conn_envs.scenario.limits import MAX_DELAY_STEPS, MAX_ROBOTS, MAX_STEPS
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.radio import Links
 from conn_envs.scenario.scenario import PAPER_RULES, Scenario
-
-_MAX_DELAY_STEPS = 1_000
 
 
 class RewardWeights(Options):
@@ -146,10 +144,10 @@ class TaskOptions(Options):
             raise ValueError("cell_size: is for a map or a .scen file, and there is neither")
         steps = self.action_delay / self.dt
         # The tolerance is wide enough for values that were float32.
-        if steps > _MAX_DELAY_STEPS + 0.5 or not math.isclose(steps, round(steps), rel_tol=1e-6, abs_tol=1e-6):
+        if steps > MAX_DELAY_STEPS + 0.5 or not math.isclose(steps, round(steps), rel_tol=1e-6, abs_tol=1e-6):
             raise ValueError(
                 f"action_delay: {self.action_delay:g} s must be a whole number of steps of "
-                f"dt = {self.dt:g} s, at most {_MAX_DELAY_STEPS:,}"
+                f"dt = {self.dt:g} s, at most {MAX_DELAY_STEPS:,}"
             )
         if self.time_limit is not None:
             count_steps(self.time_limit, self.dt)

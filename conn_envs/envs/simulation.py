@@ -86,8 +86,8 @@ class Simulation(Readout):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_viewer": None, "watcher": None, "_first_team": None}
 
-    @staticmethod
-    def _adapt_rules(rules: dict[str, float]) -> dict[str, float]:
+    @classmethod
+    def _adapt_rules(cls, rules: dict[str, float]) -> dict[str, float]:
         """Refuse limits that the plant cannot keep, and return those that it must change."""
         return {}
 

@@ -7,6 +7,7 @@ MAX_OBSTACLES = 100_000
 MAX_CELLS = 100_000_000
 MAX_MAP_DISCS = 4_000_000
 MAX_STEPS = 10_000_000
+MAX_DELAY_STEPS = 1_000
 MAX_MAGNITUDE = 1e9  # keeps fourth powers of lengths far from overflow
 MAX_FILE_BYTES = 32 * 2**20
 

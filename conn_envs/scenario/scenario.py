@@ -181,8 +181,11 @@ class Scenario:
         return Limits._make((*self.bounds.ravel().tolist(), *rules, self.margin))
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, checked again."""
-        arguments = self._arguments()
+        """A copy with some fields changed, checked again. In an array of `goals`, a relay's unchanged row stays one."""
+        arguments, goals = self._arguments(), changes.get("goals")
+        if isinstance(goals, np.ndarray) and goals.shape == self.goals.shape and self.relays.any():
+            kept = self.relays & (goals == self.goals).all(axis=1)
+            changes["goals"] = [None if relay else goal for relay, goal in zip(kept, goals.tolist(), strict=True)]
         if changes.get("map") is not None and (self.map is None or (self.bounds == self.map.bounds).all()):
             del arguments["bounds"]
         return type(self)(**(arguments | changes))
@@ -287,10 +290,10 @@ def _at_wall(grid: GridMap, point: Array, spacing: float) -> str:
     return f"{near} a blocked cell or the edge of the map, whose walls stand out by up to 0.11 min_distance"
 
 
-def with_team_unchecked(scenario: Scenario, starts: Array, goals: Array, relays: Array) -> Scenario:
-    """The same place and rules with another team, whose positions are estimates and so need not be sound."""
+def with_fields_unchecked(scenario: Scenario, **fields: Any) -> Scenario:
+    """For a controller's own use, where positions are estimates and so need not be sound."""
     other = object.__new__(Scenario)
-    other.__dict__.update(scenario.__dict__, starts=starts, goals=goals, relays=relays)
+    other.__dict__.update(scenario.__dict__, **fields)
     return other
 
 

@@ -72,7 +72,7 @@ class Convoy(TeamController[ConvoyParameters]):
             f"{scenario.num_robots}, so it goes as far as it can"
         )
         backbone = None if scenario.base is None else plan.backbone
-        return scenario.replace(goals=plan.goals), backbone, shortage * (plan.needed > relays)
+        return scenario.replace(goals=plan.goals.tolist()), backbone, shortage * (plan.needed > relays)
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
         crowd, guide, supervisor, limits, dt = self._crowd, self._guide, self._supervisor, self._limits, self._dt

@@ -6,6 +6,7 @@ from pydantic import Field
 
 from conn_envs._options import NonNegative, Positive
 from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.compensation import CompensationParameters
 from conn_envs.world.stop_points import safe_distance, safe_radius, stopping_time
 from controllers.convoy.crowd import CrowdRules
 from controllers.routing.guide import RouteParameters
@@ -36,6 +37,6 @@ class CrowdParameters(RouteParameters):
         return CrowdRules(spacing, cushion, links[0], max(reaction, 2.0 * dt), self.sidestep, links[1])
 
 
-class ConvoyParameters(CrowdParameters):
+class ConvoyParameters(CrowdParameters, CompensationParameters):
     split_for_goals: bool = True
     """Let a team that starts disconnected, and is sent to disconnected goals, part again to reach them."""

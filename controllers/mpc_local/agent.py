@@ -11,11 +11,10 @@ from pydantic import Field, model_validator
 from conn_envs._options import Positive
 from conn_envs._types import Array
 from conn_envs.harness.decentralised import Agent
-from conn_envs.harness.radio import RadioParameters
-from conn_envs.scenario.scenario import Scenario, with_team_unchecked
+from conn_envs.scenario.scenario import Scenario, with_fields_unchecked
 from conn_envs.world.local_shield import UncheckedLocalShield
 from conn_envs.world.view import Briefing, View
-from controllers.local_team import LocalTeam, slowed_to_suit
+from controllers.local_team import LocalParameters, LocalTeam, slowed_to_suit
 from controllers.mpc_clf_cbf import MpcClfCbf
 from controllers.mpc_local.roster import RELAY, UNHEARD, Roster
 from controllers.parameters import MpcClfCbfParameters
@@ -24,7 +23,7 @@ from controllers.units import Units
 _RECKONING = 1.0  # the paper's seconds for which a robot is expected to keep its velocity
 
 
-class MpcClfCbfLocalParameters(MpcClfCbfParameters, RadioParameters):
+class MpcClfCbfLocalParameters(MpcClfCbfParameters, LocalParameters):
     roster_size: Annotated[int, Field(ge=2, le=200)] = 16
     """The most robots that one keeps track of, itself included."""
     memory: Positive = 3.0
@@ -69,7 +68,8 @@ class PlannerAgent:
         self._shield = UncheckedLocalShield(briefing, links=False) if given.shield else None
         second = Units.of(briefing.scenario, briefing.dt).time
         self._roster = Roster(briefing, given.roster_size, given.memory * second, _RECKONING * second)
-        shared = {name: getattr(given, name) for name in MpcClfCbfParameters.model_fields} | {"shield": False}
+        shared = {name: getattr(given, name) for name in MpcClfCbfParameters.model_fields}
+        shared |= {"shield": False, "delay": 0.0, "observe_wind": False}
         self._planners = [_OwnPlanner(**shared | {"fit_goals": fit}) for fit in (False, given.fit_goals)]
         self._planner, self._known, self._own, self._earlier_fallbacks = self._planners[0], b"", 0, 0
 
@@ -85,7 +85,7 @@ class PlannerAgent:
         arrival = math.inf if roster.complete else self._planner.arrival  # a full roster's fringe never settles
         # Stand-ins for goals make sense only if all robots find the same ones.
         self._planner = self._planners[roster.complete and not unheard.any()]
-        team = with_team_unchecked(briefing.scenario, roster.positions, goals, roles == RELAY)
+        team = with_fields_unchecked(briefing.scenario, starts=roster.positions, goals=goals, relays=roles == RELAY)
         self._planner.begin(team, briefing.dt, self._own, arrival)
 
     def act(self, view: View) -> tuple[Array, bytes]:

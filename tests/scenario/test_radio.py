@@ -87,3 +87,13 @@ def test_wrong_values_name_their_key(keys, message, tmp_path):
     for make in (lambda: Scenario(**PLAIN | keys), lambda: Scenario.load(tmp_path / "task.json")):
         with pytest.raises(ScenarioError, match=message):
             make()
+
+
+def test_editing_the_goals_keeps_the_relays():
+    scenario = Scenario([[0, 0], [5, 0]], [[30, 0], None], base=[-5, 0])
+    goals = scenario.goals.copy()
+    goals[0] = 20, 0
+    assert scenario.replace(goals=goals).relays.tolist() == [False, True]
+    assert (
+        not scenario.replace(goals=goals + 1).relays.any() and not scenario.replace(goals=goals.tolist()).relays.any()
+    )

@@ -11,7 +11,6 @@ import numpy as np
 from conn_envs._types import Array
 from conn_envs.harness.decentralised import Agent
 from conn_envs.harness.ending import named
-from conn_envs.harness.radio import RadioParameters
 from conn_envs.world.local_shield import UncheckedLocalShield
 from conn_envs.world.terrain import walls_of
 from conn_envs.world.view import Briefing, View
@@ -25,7 +24,7 @@ from controllers.convoy.local.tethers import Tethers
 from controllers.convoy.local.trunk import common_roadmap, size_class, trunk_between
 from controllers.convoy.parameters import CrowdParameters
 from controllers.convoy.progress import Progress
-from controllers.local_team import LocalTeam, slowed_to_suit
+from controllers.local_team import LocalParameters, LocalTeam, slowed_to_suit
 from controllers.routing.guide import Guide
 
 _DRAWN_POINTS = 24
@@ -156,7 +155,7 @@ class ConvoyAgent:
         return shield.correct(sizes, acceleration), (beacons.own.tobytes(), self._tethers.word(), self._calls.current)
 
 
-class ConvoyLocalParameters(CrowdParameters, RadioParameters):
+class ConvoyLocalParameters(CrowdParameters, LocalParameters):
     pass
 
 

@@ -1,0 +1,69 @@
+"""Any controller, made to cope with late actions and wind."""
+
+from typing import Any
+
+from conn_envs._options import NonNegative
+from conn_envs._types import Array
+from conn_envs.harness.adapters import check_controller
+from conn_envs.harness.controller import Controller
+from conn_envs.harness.lookup import parameters_of
+from conn_envs.scenario.checks import positive_number
+from conn_envs.scenario.scenario import Scenario, check_scenario
+from conn_envs.world.compensation import CompensationParameters, Compensator
+from conn_envs.world.state import TeamState, read_state, read_time, team_array
+
+
+class _Settings(CompensationParameters):
+    margin: NonNegative | None = None
+
+
+class Compensated:
+    """Shows `controller` the state expected `delay` seconds on and, with `observe_wind`, cancels the wind.
+
+    Its scenario gains `margin` metres, by default a quarter of min_distance, and with `observe_wind` has slightly
+    lower limits. With neither a delay nor `observe_wind`, nothing changes. Other attributes are the controller's.
+    """
+
+    def __init__(
+        self, controller: Controller, *, delay: float = 0.0, observe_wind: bool = False, margin: float | None = None
+    ) -> None:
+        check_controller(controller)
+        self.controller, self._settings = controller, _Settings(delay=delay, observe_wind=observe_wind, margin=margin)
+        own = parameters_of(controller)
+        if twice := [
+            name for name in CompensationParameters.model_fields if own.get(name) and getattr(self._settings, name)
+        ]:
+            raise ValueError(f"the controller has its own {' and '.join(twice)}, which would be made up for twice")
+        self.name = f"compensated {getattr(controller, 'name', type(controller).__name__)}"
+        self.parameters = own | {
+            name: value for name, value in self._settings.model_dump().items() if value or name not in own
+        }
+        self._compensator: Compensator | None = None
+        self._started = False
+
+    def __getattr__(self, name: str) -> Any:
+        if name.startswith("_") or name == "controller":  # a copy asks before it has one
+            raise AttributeError(name)
+        return getattr(self.controller, name)
+
+    def reset(self, scenario: Scenario, dt: float) -> None:
+        self._started, given = False, self._settings
+        scenario, dt = check_scenario(scenario), positive_number("dt", dt)
+        needed = given.delay or given.observe_wind or given.margin
+        self._compensator = Compensator(given, scenario, dt, given.margin) if needed else None
+        self.controller.reset(self._compensator.scenario if self._compensator else scenario, dt)
+        self._started = True
+
+    def act(self, state: TeamState) -> Any:
+        if not self._started:
+            raise RuntimeError("call reset(scenario, dt) first")
+        if (compensator := self._compensator) is None:
+            return self.controller.act(state)
+        measured = read_state(state, len(compensator.wind))
+        wish = self.controller.act(TeamState(*compensator.predict(read_time(state), *measured)))
+        return compensator.command(team_array("the controller's acceleration", wish, compensator.wind.shape))
+
+    @property
+    def wind(self) -> Array | None:
+        """(N, 2) the push that it has estimated, in m/s²."""
+        return self._compensator.wind.copy() if self._compensator else None
