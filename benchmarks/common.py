@@ -17,6 +17,7 @@ from conn_envs.sweeps.tables import Table, markdown  # noqa: E402
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "assets" / "results"
 NAVIGATION, CRAZYFLIE = "conn_envs/Navigation-v0", "conn_envs/Crazyflie-v0"
+STOCK_CRAZYFLIE = "conn_envs/Crazyflie-v1"
 
 
 def median_seconds(runs: dict[str, Callable[[], object]], rounds: int = 3) -> dict[str, float]:

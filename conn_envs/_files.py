@@ -36,24 +36,25 @@ def write_text(path: PathLike, text: str) -> None:
         scratch.write_text(text, encoding="utf-8", newline="")
 
 
-def write_together(folder: PathLike, texts: Mapping[str, str], *, remove: Iterable[str] = ()) -> None:
+def write_together(folder: PathLike, contents: Mapping[str, bytes], *, remove: Iterable[str] = ()) -> None:
     """Write a set of files by name and delete others, or else change nothing.
 
     All old files leave before a new one arrives, so not even a power cut leaves a mix of the two sets.
     """
     folder = Path(folder)
-    old = [name for name in (*texts, *remove) if os.path.lexists(folder / name)]
+    old = [name for name in (*contents, *remove) if os.path.lexists(folder / name)]
     for name in old:
         if (folder / name).is_dir():
             raise IsADirectoryError(f"cannot write {folder / name}: it is a folder")
     scratch = folder / f".{uuid.uuid4().hex[:12]}"
     moves = [(folder / name, scratch / "old" / name) for name in old]
-    moves += [(scratch / name, folder / name) for name in texts]
+    moves += [(scratch / name, folder / name) for name in contents]
     begun = 0
     try:
         (scratch / "old").mkdir(parents=True)
-        for name, text in texts.items():
-            write_text(scratch / name, text)
+        for name, content in contents.items():
+            with replacing(scratch / name) as file:
+                file.write_bytes(content)
         for source, target in moves:
             begun += 1
             source.replace(target)

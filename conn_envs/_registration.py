@@ -1,5 +1,7 @@
 """The environment ids, in Gymnasium's registry and both of PettingZoo's."""
 
+import warnings
+
 import gymnasium
 import pettingzoo
 
@@ -14,6 +16,8 @@ ENVIRONMENTS = {
 
 
 def register_environments() -> None:
+    # Registries call an id out of date once it has a successor, but ours stay supported.
+    warnings.filterwarnings("ignore", ".*conn_envs/Crazyflie-v0 is out of date", DeprecationWarning)
     for env_id in ENVIRONMENTS:
         name, version = env_id.partition("/")[2].split("-")
         home = f"conn_envs.{name.lower()}_{version}"

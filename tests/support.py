@@ -15,6 +15,7 @@ import conn_envs
 ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 NAVIGATION, CRAZYFLIE = "conn_envs/Navigation-v0", "conn_envs/Crazyflie-v0"
+STOCK_CRAZYFLIE = "conn_envs/Crazyflie-v1"
 PAPER_CONTROLLERS = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]
 CONTROLLERS = [*PAPER_CONTROLLERS, "convoy", "pd"]
 COMMAND = [str(Path(sys.executable).with_name("conn-envs"))]
@@ -25,6 +26,7 @@ def needs(module):
 
 
 ENV_IDS = [NAVIGATION, pytest.param(CRAZYFLIE, marks=needs("pybullet"))]
+ALL_ENV_IDS = [*ENV_IDS, pytest.param(STOCK_CRAZYFLIE, marks=needs("pybullet"))]
 
 
 def run(controller, seed=0, parameters=None, env_id=NAVIGATION, **options):

@@ -78,7 +78,7 @@ output_flags = _with(
     click.option("--save", metavar="FILE", help="Store the episode (.npz)."),
     click.option("--video", metavar="FILE", help="Write a .gif or .mp4, or a .png of the end."),
     click.option("--speed", type=click.FloatRange(0, min_open=True), help="Playback speed, where 1 is real time."),
-    click.option("--crazyswarm", metavar="FOLDER", help="Write a trajectory CSV for each drone."),
+    click.option("--crazyswarm", metavar="FOLDER", help="Write the flight for Crazyswarm2."),
 )
 
 

@@ -4,6 +4,7 @@ After a header, each row is a piece: its duration, then 8 coefficients each for 
 first, in the time since the piece began.
 """
 
+import itertools
 import re
 import warnings
 from collections.abc import Iterator
@@ -17,6 +18,8 @@ from conn_envs._options import brief, plain, plain_whole
 from conn_envs._types import Array, PathLike
 from conn_envs.crazyflie.envelope import IDEAL, MAX_ACCEL, MAX_JERK, MAX_SPEED
 from conn_envs.crazyflie.inner_loop import ALTITUDE
+from conn_envs.crazyflie.lab_files import is_untouched, lab_files
+from conn_envs.crazyflie.tracking import PERIOD, too_little_room
 from conn_envs.crazyflie.trajectory import DEGREE, MAX_PIECES, Trajectory, along_pieces, fit_trajectory
 from conn_envs.harness.ending import named, off_goal
 from conn_envs.harness.episode import Episode
@@ -43,13 +46,20 @@ def _is_ours(path: Path) -> bool:
     return header == _HEADER and bool(lines) and all(line.endswith(_LEVEL_FLIGHT) for line in lines)
 
 
+def _spare_name(path: Path) -> str:
+    names = (f"{path.stem}.old{number or ''}{path.suffix}" for number in itertools.count())
+    return next(name for name in names if not path.with_name(name).exists())
+
+
 def _concerns(flight: Trajectory, coefficients: Array, tolerance: float) -> Iterator[str]:
     """What the user must know before flying."""
     episode, scenario = flight.episode, flight.episode.scenario
     if episode.collided.any():
         yield f"{named(np.flatnonzero(episode.collided.any(axis=0)))} collided in this episode: do not fly these files"
-    else:
+    elif flight.hazards:
         yield from (f"as exported, {hazard}: do not fly these files" for hazard in flight.hazards)
+    elif tight := too_little_room(scenario, flight.sampled(PERIOD)):
+        yield tight
     if reason := IDEAL.why_unflyable(scenario.max_speed, scenario.max_accel, scenario.min_distance):
         yield f"a Crazyflie cannot fly this episode's scenario: {reason}"
     if flight.slowdown > 1.0:
@@ -86,6 +96,7 @@ def export_crazyswarm(
 ) -> list[Path]:
     """Write robot_0.csv, robot_1.csv, ... in place of any earlier export in `folder`, and return their paths.
 
+    Beside them go crazyflies.yaml, fly.py and room.png. One of these that the user made or edited is kept as NAME.old.
     The flight starts and ends at rest and keeps within the drone's limits, taking longer than the episode if it
     must. It stays within `tolerance` metres of the episode's paths, and the call raises if `max_pieces` do not.
     Positions are measured from `origin`, a point of the episode's world. A failed or unsafe episode gives a warning.
@@ -106,7 +117,12 @@ def export_crazyswarm(
     concerns = list(_concerns(flight, coefficients, tolerance))
     if kept := [path.name for path in others if path.name not in stale]:
         concerns.append(f"{folder} also holds {', '.join(kept)}: not part of this flight, and not ours to delete")
+    extras = lab_files(episode.scenario, flight.track, centre)
+    for path in [folder / name for name in extras]:
+        if path.is_file() and not is_untouched(content := path.read_bytes()):
+            extras[spare := _spare_name(path)] = content
+            concerns.append(f"{path} had changes that are not ours, so it is kept as {spare}")
     for concern in concerns:
         warnings.warn(concern, stacklevel=2)
-    write_together(folder, texts, remove=stale)
+    write_together(folder, {name: text.encode() for name, text in texts.items()} | extras, remove=stale)
     return [folder / name for name in texts]

@@ -13,6 +13,7 @@ class Envelope(NamedTuple):
     max_accel: float
     margin_a_speed: float  # s
     margin_an_accel: float  # s²
+    margin_a_squared_accel: float = 0.0  # s⁴/m
 
     def why_unflyable(self, max_speed: float, max_accel: float, min_distance: float) -> str | None:
         if max_speed > self.max_speed:
@@ -30,10 +31,13 @@ class Envelope(NamedTuple):
 
     def margin(self, max_speed: float, max_accel: float) -> float:
         """In m. While it tilts, a drone strays from the double integrator's path."""
-        return self.margin_a_speed * max_speed + self.margin_an_accel * max_accel
+        return (
+            self.margin_a_speed * max_speed
+            + (self.margin_an_accel + self.margin_a_squared_accel * max_accel) * max_accel
+        )
 
 
 IDEAL = Envelope(MAX_SPEED, MAX_ACCEL, 0.02, 0.015)
 """Of Crazyflie-v0, whose motors answer at once."""
-STOCK = Envelope(3.0, 3.0, 0.04, 0.03)
+STOCK = Envelope(3.0, 3.0, 0.04, 0.0, 0.022)
 """Of Crazyflie-v1, from benchmarks/flight.py."""

@@ -46,7 +46,8 @@ class CrazyflieOptions(TaskOptions):
 
 
 class CrazyflieSimulation(Simulation):
-    options_type, envelope = CrazyflieOptions, IDEAL
+    options_type: ClassVar[type[TaskOptions]] = CrazyflieOptions
+    envelope = IDEAL
     options: CrazyflieOptions
 
     def __init__(self, options: CrazyflieOptions, worlds: int = 1, threads: int = 1) -> None:

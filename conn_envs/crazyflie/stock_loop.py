@@ -21,8 +21,8 @@ _ANGLE_GAIN, _HEIGHT_GAIN, _YAW_DAMPING = 6.0, 2.0, 0.35
 _RATE_GAIN, _RATE_DAMPING, _YAW_RATE_GAIN = 125.0 * _PER_RADIAN, 1.25 * _PER_RADIAN, 120.0 * _PER_RADIAN
 _CLIMB_GAIN, _TRIM_GAIN = 4 * 25e3 * _COUNT, 4 * 15e3 * _COUNT
 
-AIM_SECONDS = 0.08
-"""Ours: the acceleration aimed at follows the command with this time constant, and its rate is fed forward."""
+# Ours: the acceleration aimed at follows the command, and its rate is fed forward. Faster turns would cost height.
+_AIM_SECONDS, _MOST_JERK = 0.08, 20.0
 _SIGNS = np.sign(MIXER)
 _DRAG = drag_factor(4.0 * math.sqrt(0.25 * MASS * GRAVITY / THRUST_COEFFICIENT) * 60.0 / math.tau, 0) / MASS
 
@@ -30,11 +30,10 @@ _DRAG = drag_factor(4.0 * math.sqrt(0.25 * MASS * GRAVITY / THRUST_COEFFICIENT) 
 @kernel
 def rotor_thrusts(states: Array, accelerations: Array, dt: float, thrusts: Array) -> None:
     for i in range(len(states)):
-        state, share = states[i], -math.expm1(-dt / AIM_SECONDS)
+        state, share = states[i], -math.expm1(-dt / _AIM_SECONDS)
         jerk = (
-            share / dt * (accelerations[i, 0] - state[AIM]),
-            share / dt * (accelerations[i, 1] - state[AIM + 1]),
-            0.0,
+            clamp(share / dt * (accelerations[i, 0] - state[AIM]), -_MOST_JERK, _MOST_JERK),
+            clamp(share / dt * (accelerations[i, 1] - state[AIM + 1]), -_MOST_JERK, _MOST_JERK),
         )
         push = (state[AIM] + _DRAG * state[VELOCITY], state[AIM + 1] + _DRAG * state[VELOCITY + 1], GRAVITY)
         state[AIM], state[AIM + 1] = state[AIM] + dt * jerk[0], state[AIM + 1] + dt * jerk[1]

@@ -47,7 +47,8 @@ class StockSimulation(CrazyflieSimulation):
     def _begin(self, world: int, scenario: Scenario, source: ScenarioSource, rng: np.random.Generator) -> None:
         super()._begin(world, scenario, source, rng)
         own = np.random.default_rng(self.batch.worlds[world]["stream"].tolist())  # so that later maps do not change
-        draws = [own.uniform(*np.broadcast_to(getattr(source.options, name), 2), self.num_robots) for name in _RANGES]
+        ranges = (np.broadcast_to(getattr(source.options, name), 2) for name in _RANGES)
+        draws = [own.uniform(low, high, self.num_robots) for low, high in ranges]
         plant = self.plants[world]
         assert isinstance(plant, stock.StockPlant)
         plant.equip(*draws)

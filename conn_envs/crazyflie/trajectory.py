@@ -10,7 +10,7 @@ from functools import cached_property
 
 import numpy as np
 from numpy.polynomial import polynomial
-from scipy.interpolate import BSpline, CubicHermiteSpline
+from scipy.interpolate import BSpline, CubicHermiteSpline, PPoly
 from scipy.sparse import csc_array
 from scipy.sparse.linalg import splu
 
@@ -69,6 +69,14 @@ class Trajectory:
     def track(self) -> Array:
         """(samples, N, 2) positions in the episode's world."""
         return along_pieces(self.offsets) + self.episode.positions[0]
+
+    def sampled(self, period: float) -> Array:
+        """Like `track`, but one each `period` seconds."""
+        curve = PPoly(self.offsets[::-1], np.arange(self.pieces + 1))
+        return (
+            curve(np.arange(0.0, self.duration + period, period).clip(max=self.duration) * self.pieces / self.duration)
+            + self.episode.positions[0]
+        )
 
     def stays_connected(self) -> bool:
         scenario = self.episode.scenario

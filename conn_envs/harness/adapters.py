@@ -1,6 +1,7 @@
 """The two adapters between controllers (state to accelerations) and policies (observations to actions)."""
 
 import copy
+import inspect
 import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -31,6 +32,13 @@ def check_controller(controller: Any) -> None:
             f"expected a controller with reset(scenario, dt) and act(state), got {brief(controller)}; "
             "see make_controller and PolicyController"
         )
+    if inspect.ismethod(reset := controller.reset) and inspect.isfunction(reset.__func__):
+        taken = list(inspect.signature(reset, follow_wrapped=False).parameters.values())
+        if len(taken) == 1 and taken[0].kind is not taken[0].VAR_POSITIONAL:
+            raise ValueError(
+                f"a controller has reset(scenario, dt), but that of {type(controller).__name__} takes one argument; "
+                "if it is an agent, give its class to conn_envs.Decentralised"
+            )
 
 
 def planned_paths(controller: Controller, scenario: Scenario) -> Array | None:

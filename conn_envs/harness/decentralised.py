@@ -1,12 +1,13 @@
 """One agent for each robot, as an ordinary controller."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conn_envs._options import brief
+from conn_envs._options import UnknownOptionError, brief, unknown_name
 from conn_envs._types import Array
 from conn_envs.harness.radio import Neighbourhoods, Radio, RadioParameters, both_orders
 from conn_envs.scenario.checks import positive_number
@@ -30,6 +31,16 @@ class Agent(Protocol):
         """A (2,) acceleration in m/s², and a message for all linked robots, or None."""
 
 
+def _check_keywords(make: Any, names: Iterable[str]) -> None:
+    try:
+        taken = inspect.signature(make).parameters
+    except (TypeError, ValueError):
+        return
+    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in taken.values()):
+        for name in sorted(set(names) - taken.keys()):
+            raise UnknownOptionError(unknown_name("parameter", name, [*taken, *RadioParameters.model_fields]))
+
+
 class Decentralised:
     """`agent` is a class, or a function, that is called with `parameters` for each robot at each reset.
 
@@ -51,6 +62,7 @@ class Decentralised:
             message_loss=message_loss, message_delay=message_delay, message_seed=message_seed
         )
         self.parameters = self._settings.model_dump() | parameters
+        _check_keywords(agent, parameters)
         self.name = str(getattr(sample := self._new_agent(), "name", type(sample).__name__))
         self.agents: list[Agent] = []
         """Those of the present episode, by robot."""

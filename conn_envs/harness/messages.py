@@ -31,9 +31,11 @@ def copy_message(message: Any, depth: int = 0) -> tuple[Any, int]:
     if isinstance(message, bytearray):
         return bytearray(message), len(message)
     if isinstance(message, dict):
-        entries, size = _copy_all(list(message.items()), depth)
-        return dict(entries), size
-    if isinstance(message, tuple | list | set | frozenset):
+        (entries, size), same_kind = _copy_all(list(message.items()), depth), copy.copy(message)
+        for key, value in entries:
+            same_kind[key] = value
+        return same_kind, size
+    if kind in (tuple, list, set, frozenset) or (isinstance(message, tuple) and hasattr(kind, "_make")):
         entries, size = _copy_all(message, depth)
         if isinstance(message, tuple | frozenset) and all(a is b for a, b in zip(entries, message, strict=True)):
             return message, size

@@ -1,4 +1,9 @@
-"""Making up for late actions and for wind: a state predictor (Smith, 1957) and a disturbance observer."""
+"""Making up for late actions and for wind: a state predictor (Smith, 1957) and a disturbance observer.
+
+An observer that is quick enough to follow gusts rings when the delay is misjudged. So ours is slow, and a weak spring
+takes back the drift that it has let through. Both pay less heed while commands change fast, as any error in the delay
+then looks like wind.
+"""
 
 import math
 from typing import Annotated
@@ -13,7 +18,9 @@ from conn_envs.scenario.limits import MAX_DELAY_STEPS, Limits
 from conn_envs.scenario.scenario import Scenario, with_fields_unchecked
 from conn_envs.world.dynamics import cut_to_limits, integrate, paths_in
 
-_WIND_SECONDS = 0.3  # the observer's time constant
+_WIND_SECONDS = 0.8  # the observer's time constant
+_SPRING_RATE, _SPRING_DAMPING, _SPRING_SHARE = 2.5, 0.7, 0.1  # rad/s; the ratio; and its most, over max_accel
+_UNREST_SHARE = 0.15  # of max_accel: with this spread in the commands in flight, a surprise counts half
 _ACCEL_SHARE, _SPEED_SHARE = 0.8, 0.95  # that are planned with, which leaves the rest for fighting the wind
 _MARGIN = 0.25  # over min_distance
 
@@ -55,6 +62,8 @@ class Compensator:
         self._last: tuple[int, Array, Array] | None = None
         self.wind = np.zeros((n, 2))
         """The estimate, in m/s²."""
+        self._drift = np.zeros((2, n, 2))  # what surprises have added to the predicted positions and velocities
+        self._unrest = np.zeros((n, 2))
         spare = 0.5 * scenario.comm_radius - scenario.margin
         if margin is not None and margin >= spare:
             raise ValueError(f"margin: with the scenario's, it must be below half of comm_radius, got {margin:g}")
@@ -71,15 +80,31 @@ class Compensator:
         _fly(*state, commands, self.wind, self._limits, self._dt, self._room)
         return state
 
+    def _spring(self) -> Array:
+        """Holds the drift to what the spring can answer, and returns its pull."""
+        rate, most = min(_SPRING_RATE, 0.4 / self._dt), _SPRING_SHARE * self._limits.max_accel
+        self._drift[0], self._drift[1] = (self._drift[k].clip(-(cap := most / rate ** (2 - k)), cap) for k in range(2))
+        return (-rate * (rate * self._drift[0] + 2.0 * _SPRING_DAMPING * self._drift[1])).clip(-most, most)
+
+    def _observe(self, surprise: Array, seconds: float) -> None:
+        """`surprise` is the measured velocities less those expected, after `seconds`."""
+        most, ahead, pull = self._limits.max_accel, (len(self._commands) - 1) * self._dt, self._spring()
+        fading = math.exp(-2.0 * seconds / ahead) if ahead else 0.0
+        self._unrest = np.maximum(fading * self._unrest, np.ptp(self._commands, axis=0) / (_UNREST_SHARE * most))
+        surprise = surprise / (1.0 + self._unrest**2)
+        change = (self.wind - math.expm1(-seconds / _WIND_SECONDS) / seconds * surprise).clip(-most, most) - self.wind
+        self._drift[0] += seconds * (self._drift[1] + 0.5 * (seconds * pull + surprise))
+        self._drift[0] += ahead * (surprise + 0.5 * ahead * change)
+        self._drift[1] += seconds * pull + surprise + ahead * change
+        self.wind += change
+
     def _catch_up(self, step: int, velocities: Array) -> None:
         """Steps that were skipped held the last command. A repeated one is decided afresh."""
         if self._last is None or not 0 < (elapsed := step - self._last[0]) <= MAX_DELAY_STEPS:
             return
         commands = np.concatenate([self._commands, self._commands[-1:].repeat(elapsed, axis=0)])
         if self._observing:
-            seconds, expected = elapsed * self._dt, self._flown(*self._last[1:], commands[:elapsed])[1]
-            self.wind += -math.expm1(-seconds / _WIND_SECONDS) / seconds * (velocities - expected)
-            self.wind.clip(-self._limits.max_accel, self._limits.max_accel, out=self.wind)
+            self._observe(velocities - self._flown(*self._last[1:], commands[:elapsed])[1], elapsed * self._dt)
         self._commands = commands[elapsed:]
 
     def predict(self, time: float, positions: Array, velocities: Array) -> tuple[float, Array, Array]:
@@ -90,5 +115,6 @@ class Compensator:
 
     def command(self, accelerations: Array) -> Array:
         """What to send so that the robots get these."""
-        self._commands[-1] = (accelerations - self.wind).clip(-self._limits.max_accel, self._limits.max_accel)
+        remedy = self._spring() - self.wind if self._observing else 0.0
+        self._commands[-1] = (accelerations + remedy).clip(-self._limits.max_accel, self._limits.max_accel)
         return self._commands[-1].copy()

@@ -26,8 +26,8 @@ _RECKONING = 1.0  # the paper's seconds for which a robot is expected to keep it
 class MpcClfCbfLocalParameters(MpcClfCbfParameters, LocalParameters):
     roster_size: Annotated[int, Field(ge=2, le=200)] = 16
     """The most robots that one keeps track of, itself included."""
-    memory: Positive = 3.0
-    """In s: a sighting that is older is forgotten."""
+    memory: Positive = 5.0
+    """In s: for how long a sighting is kept and passed on, its time in flight apart."""
 
     @model_validator(mode="after")
     def _needs_no_whole_team(self) -> Self:
@@ -122,6 +122,9 @@ class MpcClfCbfLocal(LocalTeam[MpcClfCbfLocalParameters]):
 
     def _agent_factory(self) -> Callable[[], Agent]:
         return functools.partial(PlannerAgent, self.parameters)
+
+    def _is_shielded(self) -> bool:
+        return self.parameters.shield
 
     @property
     def lambda2_estimates(self) -> Array:

@@ -11,7 +11,15 @@ from conn_envs.world.view import Briefing, View
 
 UNHEARD, HAS_GOAL, RELAY = 0, 1, 2
 SIGHTING = np.dtype(
-    [("time", "f8"), ("position", "f8", 2), ("goal", "f8", 2), ("velocity", "f4", 2), ("robot", "i4"), ("role", "i4")]
+    [
+        ("time", "f8"),
+        ("position", "f8", 2),
+        ("goal", "f8", 2),
+        ("velocity", "f4", 2),
+        ("life", "f4"),  # seconds until it is forgotten. They do not run in flight, so a slow radio loses nothing
+        ("robot", "i2"),
+        ("role", "i2"),
+    ]
 )
 _GAP_COST = 1e3  # of a metre between robots that are out of range, against one along a link
 
@@ -28,18 +36,18 @@ def _place_of(robot: int, pool: Array, count: int) -> int:
 @direct
 @kernel
 def _gather(
-    heard: Array, oldest: float, time: float, seen: Array, positions: Array, velocities: Array, pool: Array
+    heard: Array, memory: float, time: float, seen: Array, positions: Array, velocities: Array, pool: Array
 ) -> int:
     """Put the latest of each robot into `pool`, and return their number. Those that are `seen` come first."""
     count = 0
     for k in range(len(seen)):
         sighting, count = pool[k], count + 1
-        sighting["robot"], sighting["role"], sighting["time"] = seen[k], UNHEARD, time
+        sighting["robot"], sighting["role"], sighting["time"], sighting["life"] = seen[k], UNHEARD, time, memory
         for axis in range(2):
             sighting["position"][axis], sighting["velocity"][axis] = positions[k, axis], velocities[k, axis]
             sighting["goal"][axis] = 0.0
     for k in range(len(heard)):
-        if heard[k]["time"] >= oldest:
+        if heard[k]["life"] > 0.0:
             place = _place_of(heard[k]["robot"], pool, count)
             sighting, count = pool[place], max(count, place + 1)
             role, x, y = sighting["role"], sighting["goal"][0], sighting["goal"][1]
@@ -91,6 +99,7 @@ class Roster:
         self.sightings = np.zeros(1, SIGHTING)
         self.sightings["robot"], self.sightings["role"] = self._robot, RELAY if briefing.goal is None else HAS_GOAL
         self.sightings["goal"] = briefing.scenario.goals[0]
+        self.sightings["life"] = memory
         self._own = self.sightings.copy()
         self.positions = briefing.scenario.starts.copy()
         """(K, 2) where it expects them."""
@@ -98,6 +107,7 @@ class Roster:
         """Whether it had room for all that it knows of."""
 
     def update(self, view: View) -> None:
+        self.sightings["life"] -= view.time - self._own["time"]
         self._own["time"] = view.time
         packed = (self._own.tobytes(), self.sightings.tobytes(), *view.messages.values())
         heard, seen = (
@@ -106,7 +116,7 @@ class Roster:
         )
         states = np.vstack([view.position, view.positions]), np.vstack([view.velocity, view.velocities])
         pool = np.zeros(len(seen) + len(heard), SIGHTING)
-        count = _gather(heard, view.time - self._memory, view.time, seen, *states, pool)
+        count = _gather(heard, self._memory, view.time, seen, *states, pool)
         pool, places, chosen = pool[:count], np.empty((count, 2)), np.empty(count, bool)
         _reckon(pool, len(seen), view.time, self._reckoning, self._radius, places)
         _mark_nearest(places, self._radius, self._size, np.empty(count), chosen)

@@ -51,7 +51,7 @@ def test_a_lost_robot_is_sought_and_then_forgotten():
     scenario, team = line(2, 28.0), conn_envs.make_controller(NAME)
     at_rest(team, scenario, 3)
     apart = scenario.starts + np.array([[0, -30], [0, 30]])
-    pulls = [team.act(TeamState(0.1 * k, apart, 0 * apart))[0, 1] for k in range(3, 50)]
+    pulls = [team.act(TeamState(0.1 * k, apart, 0 * apart))[0, 1] for k in range(3, 70)]
     assert team.agents[0]._roster.sightings["robot"].tolist() == [0]
     assert pulls[5] > pulls[-1] + 1
 
@@ -69,3 +69,20 @@ def test_the_bare_method_keeps_contact_where_its_barrier_matters():
 def test_what_needs_the_whole_team_is_refused(given):
     with pytest.raises(ValueError, match="need mpc-clf-cbf"):
         conn_envs.make_controller(NAME, **given)
+
+
+@pytest.mark.parametrize(("n", "radio"), [(12, POOR_RADIO), (4, {"message_delay": 2})])
+def test_news_crosses_a_long_line_over_a_slow_radio(n, radio):
+    scenario, team = line(n, 25.0), conn_envs.make_controller(NAME, **radio)
+    at_rest(team, scenario, 70)
+    np.testing.assert_allclose(team.lambda2_estimates, conn_envs.connectivity(scenario, scenario.starts).lambda2)
+
+
+@pytest.mark.parametrize("name", [NAME, "convoy-local"])
+def test_a_lower_speed_and_goals_that_are_apart_are_reported(name):
+    with pytest.warns(UserWarning, match="keep to 6.59 m/s"):
+        assert "keep to 6.59 m/s" in run(name, scenario=line(2, 8.0), comm_radius=10, time_limit=1).report
+    assert (
+        "out of radio contact"
+        in run(name, scenario=Scenario([[0, 0], [9, 0]], [[-50, 0], [60, 0]]), time_limit=1).report
+    )

@@ -56,13 +56,13 @@ def dash(obstacles=(), steps=20, dt=0.1, **rules):
 
 @pytest.fixture(scope="module")
 def episode():
-    return run("convoy", layout="lab", num_robots=3)
+    return run("convoy", layout="lab", num_robots=3, margin=0.1)
 
 
 @pytest.mark.parametrize("env_id", [NAVIGATION, pytest.param(CRAZYFLIE, marks=needs("pybullet"))])
 @pytest.mark.parametrize(("name", "dt"), [("convoy", 0.01), ("mpc-clf-cbf", 0.1)])
 def test_a_finished_flight_rests_at_both_ends_with_no_warning(tmp_path, env_id, name, dt):
-    episode = run(name, env_id=env_id, layout="lab", num_robots=4, dt=dt)
+    episode = run(name, env_id=env_id, layout="lab", num_robots=4, dt=dt, margin=0.1)
     assert_flyable(export_crazyswarm(episode, tmp_path), episode)
 
 
@@ -160,14 +160,20 @@ def test_an_export_replaces_an_earlier_one_and_spares_the_users_files(episode, t
     for name, text in theirs.items():
         (tmp_path / name).write_text(text)
     assert "also holds robot_7.csv:" in export(dash(), tmp_path)[1]
-    assert {path.name for path in tmp_path.iterdir()} == {"robot_0.csv", *theirs}
+    assert {path.name for path in tmp_path.iterdir()} == {
+        "robot_0.csv",
+        "crazyflies.yaml",
+        "fly.py",
+        "room.png",
+        *theirs,
+    }
 
 
 @pytest.mark.parametrize("error", [OSError(28, "No space left on device"), KeyboardInterrupt()])
-@pytest.mark.parametrize("failing", range(7))
+@pytest.mark.parametrize("failing", [0, 5, 6, 9, 10, 15])
 def test_a_failed_export_changes_nothing(episode, tmp_path, monkeypatch, failing, error):
     export(dash(steps=2), tmp_path)
-    before, calls, replace = {path: path.read_text() for path in tmp_path.iterdir()}, itertools.count(), Path.replace
+    before, calls, replace = {path: path.read_bytes() for path in tmp_path.iterdir()}, itertools.count(), Path.replace
 
     def faulty(source, target):
         if next(calls) == failing:
@@ -177,4 +183,4 @@ def test_a_failed_export_changes_nothing(episode, tmp_path, monkeypatch, failing
     monkeypatch.setattr(Path, "replace", faulty)
     with pytest.raises(type(error)):
         export(episode, tmp_path, tolerance=1)
-    assert {path: path.read_text() for path in tmp_path.iterdir()} == before
+    assert {path: path.read_bytes() for path in tmp_path.iterdir()} == before

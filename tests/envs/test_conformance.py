@@ -8,9 +8,12 @@ from pettingzoo import test as zoo
 
 import conn_envs
 
-from support import ENV_IDS, NAVIGATION
+from support import ALL_ENV_IDS, NAVIGATION
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("env_id", ENV_IDS)]
+pytestmark = [
+    pytest.mark.filterwarnings("error", "ignore:.*v0 is out of date"),
+    pytest.mark.parametrize("env_id", ALL_ENV_IDS),
+]
 
 
 def test_gymnasium(env_id):

@@ -15,14 +15,14 @@ import conn_envs
 
 import own_task
 from apis import APIS, Team
-from support import ENV_IDS, NAVIGATION, laplacian, needs
+from support import ALL_ENV_IDS, NAVIGATION, laplacian, needs
 
 OWN = {"layout": own_task.row, "reward_fn": own_task.nearness, "observation_fn": own_task.offsets}
 NAMED = {option: f"{own_task.__file__}:{function.__name__}" for option, function in OWN.items()}
 
 
 @pytest.mark.parametrize("api", APIS)
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", ALL_ENV_IDS)
 def test_every_api_gets_the_users_values(api, env_id):
     team = Team(api, env_id, **NAMED)
     first, scenario = team.reset(0), team.scenario
@@ -127,7 +127,7 @@ FAULTS = [
 
 
 @pytest.mark.parametrize("api", APIS)
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", ALL_ENV_IDS)
 @pytest.mark.parametrize("hook", ["reward_fn", "observation_fn"])
 def test_a_function_that_fails_is_named_and_its_step_is_undone(api, env_id, hook):
     def fickle(worlds):

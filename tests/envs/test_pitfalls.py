@@ -12,9 +12,9 @@ from gymnasium.utils.env_checker import data_equivalence
 
 import conn_envs
 
-from support import CONTROLLERS, ENV_IDS, NAVIGATION
+from support import ALL_ENV_IDS, CONTROLLERS, NAVIGATION
 
-every_plant = pytest.mark.parametrize("env_id", ENV_IDS)
+every_plant = pytest.mark.parametrize("env_id", ALL_ENV_IDS)
 NOISY = {"position_noise": 0.005, "wind": 0.05}
 
 

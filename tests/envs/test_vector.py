@@ -4,12 +4,12 @@ import pytest
 from gymnasium.utils.env_checker import data_equivalence
 from gymnasium.vector import AutoresetMode
 
-from support import ENV_IDS, NAVIGATION
+from support import ALL_ENV_IDS, NAVIGATION
 
 EVERYTHING = {"shield": True, "position_noise": 0.01, "velocity_noise": 0.01, "wind": 0.1, "action_delay": 0.1}
 
 
-@pytest.mark.parametrize("env_id", ENV_IDS)
+@pytest.mark.parametrize("env_id", ALL_ENV_IDS)
 @pytest.mark.parametrize("mode", list(AutoresetMode))
 @pytest.mark.parametrize("options", [{"terminate_on_collision": True}, EVERYTHING], ids=["plain", "effects"])
 def test_matches_single_environments_step_for_step_across_resets(env_id, mode, options):

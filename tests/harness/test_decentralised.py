@@ -1,3 +1,4 @@
+import collections
 import copy
 import dataclasses
 import pickle
@@ -9,6 +10,7 @@ import pytest
 
 import conn_envs
 from conn_envs import Decentralised, Episode, Scenario, TeamState
+from conn_envs.harness.messages import copy_message
 
 from judge import judge
 from support import DATA, ENV_IDS, NAVIGATION, ROOT
@@ -183,3 +185,15 @@ def test_a_copy_with_messages_in_flight_goes_on_alike(clone):
     fly(env, team, 4)
     twins = clone((env, team))
     assert (fly(env, team, 30) == fly(*twins, 30)).all()
+
+
+def test_likely_mistakes_are_named():
+    with pytest.raises(ValueError, match="did you mean 'message_loss'"):
+        conn_envs.make_controller(EXAMPLE, mesage_loss=0.3)
+    with pytest.raises(ValueError, match="Decentralised"):
+        conn_envs.rollout(gym.make(NAVIGATION), conn_envs.make_controller(EXAMPLE.replace(":team", ":Patient")))
+
+
+def test_a_dict_arrives_as_its_own_kind():
+    twin, size = copy_message(sent := collections.defaultdict(list, a=[1]))
+    assert twin == sent and twin["a"] is not sent["a"] and twin["b"] == [] and size == 9

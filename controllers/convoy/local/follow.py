@@ -10,7 +10,7 @@ from conn_envs._types import Array
 from conn_envs.world.local_links import Partners
 from conn_envs.world.local_shield import BASE, Nodes, Sizes
 from conn_envs.world.view import Briefing
-from controllers.convoy.local.beacons import START, Beacons
+from controllers.convoy.local.beacons import START, UNKNOWN, Beacons
 from controllers.convoy.local.tethers import STRAINED
 from controllers.convoy.progress import Progress
 
@@ -30,7 +30,8 @@ def _find_parent(start: Array, sizes: Sizes, nodes: Nodes, partners: Partners, o
                 depth, parent = offered, k
     is_root = beacon["middles"][START, 0] == start[0] and beacon["middles"][START, 1] == start[1]
     beacon["depth"] = 0.0 if is_root else depth
-    return -1 if is_root else parent
+    is_towing = parent >= 0 and latest[nodes.ids[partners.nodes[parent]]]["goal"][0] == UNKNOWN  # a relay leads nowhere
+    return -1 if is_root or is_towing else parent
 
 
 class Follow:
@@ -39,17 +40,27 @@ class Follow:
         self._start, self._beacons, self._patience, self._keep = scenario.starts[0].copy(), beacons, patience, keep
         self._radius, self._progress, self._until = scenario.comm_radius, Progress(keep, 0.0), 0.0
         self._longest = patience + 2.0 * scenario.comm_radius / scenario.max_speed
+        self._best, self._fruitless, self._quiet_until = math.inf, 0, 0.0
         self._enabled = scenario.base is None  # with a base, a robot that its links hold back is where it should be
+
+    def _begin(self, time: float, to_go: float) -> None:
+        """Where following gains nothing, it leaves ever more time to the calls."""
+        self._fruitless = 0 if to_go < self._best - self._keep else self._fruitless + 1
+        self._best, self._until = min(self._best, to_go), time + self._longest
+        self._quiet_until = time + self._longest * (3.0 ** min(self._fruitless, 20) - 1.0)
 
     def target(self, time: float, sizes: Sizes, nodes: Nodes, partners: Partners, to_go: float) -> Array | None:
         """Where its parent is, for as long as the robot is to follow."""
         parent = _find_parent(self._start, sizes, nodes, partners, self._beacons.own, self._beacons.latest)
         following, idle = time < self._until, self._progress.idle_for(time, to_go)
-        if not (following or (self._enabled and idle > self._patience and to_go > self._keep)):
+        if not (
+            following or (self._enabled and idle > self._patience and to_go > self._keep and time >= self._quiet_until)
+        ):
             return None
         weight = math.sqrt(partners.squared_weights[parent]) / self._radius if parent >= 0 else 0.0
         if weight > (_NEAR if following else STRAINED):
-            self._until = self._until if following else time + self._longest
+            if not following:
+                self._begin(time, to_go)
             self._progress = Progress(self._keep, time)
             return nodes.positions[partners.nodes[parent], None].copy()
         self._until = 0.0

@@ -85,6 +85,11 @@ def test_a_base_and_relays():
     )
 
 
+def test_relays_with_no_base_are_brought_along():
+    scenario = Scenario([[-150, -6], [-150, 0], [-150, 6]], [[150, 0], None, None], time_limit=120)
+    assert_flawless(run("convoy-local", scenario=scenario))
+
+
 def test_it_says_when_there_is_no_route():
     scenario = Scenario([[-50, 0], [-50, 9]], [[50, 0], [50, 9]], walls=[maps.wall((0, -220), (0, 220))], time_limit=2)
     with pytest.warns(UserWarning, match="no route exists"):
