@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conn_envs._jit import inline_kernel, kernel, subroutine
-from conn_envs._types import Array, Whole
+from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
 from conn_envs.world.hulls import hull_clearance, hull_of
 from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, sees
@@ -103,7 +103,7 @@ def _grazing_weight(positions: Array, stops: Array, i: int, j: int, walls: Terra
 
 @inline_kernel
 def link_weight(
-    positions: Array, stops: Array, i: Whole, j: Whole, walls: Terrain | None, limits: Limits, below: float
+    positions: Array, stops: Array, i: int, j: int, walls: Terrain | None, limits: Limits, below: float
 ) -> float:
     """Squared, and infinite for a pair that is not linked. Where it is not under `below`, it may be less than exact."""
     length = (positions[i, 0] - positions[j, 0]) ** 2 + (positions[i, 1] - positions[j, 1]) ** 2

@@ -249,7 +249,7 @@ def apply_shield(
     walls: Terrain | None,
     limits: Limits,
     dt: float,
-    links: Whole,
+    links: int,
     work: ShieldWork,
 ) -> None:
     """Correct `accelerations` in place, and fill `work.flags`. The state may have a last row for a base."""
