@@ -11,7 +11,7 @@ import itertools
 import shutil
 import sys
 
-from common import CRAZYFLIE, NAVIGATION, RESULTS, ROOT, publish
+from common import CRAZYFLIE, NAVIGATION, RESULTS, ROOT, STOCK_CRAZYFLIE, publish
 
 import gymnasium as gym
 import numpy as np
@@ -273,30 +273,41 @@ def convoy() -> None:
 
 
 def robustness() -> None:
-    conditions = {
-        "none": {},
-        **{f"noise {x} m, {x} m/s": {"position_noise": x, "velocity_noise": x} for x in (0.05, 0.2, 0.5)},
-        **{f"delay {x} s": {"action_delay": x} for x in (0.05, 0.1, 0.3)},
-        **{f"wind {x} m/s²": {"wind": x} for x in (0.2, 1, 3)},
-    }
-    grid = {"controllers": [*PAPER, "convoy", "pd"], "dt": 0.05}
-    runs = {name: sweep(f"robustness-{k}", **grid, **effect) for k, (name, effect) in enumerate(conditions.items())}
-    _side_by_side("robustness", {name: next(iter(groups.values())) for name, groups in runs.items()})
+    noise = {x: {"position_noise": x, "velocity_noise": x} for x in (0.05, 0.5)}
+    rough, both = noise[0.05] | {"action_delay": 0.3, "wind": 1}, {"delay": 0.3, "observe_wind": True}
+    cases = {"none": ({}, {})} | {f"noise {x} m and m/s": (effect, {}) for x, effect in noise.items()}
+    for name, effect, remedy in (
+        *((f"delay {x} s", {"action_delay": x}, {"delay": x}) for x in (0.1, 0.3)),
+        *((f"wind {x} m/s²", {"wind": x}, {"observe_wind": True}) for x in (1, 3)),
+        ("all three", rough, both),
+    ):
+        cases |= {name: (effect, {}), f"{name}, compensated": (effect, remedy)}
+    for word, delay in (("under", 0.21), ("over", 0.39)):
+        cases[f"delay 0.3 s, judged 30 % {word}"] = ({"action_delay": 0.3}, {"delay": delay})
+        cases[f"all three, delay judged 30 % {word}"] = (rough, both | {"delay": delay})
+    grid, runs = {"controllers": [*PAPER, "convoy"], "dt": 0.05, "seeds": range(1000, 1020)}, {}
+    for k, (name, (effect, remedy)) in enumerate(cases.items()):
+        (runs[name],) = sweep(f"robustness-{k}", **grid, **effect, parameters=remedy).values()
+    _side_by_side("robustness", runs)
 
 
 def lab() -> None:
     table = []
-    for backend in ("pybullet", "gym-pybullet-drones"):
-        (group,) = sweep(
-            f"lab-{backend}", [*PAPER, "convoy"], keep=True, env=CRAZYFLIE, backend=backend, seeds=20
-        ).values()
+    for label, folder, options in (
+        ("v1", "lab-v1", {"env": STOCK_CRAZYFLIE}),
+        ("v1, varied", None, {"env": STOCK_CRAZYFLIE, "mass": [0.025, 0.035], "motor_lag": [0.02, 0.1]}),
+        ("v0", "lab-pybullet", {"env": CRAZYFLIE}),
+        ("v0, gym-pybullet-drones", "lab-gym-pybullet-drones", {"env": CRAZYFLIE, "backend": "gym-pybullet-drones"}),
+    ):
+        seeds = range(1000, 1020 if "v1" in label else 1005)
+        (group,) = sweep(folder or "lab-varied", [*PAPER, "convoy"], keep=bool(folder), seeds=seeds, **options).values()
         for name, rows in group.items():
             extremes = (
                 f"{values(rows, 'min_clearance').min():.3f}",
                 f"{100 * values(rows, 'altitude_error').max():.2f}",
             )
-            table.append([backend, name, *headline(rows), *extremes])
-    publish("lab", ["back end", "controller", *HEADLINE, "least clearance (m)", "worst altitude error (cm)"], table)
+            table.append([label, name, *headline(rows), *extremes])
+    publish("lab", ["drone", "controller", *HEADLINE, "least clearance (m)", "worst altitude error (cm)"], table)
 
 
 def ppo() -> None:

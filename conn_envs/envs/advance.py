@@ -1,6 +1,6 @@
 """The first half of a step, for a range of worlds: from actions to motion. Worlds that are restarting sit it out."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -109,7 +109,8 @@ def shield_worlds(
         team, signals, obstacles = team_of(batch, world), batch.signals[world], obstacles_of(maps, world, found)
         positions, velocities = nodes_of(team.measured_positions, team.measured_velocities, base, nodes)
         walls, limits = terrain_in(surveys, world, obstacles, state["sight"] > 0), limits_of(batch, world)
-        dt, links = conditions["dt"], np.int64(conditions["shield"])
+        links: Any = np.int64(conditions["shield"])
+        dt = conditions["dt"]
         apply_shield(positions, velocities, team.accelerations, obstacles, walls, limits, dt, links, work)
         for i in range(len(signals)):
             signals[i]["shield_changed"], signals[i]["shield_breached"] = work.flags[0, i], work.flags[1, i]

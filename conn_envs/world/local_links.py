@@ -5,7 +5,7 @@ holds a minimum spanning forest (Toussaint, 1980).
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -65,14 +65,15 @@ def find_local_links(
     Only nodes within `comm_radius` of it are read.
     """
     near, weights, linked = neighbours.found.ends[:, 1], neighbours.found.squared_lengths, 0
-    for j in robots_near(neighbours, positions, i, limits.comm_radius, len(positions)).robots:
-        near[linked], weights[linked] = j, link_weight(positions, stops, i, np.int64(j), walls, limits, math.inf)
+    for found in robots_near(neighbours, positions, i, limits.comm_radius, len(positions)).robots:
+        j: Any = np.int64(found)
+        near[linked], weights[linked] = j, link_weight(positions, stops, i, j, walls, limits, math.inf)
         linked += weights[linked] < math.inf
     count = 0
     for link in range(linked):
         j, weight, kept = np.int64(near[link]), weights[link], True
         for other in range(linked):
-            k = np.int64(near[other])
+            k: Any = np.int64(near[other])
             if weights[other] < weight and link_weight(positions, stops, j, k, walls, limits, weight) < weight:
                 kept = False
                 break
