@@ -136,7 +136,7 @@ def _room_plan(scenario: Scenario, track: Array, origin: Array) -> bytes:
     if scenario.num_robots <= _MOST_LABELS:
         figure.legend(loc="outside right center", title="Starts", fontsize=8, frameon=False)
     if scenario.base is not None:
-        axes.annotate("▲ base", scenario.base - origin, va="center")
+        axes.annotate("▲ base", tuple(scenario.base - origin), va="center")
     figure.savefig(picture := io.BytesIO(), format="png", dpi=110, metadata={"Software": _PICTURE_MARK})
     return picture.getvalue()
 

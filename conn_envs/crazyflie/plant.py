@@ -103,7 +103,7 @@ class BulletPlant:
         for body in self.bodies:
             for part in bullet.getBasePositionAndOrientation(body, client) + bullet.getBaseVelocity(body, client):
                 values += part
-        self.states[:, : model.STATE_SIZE].flat = values
+        self.states[:, : model.STATE_SIZE] = np.array(values).reshape(-1, model.STATE_SIZE)
 
     def touching(self) -> list[int]:
         """Drones in contact with anything."""
