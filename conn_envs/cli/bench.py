@@ -46,7 +46,12 @@ def _seeds(_: click.Context, __: click.Parameter, text: str | None) -> int | ran
 @click.option(
     "--scenario", multiple=True, metavar="FILE", help="Scenario or .scen files, as well as or in place of layouts."
 )
-@click.option("--map", multiple=True, metavar="FILE", help="Maps likewise: ROS YAML, MovingAI .map or images.")
+@click.option(
+    "--map",
+    multiple=True,
+    metavar="FILE",
+    help="Maps likewise, or for the layout relay: ROS YAML, MovingAI .map or images.",
+)
 @click.option(
     "--layout",
     multiple=True,

@@ -1,7 +1,8 @@
 """A sweep's scenarios and maps as its header holds them, so that no episode needs their files.
 
 `maps` has each map once, under its hash. In `scenarios`, under each case's name, `map` is such a hash. Beside it are
-a scenario's fields; or `teams`, a `.scen` file's fields for each team size; or nothing, where each seed draws them.
+a scenario's fields; or `teams`, a `.scen` file's fields for each team size; or, where each seed draws them,
+the `layout` that does so, if any.
 """
 
 from typing import Any
@@ -23,7 +24,7 @@ def unshelved(entry: dict[str, Any], header: dict[str, Any]) -> dict[str, Any]:
 
 
 def scenario_of(case: Case, header: dict[str, Any]) -> dict[str, Any] | None:
-    """What `Job.make_env` takes: a scenario's fields, a map alone, or None for a layout."""
+    """What `Job.make_env` takes: a scenario's fields, a map with any layout on it, or None for a layout alone."""
     if (entry := header["scenarios"].get(case.layout)) is None:
         return None
     if "teams" in entry:

@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from conn_envs._options import brief
+from conn_envs.layouts import Generator
 from conn_envs.scenario.maps.files import MissingFileError
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.maps.loading import load_map
@@ -18,12 +19,15 @@ from conn_envs.sweeps.jobs import Case
 from conn_envs.sweeps.results import Results
 
 Entry = dict[str, Any]
+_GOES_WITH_A_MAP = "relay"
 
 
 class Files(NamedTuple):
     cases: list[Case]
     scenarios: dict[str, Entry]
     maps: dict[str, Entry]
+    other_layouts: list[Any]
+    """Those that no map has taken."""
 
 
 def _named_maps(given: Any) -> dict[str, Any]:
@@ -55,8 +59,8 @@ class _Reader(NamedTuple):
     def grid(self, given: Any) -> GridMap:
         return load_map(given, self.cell_size)
 
-    def map(self, given: Any) -> Entry:
-        return {"map": self.grid(given).to_dict()}
+    def map(self, given: Any, layout: str | None) -> Entry:
+        return {"map": self.grid(given).to_dict()} | ({"layout": layout} if layout else {})
 
     def scen(self, path: Any, other_map: Callable[[], GridMap | None]) -> Entry:
         grid, entry, teams = other_map(), {}, {}
@@ -95,14 +99,24 @@ class _Reader(NamedTuple):
     def cases(self, name: str, entry: Entry) -> list[Case]:
         if "starts" in entry:
             return [Case(name, len(entry["starts"]), None)]
-        sizes = map(int, entry["teams"]) if "teams" in entry else self.sizes or [DEFAULT_ROBOTS]
-        return [Case(name, size, None) for size in sizes]
+        if "teams" in entry:
+            return [Case(name, int(size), None) for size in entry["teams"]]
+        drawn = Generator(entry.get("layout", ""), 1.0, GridMap.from_dict(entry["map"]))
+        return [Case(name, size, None) for size in self.sizes or [drawn.layout.num_robots]]
 
 
 def read_files(
-    scenarios: list[Any], maps: Any, sizes: list[Any] | None, cell_size: float | None, earlier: Path | None
+    scenarios: list[Any],
+    maps: Any,
+    layouts: list[Any],
+    sizes: list[Any] | None,
+    cell_size: float | None,
+    earlier: Path | None,
 ) -> Files:
-    """As in an environment, a map beside `.scen` files is their map. `earlier` is the results file to resume."""
+    """As in an environment, a map beside `.scen` files or the layout `relay` is their map, and no case of its own.
+
+    `earlier` is the results file to resume.
+    """
     reader, named = _Reader(sizes, cell_size, earlier), _named_maps(maps)
     for given in scenarios:
         if not isinstance(given, Scenario | str | os.PathLike):
@@ -122,9 +136,12 @@ def read_files(
             reads.append((os.fspath(given), functools.partial(reader.scen, given, other_map)))
         else:
             reads.append((os.fspath(given), functools.partial(reader.scenario, given)))
-    reads += [] if scens else [(name, functools.partial(reader.map, given)) for name, given in named.items()]
-    files = Files([], {}, {})
-    for name, read in reads:
-        files.scenarios[name] = shelved(reader.or_stored(name, read), files.maps)
-    files.cases.extend(case for name, entry in files.scenarios.items() for case in reader.cases(name, entry))
+    drawn = _GOES_WITH_A_MAP if named and _GOES_WITH_A_MAP in layouts else None
+    for name, given in named.items() if drawn or not scens else ():
+        reads.append((f"{drawn} on {name}" if drawn else name, functools.partial(reader.map, given, drawn)))
+    files = Files([], {}, {}, [layout for layout in layouts if not drawn or layout != drawn])
+    for name, read in dict(reads).items():
+        entry = reader.or_stored(name, read)
+        files.scenarios[name] = shelved(entry, files.maps)
+        files.cases.extend(reader.cases(name, entry))
     return files

@@ -83,7 +83,7 @@ def _grid(stored: str) -> GridMap:
 
 
 class Case(NamedTuple):
-    """A cell of the sweep's grid. `layout` is a layout's name, or a scenario's or a map's."""
+    """A cell of the sweep's grid. `layout` is a layout's name, a scenario's, a map's, or `relay on` a map's."""
 
     layout: str
     num_robots: int
@@ -132,7 +132,7 @@ class Job:
         return hashes
 
     def make_env(self, scenario: dict[str, Any] | None) -> gymnasium.Env[Any, Any]:
-        """`scenario` holds the fields of a scenario, or only its map, if the job has one in place of a layout."""
+        """`scenario` holds the fields of a scenario, or a map and any layout on it. None: the job names a layout."""
         world = self.case._asdict()
         if scenario:
             fields = dict(scenario)

@@ -21,6 +21,7 @@ from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
 from conn_envs.sweeps.catalogue import scenario_of
 from conn_envs.sweeps.files import read_files
 from conn_envs.sweeps.jobs import PAPER_DT, Case, Job, load_controller, parse_controller
+from conn_envs.sweeps.row import hash_scenario
 from conn_envs.sweeps.seeding import seeded_globals
 
 MAX_EPISODES = 1_000_000
@@ -31,6 +32,8 @@ class Plan(NamedTuple):
     jobs: list[Job]
     settings: dict[str, Any]
     """What goes into the results' header."""
+    hashes: dict[Case, str]
+    """Of each fixed scenario as it is flown, with the options' overrides."""
 
 
 def _listed(value: Any) -> list[Any]:
@@ -139,13 +142,12 @@ def make_plan(
         raise ValueError(unknown_name("environment", env, ENVIRONMENTS))
     options, entrants, seeds = _stored_options(options), _entrants(controllers, parameters or {}), _seeds(seeds)
     sizes = None if num_robots is None else _listed(num_robots)
-    file_cases, scenarios, maps = read_files(
-        _listed(() if scenario is None else scenario), map, sizes, cell_size, earlier
-    )
+    files, layouts = (_listed(() if given is None else given) for given in (scenario, layout))
+    file_cases, scenarios, maps, layouts = read_files(files, map, layouts, sizes, cell_size, earlier)
     catalogue = {"scenarios": scenarios} | ({"maps": maps} if maps else {})
-    if layout is None:
-        layout = [] if scenarios else "clutter" if env == NAVIGATION else "lab"
-    cases = _cases(_listed(layout), num_robots, obstacle_density)
+    if layout is None and not scenarios:
+        layouts = ["clutter" if env == NAVIGATION else "lab"]
+    cases = _cases(layouts, num_robots, obstacle_density)
     if any(case.layout in scenarios for case in cases):
         raise ValueError("a scenario or map file has the name of a layout in the same sweep: give its path as ./NAME")
     cases += file_cases
@@ -157,15 +159,18 @@ def make_plan(
         for label, (name, given) in entrants.items()
         for seed in seeds
     ]
+    hashes = {}
     # A mistake in the arguments should stop the sweep now, not fail each of its episodes.
     for job in {job.case: job for job in jobs}.values():
         fields = scenario_of(job.case, catalogue)
         with contextlib.closing(job.make_env(fields)) as made:
-            if fields and "starts" not in fields:
+            if fixed := simulation_of(made).source.fixed:
+                hashes[job.case] = hash_scenario(fixed.to_dict())
+            elif fields:
                 _check_room(made, job.layout)
     full = {label: _full_parameters(name, given) for label, (name, given) in entrants.items()}
     settings = {"package_version": __version__, "env": env, "options": options, "parameters": full}
-    return Plan(jobs, settings | catalogue | {"planned": len(jobs)})
+    return Plan(jobs, settings | catalogue | {"planned": len(jobs)}, hashes)
 
 
 def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) -> dict[str, Any]:

@@ -23,11 +23,11 @@ from conn_envs.harness.lookup import source_hash
 from conn_envs.scenario.checks import positive_number
 from conn_envs.sweeps.catalogue import scenario_of
 from conn_envs.sweeps.executors import Outcomes, run_locally, run_on_dask
-from conn_envs.sweeps.jobs import Job
+from conn_envs.sweeps.jobs import Case, Job
 from conn_envs.sweeps.notices import Relay
 from conn_envs.sweeps.plan import Plan, make_plan, merged_settings
 from conn_envs.sweeps.results import FILE_NAME, Results
-from conn_envs.sweeps.row import Row, hash_scenario
+from conn_envs.sweeps.row import Row
 from conn_envs.sweeps.suites import SUITES
 from conn_envs.sweeps.versions import SOURCE, differences, library_versions
 
@@ -78,7 +78,9 @@ def bench(
             {"job": dataclasses.asdict(job), "scenario": scenarios[job.case], "timeout": timeout} for _, job in pending
         ]
         outcomes = run_on_dask(requests, scheduler) if scheduler else run_locally(requests, workers, progress)
-        _collect(stack.enter_context(contextlib.closing(outcomes)), pending, results, path, progress, watch)
+        _collect(
+            stack.enter_context(contextlib.closing(outcomes)), pending, plan.hashes, results, path, progress, watch
+        )
         results.rows.sort(key=lambda row: row.row)
         results.save(path)
     if unsettled := [row for row in results.rows if row.retry]:
@@ -116,6 +118,11 @@ class _VersionWatch:
             warnings.warn(f"{opening} {', '.join(new)}, so the results may not be comparable", stacklevel=3)
 
 
+def _with_hash(row: Row, hashes: dict[Case, str]) -> Row:
+    """All rows on a fixed scenario share its hash: those that failed too, and those of an earlier release."""
+    return dataclasses.replace(row, scenario_hash=hashes.get(row.case, row.scenario_hash))
+
+
 def _resume(path: Path, plan: Plan) -> tuple[Results, list[tuple[int, Job]]]:
     """The results so far, and the jobs still to run with their row numbers."""
     results = Results.empty(plan.settings)
@@ -124,7 +131,7 @@ def _resume(path: Path, plan: Plan) -> tuple[Results, list[tuple[int, Job]]]:
         results.header = merged_settings(results.header, plan.settings, str(path.parent))
     taken, planned = {row.row for row in results.rows}, {job.key for job in plan.jobs}
     again = {row.key: row.row for row in results.rows if row.retry and row.key in planned}
-    results.rows = [row for row in results.rows if row.key not in again]
+    results.rows = [_with_hash(row, plan.hashes) for row in results.rows if row.key not in again]
     done = {row.key for row in results.rows}
     free = (number for number in itertools.count() if number not in taken)
     pending = [(again[job.key] if job.key in again else next(free), job) for job in plan.jobs if job.key not in done]
@@ -136,17 +143,12 @@ def _resume(path: Path, plan: Plan) -> tuple[Results, list[tuple[int, Job]]]:
 def _collect(
     outcomes: Outcomes,
     pending: list[tuple[int, Job]],
+    hashes: dict[Case, str],
     results: Results,
     path: Path,
     progress: bool,
     watch: _VersionWatch,
 ) -> None:
-    # Known here even for an episode that fails.
-    files = {
-        case: {"scenario_hash": hash_scenario(fields)}
-        for case in {job.case for _, job in pending}
-        if (fields := scenario_of(case, results.header)) and "starts" in fields
-    }
     relay = Relay()
     console, total = Console(stderr=True), results.header["planned"]
     columns = (
@@ -164,7 +166,7 @@ def _collect(
         for index, outcome in outcomes:
             number, job = pending[index]
             notices = outcome.pop("warnings", [])
-            row = Row.from_dict(dataclasses.asdict(job) | outcome | files.get(job.case, {}) | {"row": number})
+            row = _with_hash(Row.from_dict(dataclasses.asdict(job) | outcome | {"row": number}), hashes)
             if row.package_version != __version__:
                 raise ValueError(f"a worker runs conn-envs {row.package_version}, not {__version__}")
             file.write(row.to_line().encode())  # one write, which an interrupt cannot split

@@ -1,5 +1,6 @@
 """Sweeps and the command line on maps, whose files are read once and not needed again."""
 
+import dataclasses
 import json
 import warnings
 from pathlib import Path
@@ -13,6 +14,7 @@ from conn_envs import GridMap, Metrics, Results, Scenario, bench, make_controlle
 from conn_envs._formats import FormatError
 from conn_envs.cli import main
 from conn_envs.sweeps.plan import make_plan, merged_settings
+from conn_envs.sweeps.row import hash_scenario
 
 from support import needs, run
 
@@ -65,6 +67,37 @@ def test_a_sweep_stores_a_map_once_and_goes_on_without_its_files(capsys):
     results.save("out/results.jsonl")
     with pytest.raises(FormatError, match="lacks the scenario or the map"):
         Results.load("out")
+
+
+def test_relay_on_a_map_is_one_case_that_is_stored_resumed_and_rerun(capsys):
+    flags = [*FLAGS, "--layout", "relay", "--map", "a.map", "-n", "4"]
+    assert main(["run", *flags, "--json"]) == 0
+    expected = Metrics(**json.loads(capsys.readouterr().out))
+    assert main(["bench", *flags, "--workers", "1", "--out", "out", "--seeds", "1"]) == 0
+    remove_maps()
+    with pytest.warns(UserWarning, match="is missing, so the copy"):
+        bench("pd", layout="relay", map="a.map", num_robots=4, seeds=2, out="out", workers=1, progress=False, **BRIEF)
+    results = Results.load("out")
+    assert [str(row.case) for row in results.rows] == ["relay on a.map, 4 robots"] * 2
+    again = results.rerun(1)
+    assert results.rows[0].metrics == expected and again.metrics == results.rows[1].metrics
+    assert again.scenario.map and again.scenario.base is not None
+    size = run("pd", 0, layout="relay", map=GRID, **BRIEF).scenario.num_robots
+    cases = [job.case[:2] for job in plan(layout=["relay", "swap"], map=[GRID, GRID]).jobs]
+    assert cases[0][0] == "swap" and cases[1:] == [("relay on map 0", size), ("relay on map 1", size)]
+
+
+def test_the_hash_is_of_the_scenario_as_flown_in_failed_and_earlier_rows_too():
+    Path("broken.py").write_text("class Broken:\n    def reset(self, *_): 1 / 0\n    def act(self, *_): pass\n")
+    fixed = Scenario([[0, 0], [5, 0]], [[0, 9], [5, 9]])
+    grid = {"scenario": fixed, "links": "sight", "comm_radius": 30, "out": "out", "workers": 1, **BRIEF}
+    results = bench(["pd", "broken.py:Broken"], seeds=1, progress=False, **grid)
+    flown = hash_scenario(results.rerun(0).scenario.to_dict())
+    assert len(results.failures) == 1 and {row.scenario_hash for row in results.rows} == {flown}
+    assert flown not in plan(scenario=fixed).hashes.values()
+    results.rows[0] = dataclasses.replace(results.rows[0], scenario_hash=hash_scenario(fixed.to_dict()))
+    results.save("out/results.jsonl")
+    assert {row.scenario_hash for row in bench("pd", seeds=1, progress=False, **grid).rows} == {flown}
 
 
 def test_a_scen_file_runs_at_each_size(capsys):
