@@ -31,19 +31,28 @@ def _springs(offsets: Array, lengths: Array | float, side: float) -> tuple[float
 
 
 def strain_energy(
-    flat: Array, goals: Array, links: Array, length: float, obstacles: ObstacleIndex, spacing: float
+    flat: Array,
+    goals: Array,
+    links: Array,
+    length: float,
+    obstacles: ObstacleIndex,
+    spacing: float,
+    robots: int | None = None,
 ) -> tuple[float, Array]:
-    """½ Σ |p − goal|², plus penalties on links above `length` and on clearances below `spacing`; and its gradient."""
+    """½ Σ |p − goal|², plus penalties on links above `length` and on clearances below `spacing`; and its gradient.
+
+    Only the first `robots` points need clearance: a base is no obstacle.
+    """
     points = flat.reshape(-1, 2)
     gradient = points - goals
     energy = 0.5 * float(np.square(gradient).sum())
-    crowded = links_of(points, spacing)
+    crowded = links_of(points[:robots], spacing)
     for (first, second), limit, side in ((links.T, length, 1.0), (crowded.T, spacing, -1.0)):
         stored, forces = _springs(points[first] - points[second], limit, side)
         energy += stored
         np.add.at(gradient, first, forces)
         np.add.at(gradient, second, -forces)
-    for i in np.flatnonzero(clearances_along(points, points, Terrain(obstacles, NO_FIELD), spacing) < spacing):
+    for i in np.flatnonzero(clearances_along(points, points, Terrain(obstacles, NO_FIELD), spacing)[:robots] < spacing):
         near = obstacles_around(obstacles, points[i], spacing)
         stored, forces = _springs(points[i] - near[:, :2], near[:, 2] + spacing, -1.0)
         energy, gradient[i] = energy + stored, gradient[i] + forces.sum(axis=0)
@@ -86,7 +95,7 @@ def connected_formation(
         points, length = goals, float(lengths.max())
         while length > shortest:
             length *= _SHORTENING if length < 1.5 * radius else 0.7
-            task = (goals, links[~fixed[links].all(axis=1)], length, index, spacing)
+            task = (goals, links[~fixed[links].all(axis=1)], length, index, spacing, robots)
             found = minimize(strain_energy, points.ravel(), task, "L-BFGS-B", True, bounds=bounds, tol=1e-6)
             points = found.x.reshape(n, 2)
             if gauge.lambda2(points, radius) >= lambda2:

@@ -101,3 +101,11 @@ def test_the_strain_gradient():
     task = (goals, np.array([[0, 1], [1, 2], [3, 5]]), 2.0, index_obstacles([[4, 4, 1], [8, 1, 2]]), 3.0)
     slope = derivative(lambda h: strain_energy((points + h * direction).ravel(), *task)[0], 1e-6)
     assert strain_energy(points.ravel(), *task)[1] @ direction.ravel() == pytest.approx(slope)
+
+
+@pytest.mark.parametrize("controller", ["clf-cbf", "mpc-clf-cbf"])
+@pytest.mark.parametrize("n", [1, 2])
+def test_a_team_stops_between_its_base_and_goals_that_are_too_far(controller, n):
+    scenario = Scenario([[10, 0], [10, 5]][:n], [[120, 0], [120, 5]][:n], base=[0, 0], time_limit=15)
+    episode = run(controller, scenario=scenario)
+    assert episode.connected.all() and (episode.positions[-1, :, 0] > 20).all()
