@@ -1,4 +1,8 @@
-"""A base, a few distant sites, and relays. A seed gives the same base, sites and obstacles to a team of any size."""
+"""A base, three distant sites, and relays.
+
+A seed gives the same base, sites and obstacles to any team of three or more. A smaller one gets only the first sites,
+one for each robot, which is another task and needs fewer relays.
+"""
 
 import math
 
