@@ -6,8 +6,6 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
-from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.connectivity import connectivity
 from conn_envs.world.graph import with_base
 from conn_envs.world.shield import UncheckedShield
 from conn_envs.world.stop_points import find_stop_points, safe_radius
@@ -15,10 +13,10 @@ from conn_envs.world.terrain import walls_of
 from controllers.base import TeamController
 from controllers.convoy.crowd import empty_crowd, prefer_velocities, settle, to_accelerations
 from controllers.convoy.parameters import ConvoyParameters
-from controllers.convoy.relays import plan_relays
+from controllers.convoy.relays import RelayPlan, plan_relays, without_relays
+from controllers.convoy.root import RootedGuide
 from controllers.convoy.supervisor import Supervisor
-from controllers.routing.guide import Guide, roadmap_for
-from controllers.routing.roadmap import Roadmap
+from controllers.routing.guide import roadmap_for
 from controllers.shortfall import crowded_goals
 
 _DRAWN_POINTS = 24
@@ -29,16 +27,18 @@ class Convoy(TeamController[ConvoyParameters]):
 
     name = "convoy"
     parameters_type = ConvoyParameters
-    relays_needed = 0
-    """After `reset`, the fewest relays with which its plan keeps all goals linked."""
     _positions: Array | None = None
 
     def _begin(self) -> None:
-        dt, parameters = self._dt, self.parameters
-        roadmap = roadmap_for(self._scenario, parameters)
-        scenario, backbone, shortage = self._station_relays(roadmap)
+        scenario, dt, parameters = self._scenario, self._dt, self.parameters
+        roadmap = roadmap_for(without_relays(scenario), parameters)
+        self._plan = plan_relays(scenario, roadmap) if scenario.relays.any() or scenario.base is not None else None
+        plan = self._plan or RelayPlan(scenario.goals)
+        if scenario.relays.any() or (plan.goals != scenario.goals).any():
+            scenario = scenario.replace(goals=plan.goals.tolist())
         self._limits, self._goals, self._positions = scenario.limits, scenario.goals.copy(), None
-        self._guide, self._walls = Guide(scenario, dt, parameters, roadmap, backbone), walls_of(scenario)
+        self._guide = RootedGuide(scenario, dt, parameters, roadmap, plan.backbone, plan.root)
+        self._walls = walls_of(scenario)
         self._crowd = empty_crowd(scenario.num_robots, base=scenario.base is not None)
         self._crowd.stops[-1] = 0.0 if scenario.base is None else scenario.base
         keep, patience, rules = (
@@ -49,7 +49,7 @@ class Convoy(TeamController[ConvoyParameters]):
         self._supervisor = supervisor = Supervisor(scenario, self._guide, patience, rules, parameters.split_for_goals)
         self._rules = rules._replace(link_length=supervisor.link_length)
         self._shield = UncheckedShield(scenario, dt)
-        self._foreseen = self._guide.report or shortage or crowded_goals(self._scenario, keep)
+        self._foreseen = self._guide.report or plan.report or crowded_goals(self._scenario, keep)
         if not (self._foreseen or supervisor.goals_linked):
             outcome = (
                 "meets, then parts to reach them"
@@ -58,21 +58,13 @@ class Convoy(TeamController[ConvoyParameters]):
             )
             self._foreseen = f"the goals are out of radio contact with each other, so the team {outcome}"
 
-    def _station_relays(self, roadmap: Roadmap) -> tuple[Scenario, dict[int, int] | None, str]:
-        """The scenario with goals for the relays, the roadmap's tree that they stand on, and a word on any shortage."""
-        scenario, self.relays_needed = self._scenario, 0
-        relays = int(scenario.relays.sum())
-        if not relays and (scenario.base is None or connectivity(scenario, scenario.goals).connected):
-            return scenario, None, ""
-        if (plan := plan_relays(scenario, roadmap)) is None:
-            return scenario, None, ""
-        self.relays_needed, robots = plan.needed, scenario.num_robots - relays + plan.needed
-        shortage = (
-            f"too few relays: the plan needs {robots} robots, {plan.needed} of them relays, and the team has "
-            f"{scenario.num_robots}, so it goes as far as it can"
-        )
-        backbone = None if scenario.base is None else plan.backbone
-        return scenario.replace(goals=plan.goals.tolist()), backbone, shortage * (plan.needed > relays)
+    @property
+    def relays_needed(self) -> int:
+        """After `reset`, the fewest relays with which its plan keeps all goals linked."""
+        if not self._started:
+            return 0
+        self._plan = self._plan or plan_relays(self._scenario, self._guide.roadmap)
+        return self._plan.needed
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
         crowd, guide, supervisor, limits, dt = self._crowd, self._guide, self._supervisor, self._limits, self._dt
@@ -105,6 +97,8 @@ class Convoy(TeamController[ConvoyParameters]):
         explained, tried = super()._explain(ending), self._supervisor.remedies_tried
         if tried and not (self._known_cause() or ending.crashed) and off_goal(self._scenario, ending.positions).any():
             return f"{explained}; the team stalled, and {tried} remedies did not get it there"
+        if explained and self._plan and self._plan.report not in explained:  # all may be home, yet cut off
+            return f"{explained}; {self._plan.report}"
         return explained
 
     def planned_paths(self) -> Array | None:

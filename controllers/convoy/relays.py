@@ -1,8 +1,4 @@
-"""Where relays stand, so that the robots that have goals stay linked to the base and to each other.
-
-The sites are joined one at a time, nearest first, by the cheapest way from the tree so far. Along each way a station
-stands as far out as the last one reaches. All the way between them is then in reach too, so the chain can be laid.
-"""
+"""Which robot stands where, so that those that have goals stay linked to the base and to each other."""
 
 import itertools
 from typing import NamedTuple
@@ -12,89 +8,55 @@ from scipy.optimize import linear_sum_assignment
 
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.graph import with_base
-from conn_envs.world.sight import clearances_along
+from conn_envs.world.connectivity import ConnectivityGauge
+from conn_envs.world.graph import links_of, with_base
 from conn_envs.world.stop_points import safe_radius
 from conn_envs.world.terrain import walls_of
-from controllers.routing.lattice import cut_segments
+from controllers.convoy.chains import APART, Chains
+from controllers.convoy.parking import Parking
+from controllers.convoy.root import parts_of, root_near
 from controllers.routing.link_tree import link_tree
-from controllers.routing.roadmap import Roadmap, descend
+from controllers.routing.roadmap import Roadmap
 from controllers.routing.routes import most_central
 
-_REACH = 0.88  # the longest link that is planned, as a share of the radio range
-_BERTH = 0.9  # what a planned sight link keeps from obstacles, over what robots keep
-_APART = 2.0  # the least distance between stations, likewise
+_REACH, _FULL_REACH = 0.88, 0.98  # the longest link that is planned, and where relays are short; over the safe radius
 
 
 class RelayPlan(NamedTuple):
     goals: Array
     """(N, 2): stations for the relays and, if there are too few, for the robots whose sites are out of reach."""
-    needed: int
+    needed: int = 0
     """The fewest relays with which this plan reaches all sites."""
-    backbone: dict[int, int]
-    """For each node of the roadmap that the chains follow, the next toward the root."""
+    backbone: dict[int, int] | None = None
+    """For each node of the roadmap that the chains from a base follow, the next toward the root."""
+    root: Array | None = None
+    """Where robots go to be at the base."""
+    report: str = ""
+    """Why the task cannot be done."""
 
 
-class _Branch(NamedTuple):
-    robot: int
-    nodes: list[int]  # from the root
+def without_relays(scenario: Scenario) -> Scenario:
+    """For the roadmap, on which the relays' number and starts must have no bearing. A map's depends on neither."""
+    if scenario.map or scenario.relays.all() or not scenario.relays.any():
+        return scenario
+    return scenario.replace(starts=scenario.starts[~scenario.relays], goals=scenario.goals[~scenario.relays].tolist())
 
 
-def _branches(roadmap: Roadmap, root: int, sites: dict[int, int]) -> tuple[list[_Branch], dict[int, int]]:
-    backbone, branches, waiting = {root: -1}, [], dict(sites)
-    while waiting:
-        costs, toward = roadmap.search(list(backbone))
-        robot = min(waiting, key=lambda robot: costs[waiting[robot]])
-        nodes = descend(toward, waiting.pop(robot))
-        backbone |= dict(itertools.pairwise(nodes))
-        while (parent := backbone[nodes[-1]]) >= 0:
-            nodes.append(parent)
-        branches.append(_Branch(robot, nodes[::-1]))
-    return branches, backbone
+class _Stations(NamedTuple):
+    added: list[Array]  # by each branch
+    needed: int
+    on_the_ways: bool  # else some links cut across them
 
 
-class _Chains:
-    def __init__(self, scenario: Scenario, roadmap: Roadmap, root: Array, branches: list[_Branch]) -> None:
-        self._walls, self._keep, self._root = walls_of(scenario), roadmap.keep, root
-        self._ways = []
-        for robot, nodes in branches:
-            corners = np.concatenate([[root], roadmap.nodes[nodes], [scenario.goals[robot]]])
-            points = cut_segments(corners[:-1], corners[1:], 0.5 * roadmap.keep)[0]
-            self._ways.append(np.concatenate([points, corners[-1:]]))
-
-    def _reached(self, anchor: Array, points: Array, reach: float) -> Array:
-        reached = np.linalg.norm(points - anchor, axis=1) <= reach
-        if self._walls:
-            ends = np.concatenate([[anchor], points[reached]])
-            room = clearances_along(ends, ends, self._walls, _BERTH * self._keep)
-            passing = clearances_along(np.tile(anchor, (len(ends), 1)), ends, self._walls, _BERTH * self._keep)
-            reached[reached] = (passing >= np.minimum(room, room[0]) - 1e-9 * self._keep)[1:]
-        return reached
-
-    def stations(self, reach: float) -> list[Array]:
-        """Those that each branch adds."""
-        anchors, added = [self._root], []
-        for way in self._ways:
-            covered, before = np.zeros(len(way) + 1, bool), len(anchors)
-            for anchor in anchors:
-                covered[:-1] |= self._reached(anchor, way, reach)
-            while (gap := int(covered.argmin())) < len(way):
-                taken = np.array([*anchors, *(other[-1] for other in self._ways)])
-                spots = way[max(gap - 8, 0) : max(gap, 1)][::-1]
-                free = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1) >= _APART * self._keep
-                anchors.append(spots[free.argmax()])
-                covered[:-1] |= self._reached(anchors[-1], way, reach)
-                covered[gap] = True
-            added.append(np.reshape(anchors[before:], (-1, 2)))
-            anchors.append(way[-1])
-        return added
+def _linked(scenario: Scenario, points: Array, base: Array | None) -> bool:
+    return ConnectivityGauge(len(points), walls_of(scenario), base).connected(points.copy(), scenario.comm_radius)
 
 
 def _count(stations: list[Array]) -> int:
     return sum(map(len, stations))
 
 
-def _with_slack(chains: _Chains, stations: list[Array], relays: int, longest: float, shortest: float) -> list[Array]:
+def _with_slack(chains: Chains, stations: list[Array], relays: int, longest: float, shortest: float) -> list[Array]:
     """Relays to spare shorten the links."""
     for _ in range(6 if _count(stations) else 0):
         middle = 0.5 * (longest + shortest)
@@ -105,30 +67,97 @@ def _with_slack(chains: _Chains, stations: list[Array], relays: int, longest: fl
     return stations
 
 
-def plan_relays(scenario: Scenario, roadmap: Roadmap) -> RelayPlan | None:
-    """None if no robot has a goal, or one has no route."""
-    sites, goals = np.flatnonzero(~scenario.relays), scenario.goals.copy()
-    if not len(sites):
-        return None
-    root = goals[sites[most_central(goals[sites])]] if scenario.base is None else scenario.base
-    root_node, nodes = roadmap.attach(root), {robot: roadmap.attach(goals[robot]) for robot in sites.tolist()}
-    if min(root_node, *nodes.values()) < 0 or len(set(roadmap.part[[root_node, *nodes.values()]])) > 1:
-        return None
-    branches, backbone = _branches(roadmap, root_node, nodes)
-    chains, reach = _Chains(scenario, roadmap, root, branches), _REACH * safe_radius(scenario.limits)
-    stations, free = chains.stations(reach), np.flatnonzero(scenario.relays).tolist()
-    needed = _count(stations)
-    if needed <= len(free):
-        stations = _with_slack(chains, stations, len(free), reach, max(0.4 * reach, 2.0 * _APART * roadmap.keep))
-    while _count(stations[: len(branches)]) > len(free):  # the robot of the last site serves as a relay too
-        free.append(branches.pop().robot)
-    spots = np.concatenate(stations[: len(branches) + 1])[: len(free)]
+def _stations(chains: Chains, relays: int, radius: float, keep: float) -> _Stations:
+    """The slackest plan that there are relays for, or else the leanest."""
+    reach, full = _REACH * radius, _FULL_REACH * radius
+    slack, taut = chains.stations(reach), chains.stations(full)
+    leanest = min(slack, taut, chains.fewest_stations(reach), chains.fewest_stations(full), key=_count)
+    if _count(slack) <= relays:
+        chosen = _with_slack(chains, slack, relays, reach, max(0.4 * reach, 2.0 * APART * keep))
+    elif _count(taut) <= relays:
+        chosen = _with_slack(chains, taut, relays, full, reach)
+    else:
+        return _Stations(leanest, _count(leanest), leanest is slack or leanest is taut)
+    return _Stations(chosen, _count(leanest), True)
+
+
+def _along_links(scenario: Scenario, roadmap: Roadmap, goals: Array, root: Array) -> dict[int, int]:
+    """A backbone that follows the links of `goals`, so that robots pass obstacles on the side that those do."""
+    points = with_base(root, goals)
+    costs, parents = link_tree(points, len(goals), scenario.comm_radius, walls_of(scenario), roadmap.keep)
+    nodes = [roadmap.attach(point) for point in points]
+    backbone = {nodes[-1]: -1}
+    for child in costs.argsort()[1:].tolist():
+        for node, following in itertools.pairwise(roadmap.way(nodes[child], nodes[parents[child]])):
+            if node in backbone:
+                break
+            backbone[node] = following
+    return backbone
+
+
+def _shortage(scenario: Scenario, needed: int, usable: int) -> str:
+    relays = int(scenario.relays.sum())
+    walled_off = f" ({relays - usable} of its relays with no route to the sites)" * (usable < relays)
+    return (
+        f"too few relays: the plan needs {scenario.num_robots - relays + needed} robots, {needed} of them relays, "
+        f"and the team has {scenario.num_robots}{walled_off}, so it goes as far as it can"
+    )
+
+
+def _assign(
+    scenario: Scenario, roadmap: Roadmap, parking: Parking, free: list[int], spots: Array, root: Array
+) -> Array:
+    """The goals, with the robots in `free` sent to `spots` or parked."""
+    goals, starts = scenario.goals.copy(), scenario.starts
     if len(spots) < len(free):  # the rest wait, and the nearest to the root are surest to stay linked
-        points = with_base(root, scenario.starts)
-        costs = link_tree(points, len(goals), scenario.comm_radius, walls_of(scenario), roadmap.keep)[0]
-        free.sort(key=costs.__getitem__, reverse=True)
-        idle, free = free[len(spots) :], free[: len(spots)]
-        goals[idle] = scenario.starts[idle]
-    robots, chosen = linear_sum_assignment(np.square(scenario.starts[free, None] - spots).sum(axis=2))
+        costs = link_tree(with_base(root, starts), len(goals), scenario.comm_radius, walls_of(scenario), roadmap.keep)[
+            0
+        ]
+        free = sorted(free, key=costs.__getitem__, reverse=True)
+        idle = np.array(free[len(spots) :])
+        moved = idle[~parking.keep_starts(starts[idle])].tolist()
+        free, spots = free[: len(spots)] + moved, np.concatenate([spots, parking.free_spots(len(moved), root)])
+    robots, chosen = linear_sum_assignment(np.square(starts[free, None] - spots).sum(axis=2))
     goals[np.array(free, np.intp)[robots]] = spots[chosen]
-    return RelayPlan(goals, needed, backbone)
+    return goals
+
+
+def plan_relays(scenario: Scenario, roadmap: Roadmap) -> RelayPlan:
+    """It is for the part of free space with the most sites. Robots that walls keep out of it keep their goals."""
+    goals, relays, parts = scenario.goals, scenario.relays, parts_of(roadmap, scenario.goals)
+    labels, counts = np.unique(parts if relays.all() else parts[~relays], return_counts=True)
+    if (part := int(labels[counts.argmax()])) < 0:
+        return RelayPlan(goals)
+    sites, free = (np.flatnonzero((parts == part) & kind) for kind in (~relays, relays))
+    base, report = scenario.base, ""
+    at_base = root = None if base is None else root_near(base, scenario, roadmap, part)
+    if root is None:
+        among = goals[sites if len(sites) else free]
+        if base is not None and len(goals) not in links_of(
+            with_base(base, goals), scenario.comm_radius, walls_of(scenario)
+        ):
+            report = "no place that the team can drive to is in radio contact with the base"
+        base, root = None, among[most_central(among)]
+    if (relays.all() or not relays.any()) and _linked(scenario, goals, base):
+        return RelayPlan(goals, root=at_base, report=report)
+
+    chains, radius = Chains(scenario, roadmap, sites, root, base), safe_radius(scenario.limits)
+    stations, needed, on_the_ways = (
+        _stations(chains, len(free), radius, roadmap.keep) if len(sites) else _Stations([root[None]], 0, False)
+    )
+    if needed and _linked(scenario, goals[~relays], base):  # chains then only ease the way
+        if needed > len(free):
+            stations, on_the_ways = [np.empty((0, 2))], False
+        needed = 0
+    if needed > len(free):
+        report = report or _shortage(scenario, needed, len(free))
+    robots, served = free.tolist(), [branch.robot for branch in chains.branches]
+    while _count(stations[: len(served)]) > len(robots):  # the robot of the last site serves as a relay too
+        robots.append(served.pop())
+    spots = np.concatenate(stations[: len(served) + 1])[: len(robots)]
+    tree, ways = np.concatenate([goals[served], spots]), np.concatenate([root[None], *chains.ways])
+    parking = Parking(scenario, roadmap, part, tree, ways, base, _REACH * radius)
+    goals, backbone = _assign(scenario, roadmap, parking, robots, spots, root), None
+    if base is not None and (parts == part).all():
+        backbone = chains.backbone if on_the_ways else _along_links(scenario, roadmap, goals, root)
+    return RelayPlan(goals, needed, backbone, at_base, report)

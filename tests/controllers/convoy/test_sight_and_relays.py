@@ -68,6 +68,11 @@ def test_the_relays_that_it_asks_for_are_enough(links, seed):
     assert episode.metrics.team_success and not episode.report
 
 
+def test_a_team_under_three_gets_the_first_sites():
+    small, full = (run("pd", 500, layout="relay", num_robots=n, time_limit=0.1).scenario for n in (2, 5))
+    assert not small.relays.any() and (small.goals == full.goals[:2]).all()
+
+
 def test_relays_on_a_map():
     env = gym.make(NAVIGATION, layout="rooms")
     env.reset(seed=500)
@@ -79,7 +84,7 @@ def test_with_too_few_it_goes_as_far_as_it_can_and_says_how_many():
     episode = run("convoy", scenario=scenario)
     assert_safe_and_linked(episode)
     assert episode.positions[-1, :, 0].max() > 0.85 * 3 * scenario.comm_radius
-    assert "needs 6 robots, 5 of them relays" in episode.report
+    assert "needs 5 robots, 4 of them relays" in episode.report
 
 
 def test_relays_join_two_sites_where_there_is_no_base():
@@ -92,3 +97,87 @@ def test_relays_join_two_sites_where_there_is_no_base():
 def test_a_team_out_of_reach_of_its_base_goes_back_to_it():
     episode = run("convoy", scenario=Scenario([[100, 0], [105, 0]], [[60, 0], None], base=[0, 0]))
     assert not episode.connected[0] and episode.metrics.team_success
+
+
+def assert_finishes(scenario):
+    episode = run("convoy", scenario=scenario)
+    assert_safe_and_linked(episode)
+    assert episode.metrics.team_success and not episode.report
+    return episode
+
+
+def planned(scenario):
+    convoy = conn_envs.make_controller("convoy")
+    convoy.reset(scenario, 0.1)
+    return convoy
+
+
+def fence(radius, discs=24):
+    angles = np.linspace(0, 2 * np.pi, discs, endpoint=False)
+    return np.column_stack([radius * np.cos(angles), radius * np.sin(angles), np.full(discs, 4.5 * radius / discs)])
+
+
+def test_spare_relays_hold_nobody_back():
+    assert_finishes(Scenario([[0, 0], [5, 0], [10, 0]], [[150, 0], None, None]))
+    assert_finishes(Scenario([[30, 0], [60, 0], [90, 0]], [[-20, 0], None, None], base=[0, 0]))
+
+
+def test_a_spare_relay_stays_unless_it_is_in_the_way():
+    episode = assert_finishes(Scenario([[5, 0], [-9, 0], [20, 0]], [[20, 0], None, None], base=[0, 0]))
+    assert episode.positions[-1, 1] == pytest.approx([-9, 0], abs=0.1)
+
+
+@pytest.mark.parametrize("layout", ["clutter", "rooms"])
+@pytest.mark.parametrize("relays", [1, 7])
+def test_a_task_stays_solved_when_goals_are_dropped(layout, relays):
+    env = gym.make(NAVIGATION, layout=layout, links="sight").unwrapped
+    env.reset(seed=500)
+    goals = [None] * relays + env.scenario.goals[relays:].tolist()
+    episode = run("convoy", scenario=env.scenario.replace(goals=goals))
+    assert episode.metrics.team_success and episode.connected.all()
+
+
+@pytest.mark.parametrize("distance", [38, 39.8])
+def test_sites_in_reach_of_the_base_need_no_relay(distance):
+    starts, goals = [[0, 5], [0, -5], [5, 0], [-5, 0]], [[distance, 0], [-distance, 0], [0, distance], None]
+    for n in (3, 4):
+        scenario = Scenario(starts[:n], goals[:n], base=[0, 0])
+        assert_finishes(scenario)
+        assert planned(scenario).relays_needed == 0
+
+
+def test_links_stretch_before_a_site_is_given_up():
+    assert_finishes(Scenario([[5, 0], [10, 0]], [[76, 0], None], base=[0, 0]))
+
+
+@pytest.mark.parametrize("base", [None, [-70, 10]])
+def test_the_relays_needed_do_not_depend_on_the_team(base):
+    starts, goals = [[-30 * k, 25] for k in range(7)], [[-70, 0], [80, 0]] + [None] * 5
+    teams = [Scenario(starts[:n], goals[:n], [[0, 0, 12]], base=base) for n in (2, 3, 7)]
+    assert [planned(team).relays_needed for team in teams] == [4] * 3
+
+
+@pytest.mark.parametrize("x", [15, 60])
+def test_a_fenced_base(x):
+    scenario = Scenario([[x + 5 * k, 0] for k in range(4)], [[90, 0], None, None, None], fence(8), base=[0, 0])
+    episode = run("convoy", scenario=scenario)
+    assert episode.metrics.team_success and episode.connected[-1] and planned(scenario).relays_needed == 2
+    assert episode.connected.all() == (x == 15)
+
+
+@pytest.mark.parametrize(("radius", "links"), [(50, "range"), (8, "sight")])
+def test_a_base_that_cannot_be_heard_is_reported(radius, links):
+    scenario = Scenario([[70, 0], [75, 0]], [[90, 0], None], fence(radius), base=[0, 0], links=links)
+    assert "can drive to is in radio contact with the base" in run("convoy", scenario=scenario).report
+
+
+def test_a_relay_that_is_fenced_in_gets_no_station():
+    scenario = Scenario([[15, 0], [20, 0], [0, 0]], [[80, 0], None, None], fence(8), base=[15, 5])
+    assert_finishes(scenario)
+    assert "1 of its relays with no route" in planned(scenario.replace(goals=[[110, 0], None, None])).report
+
+
+def test_a_team_of_relays_alone_has_a_plan():
+    scenario = Scenario([[100, 0], [105, 0]], [None, None], base=[0, 0])
+    convoy = planned(scenario)
+    assert convoy.relays_needed == 0 and not convoy.report
