@@ -79,11 +79,16 @@ class Chains:
         if from_last_seen:
             covered[: np.flatnonzero(covered).max(initial=0)] = True
         while (gap := int(covered.argmin())) < len(way):
-            taken = np.array([*anchors, *added, *self._sites])
+            taken = np.array([*self._sites, *anchors, *added])
             spots = way[max(gap - 8, 0) : max(gap, 1)][::-1]
-            free = np.linalg.norm(spots[:, None] - taken, axis=2).min(axis=1) >= APART * self._keep
-            added.append(spots[free.argmax()])
-            covered[:-1] |= self._reached(added[-1], way, reach)
+            gaps = np.linalg.norm(spots[:, None] - taken, axis=2)
+            best = gaps.min(axis=1).clip(max=APART * self._keep).argmax()
+            anchor, nearest = spots[best], gaps[best].argmin()
+            if nearest < len(self._sites) and gaps[best, nearest] < self._keep:  # no room, and that robot will do
+                anchor = taken[nearest]
+            else:
+                added.append(anchor)
+            covered[:-1] |= self._reached(anchor, way, reach)
             covered[gap] = True
         return added
 

@@ -137,6 +137,11 @@ def test_a_task_stays_solved_when_goals_are_dropped(layout, relays):
     assert episode.metrics.team_success and episode.connected.all()
 
 
+def test_no_station_crowds_a_site():
+    goals = [[x, 0] for x in range(27, 40, 3)] + [[68, 0], None, None]
+    assert_finishes(Scenario([[3 * k, 6] for k in range(8)], goals, base=[0, 0]))
+
+
 @pytest.mark.parametrize("distance", [38, 39.8])
 def test_sites_in_reach_of_the_base_need_no_relay(distance):
     starts, goals = [[0, 5], [0, -5], [5, 0], [-5, 0]], [[distance, 0], [-distance, 0], [0, distance], None]
