@@ -173,6 +173,16 @@ def make_plan(
     return Plan(jobs, settings | catalogue | {"planned": len(jobs)}, hashes)
 
 
+def _with_later_parameters(old: dict[str, Any], new: dict[str, Any]) -> dict[str, Any]:
+    """An earlier release's parameters, and the defaults of those added since, which change nothing."""
+    if added := new.keys() - old.keys():
+        with contextlib.suppress(TypeError, ValueError):  # someone else's controller may have no defaults
+            return {
+                name: value for name, value in _full_parameters(new["controller"], {}).items() if name in added
+            } | old
+    return old
+
+
 def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) -> dict[str, Any]:
     """The header for a resumed sweep. It may add controllers, cases and seeds, but change nothing."""
 
@@ -184,10 +194,12 @@ def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) 
                     f"and is now {brief(new.get(name))}; use another folder"
                 )
 
-    fixed = ("env",) if stored["package_version"] in _EARLIER_RELEASES else ("package_version", "env")
+    earlier = stored["package_version"] in _EARLIER_RELEASES
+    fixed = ("env",) if earlier else ("package_version", "env")
     compare("", *({key: header[key] for key in fixed} | header["options"] for header in (stored, wanted)))
     for name in stored["parameters"].keys() & wanted["parameters"].keys():
-        compare(f"in {name!r}, ", stored["parameters"][name], wanted["parameters"][name])
+        old, new = stored["parameters"][name], wanted["parameters"][name]
+        compare(f"in {name!r}, ", _with_later_parameters(old, new) if earlier else old, new)
     scenarios = stored["scenarios"] | wanted["scenarios"]
     for name in stored["scenarios"].keys() & wanted["scenarios"].keys():
         old, new = stored["scenarios"][name], wanted["scenarios"][name]

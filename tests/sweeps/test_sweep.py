@@ -90,6 +90,8 @@ def test_a_sweep_of_format_1_is_finished_with_its_time_outs_run_again(tmp_path):
     for row, error in zip(rows, ("took longer than 5 s", "ValueError: bug", "FileNotFoundError: x"), strict=False):
         row.update(metrics=None, error=error, lambda2=[])
     (tmp_path / "results.jsonl").write_text("".join(json.dumps(line) + "\n" for line in (header, *rows)))
+    with pytest.raises(ValueError, match=r"delay was 0\.0"):  # a parameter that is newer than the file
+        bench("pd", parameters={"delay": 0.2}, dt=0.1, out=tmp_path)
     with pytest.warns(UserWarning) as caught:
         results = bench("pd", layout="recovery", num_robots=2, seeds=2, dt=0.1, out=tmp_path, progress=False)
     assert "made with conn-envs 0.1.0" in str(caught[0].message) and "mix versions" in str(results)
