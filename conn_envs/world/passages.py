@@ -21,6 +21,9 @@ from conn_envs.world.terrain import Site, Terrain
 SPARE = 1.002  # a gap must be this much wider than the shield needs
 _STRIDE = 2  # nodes of the clearance field from one of this lattice to the next
 _ROOM = 0.75  # spacings beyond what a robot keeps, with which all edges between two nodes are free
+_SAME_WALL = 0.5  # cosine of the angle within which a disc behind a sliding node is of the wall that it leaves
+_LEGS = 4
+_PASSING_ROOM = 1.55  # clearance in the middle of a passage that holds two abreast, over the distance that robots keep
 
 
 class Passages(NamedTuple):
@@ -35,20 +38,39 @@ class Passages(NamedTuple):
 
 
 @subroutine
-def _slide(terrain: Terrain, x: float, y: float, disc: int, wanted: float) -> tuple[float, float, float]:
-    """Where (x, y) gets to, going away from its nearest `disc`, and its clearance there."""
-    discs = terrain.obstacles.discs
-    distance = norm(x - discs[disc, 0], y - discs[disc, 1])
-    ux, uy, clearance = (x - discs[disc, 0]) / distance, (y - discs[disc, 1]) / distance, distance - discs[disc, 2]
-    way = wanted - clearance
-    end_x, end_y = x + way * ux, y + way * uy
-    near = obstacles_near(terrain.obstacles, end_x, end_y, end_x, end_y, wanted).discs
+def _way_across(near: Array, x: float, y: float, ux: float, uy: float, clearance: float, way: float) -> float:
+    """How far (x, y) can go along u, at most `way`, before another wall is as near as the one behind it."""
     for k in range(len(near)):
         qx, qy, level = x - near[k, 0], y - near[k, 1], clearance + near[k, 2]
-        closing = 2.0 * (level - qx * ux - qy * uy)
-        if closing > 1e-9 * level:
-            way = min(way, max(qx * qx + qy * qy - level * level, 0.0) / closing)
-    return x + way * ux, y + way * uy, clearance + way
+        along = qx * ux + qy * uy
+        if along < _SAME_WALL * norm(qx, qy) and level - along > 1e-9 * level:
+            way = min(way, max(qx * qx + qy * qy - level * level, 0.0) / (2.0 * (level - along)))
+    return way
+
+
+@subroutine
+def _slide(terrain: Terrain, x: float, y: float, disc: int, wanted: float) -> tuple[float, float, float]:
+    """Where (x, y) gets to, going away from the wall that has its nearest `disc`, and its clearance there.
+
+    A wall is a row of discs. The way from one of them is askew, so each leg sets out from the one that is now nearest.
+    """
+    discs = terrain.obstacles.discs
+    cx, cy, radius = discs[disc, 0], discs[disc, 1], discs[disc, 2]
+    clearance = norm(x - cx, y - cy) - radius
+    for _ in range(_LEGS):
+        ux, uy, way = (x - cx) / (clearance + radius), (y - cy) / (clearance + radius), wanted - clearance
+        end_x, end_y = x + way * ux, y + way * uy
+        near = obstacles_near(terrain.obstacles, end_x, end_y, end_x, end_y, wanted).discs
+        way = _way_across(near, x, y, ux, uy, clearance, way)
+        x, y, hoped = x + way * ux, y + way * uy, clearance + way
+        clearance = hoped
+        for k in range(len(near)):
+            gap = norm(x - near[k, 0], y - near[k, 1]) - near[k, 2]
+            if gap < clearance:
+                cx, cy, radius, clearance = near[k, 0], near[k, 1], near[k, 2], gap
+        if clearance > hoped - 1e-3 * wanted or clearance > 0.9 * wanted:  # in the middle, or with room enough
+            break
+    return x, y, clearance
 
 
 @kernel
@@ -113,3 +135,11 @@ def passages_of(site: Site) -> Passages:
     part = connected_components(graph, connection="strong")[1]
     sizes = (_STRIDE * float(frame["pitch"]), float(frame["horizon"]))
     return Passages(nodes[:, :2].copy(), nodes[:, 2].copy(), edges[:count], clearances[:count], graph, part, *sizes)
+
+
+def in_lanes(passages: Passages, keep: float) -> Array:
+    """(K,) whether each node is where robots that keep `keep` apart cannot pass each other."""
+    wide = (passages.room >= _PASSING_ROOM * keep).astype(float)
+    for _ in range(2):  # the corners of a room are no lanes
+        wide += passages.graph @ wide
+    return wide == 0.0
