@@ -6,6 +6,7 @@ MAX_ROBOTS = 5_000
 MAX_OBSTACLES = 100_000
 MAX_CELLS = 100_000_000
 MAX_MAP_DISCS = 4_000_000
+MAX_CELL_RATIO = 1_000  # of cell_size to min_distance; the discs for each cell grow with it
 MAX_STEPS = 10_000_000
 MAX_DELAY_STEPS = 1_000
 MAX_MAGNITUDE = 1e9  # keeps fourth powers of lengths far from overflow

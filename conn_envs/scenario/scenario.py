@@ -1,6 +1,7 @@
 """A scenario: where the robots start and must go, what is in the way, and their limits."""
 
 import dataclasses
+import os
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -107,8 +108,7 @@ class Scenario:
             self._add_map(grid)
         self._check_places(owners)
         if grid and "time_limit" not in rules:
-            length = route_length(grid, self.starts, self.goals, self.min_distance)
-            self.__dict__["time_limit"] = time_for_route(length, self.max_speed, self.num_robots)
+            self.__dict__["time_limit"] = default_time_limit(self)
         self._freeze()
 
     def _add_map(self, grid: GridMap) -> None:
@@ -236,19 +236,28 @@ class Scenario:
 
     @classmethod
     def load(
-        cls, path: PathLike, *, num_robots: int | None = None, map: Any = None, cell_size: float | None = None
+        cls,
+        path: PathLike,
+        *,
+        num_robots: int | None = None,
+        map: Any = None,
+        cell_size: float | None = None,
+        **rules: Any,
     ) -> Self:
         """Read a scenario file, or the first `num_robots` rows of a MovingAI .scen, whose `map` may be elsewhere.
 
-        A wrong file raises `ScenarioError`, a ValueError.
+        `rules` take the place of the file's before it is checked. A wrong file raises `ScenarioError`, a ValueError.
         """
+        from conn_envs.scenario.maps.files import locate
         from conn_envs.scenario.maps.loading import map_passed_as_scenario
         from conn_envs.scenario.maps.scen import is_scen, read_scen
 
+        if not os.path.exists(path) and os.path.isfile(found := locate(path)):
+            path = found
         rows = read_scen(path, num_robots, map, cell_size) if is_scen(path) else None
         try:
             if rows:
-                return cls(**rows)
+                return cls(**(rows | rules))
             if map_passed_as_scenario(path):
                 raise ScenarioError("this is a map, not a scenario: pass it as map= or --map")
             if map is not None or cell_size is not None:
@@ -256,7 +265,7 @@ class Scenario:
             fields = read_scenario(path, _KEYS)
             if fields.get("map") is not None:
                 fields["map"] = loaded_map(fields["map"], folder=Path(path).parent)
-            return cls(**fields)
+            return cls(**(fields | rules))
         except ScenarioError as error:
             raise ScenarioError(f"{path}: {error}") from None
 
@@ -269,6 +278,14 @@ class Scenario:
 
 def _default_bounds(grid: GridMap | None) -> ArrayLike:
     return grid.bounds if grid else _PAPER_BOUNDS
+
+
+def default_time_limit(scenario: Scenario) -> float:
+    """On a map it suits the route, and so follows `max_speed` and `min_distance`."""
+    if scenario.map is None:
+        return PAPER_RULES["time_limit"]
+    length = route_length(scenario.map, scenario.starts, scenario.goals, scenario.min_distance)
+    return time_for_route(length, scenario.max_speed, scenario.num_robots)
 
 
 def loaded_map(given: Any, cell_size: float | None = None, folder: PathLike | None = None) -> GridMap:

@@ -14,15 +14,17 @@ from conn_envs.scenario.checks import ScenarioError
 
 Kind = Literal["ros", "movingai", "image", "scen", "scenario"]
 
-_HEAD_BYTES = 8192
+_HEAD_BYTES = 65536
 _IMAGE_MAGIC = re.compile(rb"\x89PNG|BM.{4}\0{4}|\xff\xd8\xff|GIF8|II\*\0|MM\0\*|RIFF.{4}WEBP", re.DOTALL)
-_TEXT_MARKS: dict[Kind, str] = {
-    "image": r"\AP[1-6][\s#]",
-    "scenario": r"""(^|[{,])[ \t]*["']?(starts|goals)["']?[ \t]*:""",
-    "ros": r"""(^|[{,])[ \t]*["']?(image|resolution)["']?[ \t]*:""",
-    "movingai": r"\A\s*(type[ \t]+\w|(height|width)[ \t]+\d)",
-    "scen": r"\A\s*version[ \t]+\d",
-}
+_KEY = r"""(^|[{,])[ \t]*["']?(%s)["']?[ \t]*:"""
+_TEXT_MARKS: list[tuple[Kind, list[str]]] = [  # the first whose marks are all there decides
+    ("image", [r"\AP[1-6][\s#]"]),
+    ("ros", [_KEY % "image", _KEY % "resolution"]),
+    ("scenario", [_KEY % "starts|goals"]),
+    ("ros", [_KEY % "image|resolution"]),
+    ("movingai", [r"\A\s*(type[ \t]+\w|(height|width)[ \t]+\d)"]),
+    ("scen", [r"\A\s*version[ \t]+\d"]),
+]
 _SUFFIXES: dict[Kind, str] = {
     "ros": ".yaml .yml",
     "movingai": ".map",
@@ -104,8 +106,8 @@ def kind_of(path: Path) -> Kind | None:
     if _IMAGE_MAGIC.match(head):
         return "image"
     text = head.decode(encoding_of(head), "replace").replace("\r", "\n")
-    for kind, mark in _TEXT_MARKS.items():
-        if re.search(mark, text, re.IGNORECASE | re.MULTILINE):
+    for kind, marks in _TEXT_MARKS:
+        if all(re.search(mark, text, re.IGNORECASE | re.MULTILINE) for mark in marks):
             return kind
     if text.lstrip().startswith("{"):
         return "scenario"

@@ -15,7 +15,7 @@ from conn_envs._options import brief, plain_whole
 from conn_envs._types import Array
 from conn_envs.scenario.checks import ScenarioError, listed, positive_number, row
 from conn_envs.scenario.cover import rotated
-from conn_envs.scenario.limits import MAX_CELLS
+from conn_envs.scenario.limits import MAX_CELL_RATIO, MAX_CELLS
 from conn_envs.scenario.maps.cell_cover import cover_cells, excess_for
 
 STORED_KEYS = ("rows", "columns", "cell_size", "origin", "cells")
@@ -113,6 +113,11 @@ class GridMap:
     def discs(self, min_distance: float) -> Array:
         """Read-only rows x, y, radius that cover all that is blocked in `bounds`, and a ring outside the map."""
         if min_distance not in self._covers:
+            if self.cell_size > MAX_CELL_RATIO * min_distance * (1.0 + 1e-9):  # scaling rounds
+                raise ScenarioError(
+                    f"the map's cell size, {self.cell_size:g} m, is over {MAX_CELL_RATIO:,} times min_distance "
+                    f"{min_distance:g}: cell_size and a ROS map's resolution are in metres per cell"
+                )
             if len(self._covers) >= 4:
                 self._covers.clear()
             self._covers[min_distance] = self._cover(excess_for(self.cell_size, min_distance))

@@ -10,7 +10,7 @@ from conn_envs._types import Array
 from conn_envs.scenario.checks import ScenarioError
 from conn_envs.scenario.limits import MAX_CELLS
 from conn_envs.scenario.maps.grid import GridMap, check_size
-from conn_envs.scenario.maps.pgm import is_pgm, read_pgm
+from conn_envs.scenario.maps.pgm import is_pgm, open_aligned, read_pgm
 
 if TYPE_CHECKING:
     from PIL.Image import Image
@@ -44,7 +44,7 @@ def read_picture(path: Path, *, as_viewed: bool = False) -> Picture:
         return Picture(*read_pgm(path))
     from PIL import Image, ImageOps
 
-    with open(path, "rb") as file, warnings.catch_warnings():
+    with open_aligned(path) as file, warnings.catch_warnings():
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # it starts below our own limit
         try:
             with Image.open(file, formats=_FORMATS) as image:

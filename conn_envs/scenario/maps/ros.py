@@ -77,7 +77,8 @@ def _entries(path: Path) -> dict[str, Any]:
     others = []
     for key, node in root.value:
         name = _text("a key", key).lower()
-        _check_tag(printable(name), node)
+        if name in _Description._fields or ":python/" in node.tag:  # other tools' tags are ignored with their keys
+            _check_tag(printable(name), node)
         if name in entries:
             raise ScenarioError(f"key {name!r} appears twice")
         if name == "origin" and isinstance(node, yaml.SequenceNode):
@@ -88,7 +89,10 @@ def _entries(path: Path) -> dict[str, Any]:
             others.append(name)
     for name in _Description._fields:
         if name not in entries and (close := difflib.get_close_matches(name, others, n=1, cutoff=0.8)):
-            raise ScenarioError(unknown_name("key", close[0], [name]))
+            if name != "mode":
+                raise ScenarioError(unknown_name("key", close[0], [name]))
+            # Most maps have no mode, and real words such as "model" are near it.
+            warnings.warn(f"{path}: the key {brief(close[0])} is ignored; did you mean 'mode'?", stacklevel=2)
         if name in _REQUIRED and not entries.get(name):
             raise ScenarioError(f"{name}: is missing; a ROS map's YAML has {', '.join(_REQUIRED)}")
     return _DEFAULTS | entries

@@ -42,7 +42,7 @@ class _Row(NamedTuple):
 
 
 def is_scen(path: PathLike) -> bool:
-    return os.path.isfile(path) and kind_of(Path(path)) == "scen"
+    return os.path.isfile(found := locate(path)) and kind_of(found) == "scen"
 
 
 def _rows(path: Path) -> Iterator[_Row]:

@@ -13,6 +13,7 @@ from conn_envs.scenario.checks import ScenarioError
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.maps.loading import load_map, map_passed_as_scenario
 from conn_envs.scenario.maps.scen import is_scen, read_scen
+from conn_envs.scenario.scenario import Scenario
 
 GREYS = np.array([[0, 254, 254, 205], [254, 254, 0, 254], [254, 100, 254, 254]], np.uint8)
 BLOCKED = (GREYS != 254)[::-1]
@@ -331,3 +332,59 @@ def test_scen_finds_its_map_without_the_named_folder(tmp_path):
 def test_wrong_scen(text, num_robots, cause):
     message = refusal(read_scen, write("m.scen", text), num_robots)
     assert message.startswith("m.scen: ") and cause in message
+
+
+@pytest.mark.parametrize(
+    "extra",
+    [
+        "goals: [[1, 2]]\n",
+        "task:\n  starts: [[0, 0]]\n",
+        "pose: !!opencv-matrix {}\n",
+        "goals:\n" + "- [1, 2]\n" * 1000,
+    ],
+    ids=["goals", "nested", "tagged", "long"],
+)
+def test_other_yaml_keys_are_ignored(extra):
+    assert ros("", extra) == ros("image", extra + "image") == ROS
+
+
+def test_a_key_near_mode_only_warns():
+    with pytest.warns(UserWarning, match="'model' is ignored; did you mean 'mode'"):
+        assert ros("", "model: burger\n") == ROS
+
+
+BINARY = {
+    "P5 4 3 255": GREYS.tobytes(),
+    "P6 4 3 255": GREYS.repeat(3).tobytes(),
+    "P4 4 3": np.packbits(GREYS != 254, axis=1).tobytes(),
+}
+
+
+@pytest.mark.parametrize("header", BINARY)
+def test_spare_bytes_in_a_binary_image_are_whitespace_or_refused(header):
+    for gap in ("\n", " ", " \n", "\r\n", "\n\n", " \t\r\n"):
+        for end in (b"", b"\n", b"\r\n"):
+            write("m.pgm", (header + gap).encode() + BINARY[header] + end)
+            assert ros() == ROS, (gap, end)
+    for content in (header.replace("4 3", "4 2") + "\n", header + "\nx"):
+        write("m.pgm", content.encode() + BINARY[header])
+        assert "too long" in refusal(ros)
+
+
+def test_dark_pixels_are_not_taken_for_whitespace():
+    for gap, end in ((b"\n", b""), (b"\n", b"\n"), (b" \n", b""), (b"\r\n", b""), (b"\r\n", b"\n")):
+        write("m.pgm", b"P5 4 1 255" + gap + b"\n\xfe \n" + end)
+        assert ros().blocked.tolist() == [[True, False, True, True]]
+    write("m.pgm", b"P5 3 3 255\n" + GREYS.tobytes())
+    assert "too long by 3 bytes" in refusal(ros)
+
+
+def test_an_absurd_cell_size_is_refused_before_the_walls_are_covered():
+    assert "cell size, 1e+06 m" in refusal(ros("0.05", "1e6").discs, 0.3)
+
+
+def test_scenario_paths_may_have_windows_separators(tmp_path):
+    scenario = Scenario.load(write("m.scen", SCEN))
+    scenario.save("m.json")
+    for name in ("m.scen", "M.SCEN", "m.json"):
+        assert Scenario.load(f"..\\{tmp_path.name}\\{name}") == scenario
