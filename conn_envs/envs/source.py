@@ -12,7 +12,7 @@ from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.timing import count_steps
 from conn_envs.layouts import Generator
 from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
-from conn_envs.scenario.scenario import PAPER_RULES, Scenario, loaded_map
+from conn_envs.scenario.scenario import PAPER_RULES, Scenario, default_time_limit, loaded_map
 from conn_envs.world.local_links import check_sensing_range
 from conn_envs.world.shield import LOCAL_LINKS, TREE_LINKS
 
@@ -42,6 +42,15 @@ def _conditions_of(options: TaskOptions) -> Conditions:
     return Conditions(*(float(known[name]) for name in Conditions._fields))
 
 
+def _loaded(path: Path, options: TaskOptions, num_robots: int | None) -> Scenario:
+    from conn_envs.scenario.maps.scen import is_scen  # its readers bring heavy libraries
+
+    rules = {}
+    if options.min_distance is not None and is_scen(path):  # it has no rules, so ours must not judge its starts
+        rules["min_distance"] = options.min_distance / options.scale
+    return Scenario.load(path, num_robots=num_robots, map=options.map, cell_size=options.cell_size, **rules)
+
+
 class ScenarioSource:
     """Gives each episode its scenario: the fixed one, or a new draw from the layout.
 
@@ -54,8 +63,7 @@ class ScenarioSource:
         self.observation_fn = UserFunction.optional("observation_fn", options.observation_fn)
         given, grid = options.scenario, None
         if isinstance(given, Path):
-            size = num_robots or options.num_robots
-            given = Scenario.load(given, num_robots=size, map=options.map, cell_size=options.cell_size)
+            given = _loaded(given, options, num_robots or options.num_robots)
         elif options.map is not None:
             grid = loaded_map(options.map, options.cell_size)
         loaded = {"scenario": given, "map": grid, "cell_size": None, "layout": self._custom or options.layout}
@@ -123,7 +131,12 @@ class ScenarioSource:
     def _fitted(self, given: Scenario) -> Scenario:
         scenario = given if self.options.scale == 1.0 else given.scaled(self.options.scale)
         changes = self._changes_to({name: getattr(scenario, name) for name in PAPER_RULES})
-        return self._checked(scenario.replace(**changes) if changes else scenario)
+        fitted = scenario.replace(**changes) if changes else scenario
+        retimed = (fitted.max_speed, fitted.min_distance) != (scenario.max_speed, scenario.min_distance)
+        # Told by its value, so that a scenario behaves the same once it has been saved or sent to a worker.
+        if retimed and given.map and "time_limit" not in changes and given.time_limit == default_time_limit(given):
+            fitted = fitted.replace(time_limit=default_time_limit(fitted))
+        return self._checked(fitted)
 
     def _checked(self, scenario: Scenario) -> Scenario:
         count_steps(scenario.time_limit, self.options.dt)

@@ -177,3 +177,25 @@ def test_one_batch_holds_worlds_with_and_without_a_map():
         seen, rewards, *_ = batch.step(np.ones((3, 3, 2)))
         own = [env.step(np.ones((3, 2))) for env in singles]
         assert np.array_equal(seen, [step[0] for step in own]) and rewards.tolist() == [step[1] for step in own]
+
+
+def scenario_of(**options):
+    env = gym.make(NAVIGATION, **options)
+    env.reset(seed=0)
+    return env.unwrapped.scenario
+
+
+def test_overrides_reach_a_scen_before_it_is_checked_and_timed(tmp_path):
+    (tmp_path / "a.map").write_text(f"type octile\nheight 1\nwidth 41\nmap\n{'.' * 41}\n")
+    (scen := tmp_path / "a.scen").write_text("version 1\n0 a.map 41 1 0 0 40 0 40\n")
+    for options in ({"cell_size": 0.5}, {"scale": 0.5}):
+        scenario = scenario_of(scenario=scen, min_distance=0.1, max_speed=0.25, **options)
+        assert (scenario.min_distance, scenario.time_limit) == (0.1, 60 + 3 * 20 / 0.25 + 2)
+    assert scenario_of(scenario=scen, max_speed=0.25, time_limit=7).time_limit == 7
+
+
+def test_only_a_default_time_limit_follows_the_speed():
+    task = {"starts": [[0.5, 0.5]], "goals": [[40.5, 0.5]], "map": GridMap(np.zeros((1, 41)))}
+    slow = Scenario(**task, max_speed=0.25).time_limit
+    assert scenario_of(scenario=Scenario(**task), max_speed=0.25).time_limit == slow
+    assert scenario_of(scenario=Scenario(**task, time_limit=99), max_speed=0.25).time_limit == 99
