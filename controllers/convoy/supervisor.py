@@ -16,6 +16,7 @@ from controllers.convoy.goal_tree import GoalTree
 from controllers.convoy.progress import Progress
 from controllers.convoy.remedies import HELPERS, REMEDIES, Remedy, Stall
 from controllers.convoy.shuffle import plan_shuffle
+from controllers.convoy.single_file import file_order, keep_headway
 from controllers.routing.guide import Guide
 from controllers.routing.routes import most_central
 
@@ -47,6 +48,8 @@ class Supervisor:
         self._close_enough = guide.roadmap.keep * (0.5 + np.sqrt(sharers))
         self._last_together, self._may_gather = -math.inf, True
         self._next_remedy, self._stalls_in_a_row, self._best_at_stall = 0, 0, math.inf
+        self._rules, self._stops = rules, scenario.starts
+        self._file = file_order(guide.roadmap, scenario.starts, scenario.goals)
         self._begin(0.0)
 
     def _begin(self, time: float, *, gathering: bool = False, remedy: Remedy | None = None, stage: int = 0) -> None:
@@ -107,6 +110,7 @@ class Supervisor:
         """Move the guide's lookahead points on, and change course if it is time to."""
         guide, scenario = self._guide, self._scenario
         guide.look(stops)
+        self._stops = stops
         together = self._gauge.connected(positions, scenario.comm_radius)
         if together:
             self._last_together, self._may_gather = time, True
@@ -178,6 +182,8 @@ class Supervisor:
         """Those with farthest to go are heaviest, so parked robots make way and stragglers are waited for."""
         remaining = self._guide.remaining
         np.add(LIGHTEST, remaining / max(remaining.max(), self._scenario.goal_tolerance), out=masses)
+        if self._file is not None and not (self.has_stalled or self._gathering):
+            keep_headway(self._file, self._stops, self.goals.points, self._rules, preferred)
         if self._leader is not None:
             yielding = np.arange(len(masses)) != self._leader
             preferred[yielding] *= YIELDING
