@@ -1,6 +1,7 @@
 """Seeded scenario generators, by name. docs/scenarios.md describes each."""
 
 import functools
+import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Any
@@ -62,6 +63,7 @@ class Generator:
     name: str
     scale: float
     map: GridMap | None = None
+    _warned: list[str] = field(default_factory=list, init=False, compare=False, repr=False)
 
     @property
     def layout(self) -> Layout:
@@ -97,4 +99,11 @@ class Generator:
         base = None if draft.base is None else draft.base * scale
         grid = _scaled(draft.map, scale) if draft.map and scale != 1.0 else draft.map
         keys: dict[str, Any] = {"time_limit": draft.time_limit} | rules
+        if grid and draft.doubt and not self._warned:
+            self._warned.append(draft.doubt)
+            warnings.warn(
+                f"{'map' if self.map else self.who}: {draft.doubt}; check cell_size ({grid.cell_size:g} m), "
+                f"min_distance ({rules['min_distance']:g} m) and margin ({rules['margin']:.3g} m)",
+                stacklevel=2,
+            )
         return Scenario(starts, given, obstacles, bounds, map=grid, base=base, **keys)

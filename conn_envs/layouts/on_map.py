@@ -1,22 +1,29 @@
 """Starts and goals on a map: two groups, far apart and joined by a route, each connected by short lines of sight."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse.csgraph import breadth_first_order
+from scipy.spatial import KDTree
 
 from conn_envs._jit import kernel
 from conn_envs._types import Array
+from conn_envs.layouts.ground import Ground, ground_of
+from conn_envs.layouts.lanes import in_route_order, in_single_file
 from conn_envs.layouts.parts import NO_OBSTACLES, Draft, Request
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.maps.timing import time_for_route
-from conn_envs.world.passages import Passages, passages_of
+from conn_envs.world.passages import Passages
 from conn_envs.world.sight import in_sight
-from conn_envs.world.terrain import Site, Terrain
+from conn_envs.world.terrain import Terrain
 
 _AREA_A_ROBOT = 2.2  # squares of the spacing
 _FAR = 0.75  # share of the remoteness of the remotest place, from which a place may hold the goals
+_REACH = 0.6  # share of the radio's range over which a group is linked, unless its spacing needs more
 _ATTEMPTS = 6
+_FEW_NODES = 2_000  # up to which a search of them all is cheap to repeat
+_TIGHT = 8  # nodes for each robot, with fewer of which a team may or may not fit
 
 
 @kernel
@@ -45,14 +52,14 @@ def _grow(spots: Array, terrain: Terrain, spacing: float, reach: float, berth: f
 def grow_team(spots: Array, size: int, spacing: float, terrain: Terrain, request: Request) -> Array | None:
     """`size` of `spots`, the first among them, that are connected by sight; or None if there is no room."""
     radius, team = request.comm_radius - request.margin, np.empty((size, 2))
-    reach = min(max(0.6 * radius, 2.0 * spacing), 0.95 * radius)
+    reach = min(max(_REACH * radius, 2.0 * spacing), 0.95 * radius)
     return team if _grow(spots, terrain, spacing, reach, 0.5 * request.keep, team) == size else None
 
 
 def group_on(
     rng: np.random.Generator, request: Request, terrain: Terrain, passages: Passages, nearest: Array
 ) -> Array | None:
-    """A team on the first of the nodes `nearest`, which are a whole part of free space; packed closer if it must be."""
+    """A team on the first of the nodes `nearest`, which adjoin each other; packed closer if it must be."""
     n, keep, radius = request.num_robots, request.keep, request.comm_radius - request.margin
     area_of_node = passages.spacing**2
     roomy = min(math.sqrt(len(nearest) * area_of_node / (3.0 * _AREA_A_ROBOT * n)), 3.0 * keep, 0.45 * radius)
@@ -75,38 +82,111 @@ def _far_from(rng: np.random.Generator, passages: Passages, order: Array) -> int
     return int(rng.choice(order[remoteness >= _FAR * remoteness.max()]))
 
 
+def _ground(grid: GridMap, request: Request) -> Ground:
+    ground = ground_of(grid, request.min_distance, request.keep)
+    spacing = ground.passages.spacing
+    if request.num_robots > 1 and spacing > max(_REACH * request.comm_radius, 1.01 * request.keep):
+        raise ValueError(
+            f"with a cell size of {grid.cell_size:g} m it is so large that places for robots are {spacing:.3g} m "
+            f"apart, too far for comm_radius {request.comm_radius:g}"
+        )
+    return ground
+
+
 def largest_part(grid: GridMap, request: Request) -> tuple[Terrain, Passages, Array]:
-    """The last is the nodes of the largest connected part of the free space."""
-    site = Site.of(grid, grid.discs(request.min_distance), request.keep)
-    passages = passages_of(site)
-    return site.terrain(), passages, np.flatnonzero(passages.part == np.bincount(passages.part, minlength=1).argmax())
+    """The last is the nodes of the connected part of the free space that teams are drawn in."""
+    ground = _ground(grid, request)
+    return ground.site.terrain(), ground.passages, ground.inside
 
 
 def no_room(request: Request, passages: Passages, inside: Array) -> ValueError:
     return ValueError(
         f"no room for a connected team of {request.num_robots}: the largest space in which robots can keep "
         f"{request.keep:.3g} m from the walls is about {len(inside) * passages.spacing**2:.3g} m²; "
-        "check the cell size, min_distance and comm_radius"
+        "check the cell size, min_distance, margin and comm_radius"
     )
 
 
-def teams_on(grid: GridMap, rng: np.random.Generator, request: Request) -> Draft:
-    terrain, passages, inside = largest_part(grid, request)
-    for _ in range(_ATTEMPTS if len(inside) else 0):
-        anywhere = breadth_first_order(passages.graph, rng.choice(inside), return_predecessors=False)
-        order, parents = breadth_first_order(passages.graph, rng.choice(anywhere[len(anywhere) // 2 :]))
-        node = _far_from(rng, passages, order)
-        if (starts := group_on(rng, request, terrain, passages, order)) is None:
-            continue
+class _Task(NamedTuple):
+    starts: Array
+    goals: Array
+    route: list[int]  # the nodes from the goals back to the starts
+
+
+def _packed_group(request: Request, terrain: Terrain, ground: Ground) -> Array:
+    """A group that no seed has a say in. If there is none, the map has no room."""
+    rng, passages, inside = np.random.default_rng(0), ground.passages, ground.inside
+    for node in rng.permutation(inside)[: 4 * _ATTEMPTS if len(inside) < _FEW_NODES else 1]:
         nearest = breadth_first_order(passages.graph, node, return_predecessors=False)
-        if (goals := group_on(rng, request, terrain, passages, nearest)) is None:
-            continue
-        steps = 0
-        while (node := parents.item(node)) >= 0:
-            steps += 1
-        time_limit = time_for_route(steps * passages.spacing, request.max_speed, request.num_robots)
-        return Draft(starts, goals, NO_OBSTACLES, grid.bounds, time_limit, grid)
+        group = group_on(rng, request, terrain, passages, nearest)
+        if group is None:  # taken from near to far, places pack closer than at random
+            group = grow_team(passages.nodes[nearest], request.num_robots, 1.1 * request.keep, terrain, request)
+        if group is not None:
+            return group
     raise no_room(request, passages, inside)
+
+
+def _draw_task(rng: np.random.Generator, request: Request, terrain: Terrain, ground: Ground) -> _Task | None:
+    passages = ground.passages
+    anywhere = breadth_first_order(passages.graph, rng.choice(ground.inside), return_predecessors=False)
+    order, parents = breadth_first_order(passages.graph, rng.choice(anywhere[len(anywhere) // 2 :]))
+    node = _far_from(rng, passages, order)
+    if (starts := group_on(rng, request, terrain, passages, order)) is None:
+        return None
+    nearest = breadth_first_order(passages.graph, node, return_predecessors=False)
+    if (goals := group_on(rng, request, terrain, passages, nearest)) is None:
+        return None
+    route = [node]
+    while (node := parents.item(node)) >= 0:
+        route.append(node)
+    return _Task(starts, goals, route)
+
+
+def _overlaps(task: _Task, ground: Ground) -> bool:
+    return bool(KDTree(task.starts).query(task.goals)[0].min() < 2.0 * ground.site.keep)  # nearer than across a wall
+
+
+def _in_file(task: _Task, ground: Ground) -> int:
+    """How many robots start or end in lanes. One of a group is in nobody's way."""
+    return sum(max(in_single_file(ground, group) - 1, 0) for group in (task.starts, task.goals))
+
+
+def _best_task(rng: np.random.Generator, request: Request, ground: Ground) -> _Task:
+    """The first whose groups lie apart and in wide places, or else the nearest to that."""
+    terrain, tasks = ground.site.terrain(), []
+    # Where luck would decide whether the team fits, it is settled first, and alike for all seeds.
+    packed = _packed_group(request, terrain, ground) if len(ground.inside) < _TIGHT * request.num_robots else None
+    for _ in range(_ATTEMPTS):
+        if task := _draw_task(rng, request, terrain, ground):
+            flaws = _overlaps(task, ground), _in_file(task, ground)
+            if not any(flaws):
+                return task
+            tasks.append((flaws, task))
+    if not tasks:
+        packed = _packed_group(request, terrain, ground) if packed is None else packed
+        return _Task(rng.permutation(packed), rng.permutation(packed), [])
+    return min(tasks, key=lambda entry: entry[0])[1]
+
+
+def _lined_up(rng: np.random.Generator, request: Request, ground: Ground, task: _Task) -> _Task:
+    """With both groups on the route itself, if they fit: robots from side lanes would merge in any order."""
+    terrain, route = ground.site.terrain(), np.array(task.route, int)
+    if len(route) > request.num_robots:
+        starts, goals = (group_on(rng, request, terrain, ground.passages, nodes) for nodes in (route[::-1], route))
+        if starts is not None and goals is not None:
+            task = _Task(starts, goals, task.route)
+    return task._replace(goals=in_route_order(ground, task.starts, task.goals))
+
+
+def teams_on(grid: GridMap, rng: np.random.Generator, request: Request) -> Draft:
+    ground = _ground(grid, request)
+    task = _best_task(rng, request, ground)
+    if _in_file(task, ground):
+        task = _lined_up(rng, request, ground, task)
+    time_limit = time_for_route(len(task.route[1:]) * ground.passages.spacing, request.max_speed, request.num_robots)
+    crowded = f"the starts and goals of {request.num_robots} robots overlap, for lack of space"
+    doubt = ", and ".join(filter(None, (ground.doubt, crowded * _overlaps(task, ground))))
+    return Draft(task.starts, task.goals, NO_OBSTACLES, grid.bounds, time_limit, grid, doubt=doubt)
 
 
 def given_map(rng: np.random.Generator, request: Request) -> Draft:

@@ -46,6 +46,7 @@ class Draft(NamedTuple):
     map: GridMap | None = None
     base: Array | None = None
     relays: Array | None = None
+    doubt: str = ""  # why the task on a map may not be what the user meant
 
 
 @functools.lru_cache(maxsize=4)
