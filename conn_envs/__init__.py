@@ -11,7 +11,7 @@ from conn_envs._registration import register_environments
 from conn_envs._version import __version__
 
 if TYPE_CHECKING:
-    from conn_envs import crazyflie_v0, crazyflie_v1, navigation_v0
+    from conn_envs import crazyflie_v0, crazyflie_v1, navigation_v0, training
     from conn_envs.crazyflie.crazyswarm import export_crazyswarm
     from conn_envs.envs.options import RewardWeights
     from conn_envs.harness.adapters import ControllerPolicy, PolicyController
@@ -65,6 +65,7 @@ __all__ = [
     "record_dataset",
     "rollout",
     "save_video",
+    "training",
 ]
 
 _HOMES = {
@@ -99,7 +100,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name in ("crazyflie_v0", "crazyflie_v1", "navigation_v0"):
+    if name in ("crazyflie_v0", "crazyflie_v1", "navigation_v0", "training"):
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -39,6 +39,7 @@ def slowed_to_suit(briefing: Briefing) -> Briefing:
 class LocalTeam(TeamController[Parameters]):
     """The whole scenario and state serve only for the report: the agents decide all else."""
 
+    local = True
     _team: Decentralised | None = None
 
     def _agent_factory(self) -> Callable[[], Agent]:

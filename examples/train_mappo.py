@@ -4,16 +4,17 @@ import argparse
 
 import torch
 from tensordict.nn import NormalParamExtractor, TensorDictModule
-from torchrl.envs import PettingZooWrapper, check_env_specs
+from torchrl.envs import check_env_specs
 from torchrl.modules import MultiAgentMLP, ProbabilisticActor, TanhNormal
 from torchrl.objectives import ClipPPOLoss, ValueEstimators
 
 import conn_envs
 from conn_envs import navigation_v0
+from conn_envs.training import TorchRlEnv
 
-ROBOTS = 4
+ROBOTS, WORLDS = 4, 16
 TASK = {"num_robots": ROBOTS, "obstacle_density": 0.1}
-GROUP = "robot"  # TorchRL groups robot_0, robot_1, ... under this name
+GROUP = "robot"
 
 
 def key(name: str) -> tuple[str, str]:
@@ -27,8 +28,10 @@ def main() -> None:
     args = parser.parse_args()
 
     torch.manual_seed(0)
-    env = PettingZooWrapper(navigation_v0.parallel_env(**TASK), categorical_actions=False, seed=1_000_000)
+    env = TorchRlEnv(WORLDS, **TASK)
     check_env_specs(env)
+    env.set_seed(1_000_000)
+    start = env.reset()
     size = env.observation_spec[key("observation")].shape[-1]
 
     def network(outputs: int, centralized: bool) -> MultiAgentMLP:
@@ -58,13 +61,18 @@ def main() -> None:
 
     for iteration in range(args.iterations):
         with torch.no_grad():
-            batch = env.rollout(args.frames, actor, break_when_any_done=False)
+            batch = env.rollout(
+                args.frames // WORLDS, actor, break_when_any_done=False, auto_reset=False, tensordict=start
+            )
+            start = env.maybe_reset(env.step_mdp(batch[:, -1]))
+            for name in ("done", "terminated"):  # the loss wants them for each robot
+                batch["next", GROUP, name] = batch["next", name][..., None, :].expand(*batch.shape, ROBOTS, 1)
             loss.value_estimator(
                 batch, params=loss.critic_network_params, target_params=loss.target_critic_network_params
             )
         for _ in range(4):
-            for indices in torch.randperm(args.frames).chunk(8):
-                terms = loss(batch[indices])
+            for indices in torch.randperm(batch.numel()).chunk(8):
+                terms = loss(batch.reshape(-1)[indices])
                 optimiser.zero_grad()
                 (terms["loss_objective"] + terms["loss_critic"]).backward()
                 torch.nn.utils.clip_grad_norm_(loss.parameters(), 1.0)

@@ -9,86 +9,33 @@ import argparse
 import csv
 import time
 from pathlib import Path
-from typing import Any
 
-import gymnasium as gym
 import numpy as np
 import torch
 from stable_baselines3 import PPO
 from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.vec_env import VecEnv, VecNormalize
+from stable_baselines3.common.vec_env import VecMonitor, VecNormalize
 
-import conn_envs  # noqa: F401  (registers the environments)
+from conn_envs.training import Sb3VecEnv
 
 TASK = {"layout": "clutter", "num_robots": 4, "obstacle_density": 0.1}
 FIRST_TRAINING_SEED = 1_000_000  # far from the seeds that results are reported on
 
 
-class RobotsAsEnvs(VecEnv):
-    """Presents each robot of each world to Stable-Baselines3 as an environment of its own."""
-
-    def __init__(self, worlds: int, **task: Any) -> None:
-        self.worlds: Any = gym.make_vec("conn_envs/Navigation-v0", worlds, autoreset_mode="same_step", **task)
-        team = self.worlds.single_observation_space
-        self.robots = team.shape[0]
-        self.finished: list[tuple[float, float, float]] = []
-        self._returns = np.zeros(worlds)
-        self._collided = np.zeros(worlds, bool)
-        observations, actions = gym.spaces.Box(team.low[0], team.high[0]), gym.spaces.Box(-1.0, 1.0, (2,))
-        super().__init__(worlds * self.robots, observations, actions)
-
-    def reset(self) -> np.ndarray:
-        observations, _ = self.worlds.reset(seed=FIRST_TRAINING_SEED + (self._seeds[0] or 0))
-        return observations.reshape(self.num_envs, -1)
-
-    def step_async(self, actions: np.ndarray) -> None:
-        self._actions = actions.reshape(-1, self.robots, 2)
-
-    def step_wait(self) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[dict[str, Any]]]:
-        observations, rewards, terminated, truncated, info = self.worlds.step(self._actions)
-        ended = terminated | truncated
-        self._returns += rewards
-        self._collided |= info["collided"] > 0
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for world in np.flatnonzero(ended):
-            self.finished.append((self._returns[world], info["final_info"]["at_goal"][world], self._collided[world]))
-            self._returns[world], self._collided[world] = 0.0, False
-            for robot, last in enumerate(info["final_obs"][world]):
-                infos[world * self.robots + robot] = {
-                    "terminal_observation": last,
-                    "TimeLimit.truncated": truncated[world],
-                }
-        robot_rewards = self.worlds.robot_rewards.ravel()
-        return observations.reshape(self.num_envs, -1), robot_rewards, ended.repeat(self.robots), infos
-
-    def close(self) -> None:
-        self.worlds.close()
-
-    def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.worlds, attr_name) for _ in self._get_indices(indices)]
-
-    def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
-        setattr(self.worlds, attr_name, value)
-
-    def env_method(self, method_name: str, *args: Any, indices: Any = None, **kwargs: Any) -> list[Any]:
-        return [method(*args, **kwargs) for method in self.get_attr(method_name, indices)]
-
-    def env_is_wrapped(self, wrapper_class: Any, indices: Any = None) -> list[bool]:
-        return [False for _ in self._get_indices(indices)]
-
-
 class Curve(BaseCallback):
-    """Averages the training episodes that finish, 500 at a time."""
+    """Averages the robots' training episodes that finish, 2,000 at a time."""
 
-    def __init__(self, env: RobotsAsEnvs) -> None:
+    def __init__(self) -> None:
         super().__init__()
-        self.env, self.began = env, time.perf_counter()
-        self.rows = [("steps", "minutes", "return", "at_goal_pct", "episodes_with_collision_pct")]
+        self.began, self.finished = time.perf_counter(), []
+        self.rows = [("steps", "minutes", "return", "at_goal_pct", "collided_pct")]
 
     def _on_step(self) -> bool:
-        if len(self.env.finished) >= 500:
-            episode_return, at_goal, collided = np.mean(self.env.finished, axis=0)
-            self.env.finished.clear()
+        last_infos = (self.locals["infos"][k] for k in np.flatnonzero(self.locals["dones"]))
+        self.finished += [(info["episode"]["r"], info["at_goal"], info["ever_collided"]) for info in last_infos]
+        if len(self.finished) >= 2_000:
+            episode_return, at_goal, collided = np.mean(self.finished, axis=0)
+            self.finished.clear()
             figures = ((time.perf_counter() - self.began) / 60, episode_return, 100 * at_goal, 100 * collided)
             self.rows.append((str(self.num_timesteps), *(f"{figure:.2f}" for figure in figures)))
             print(dict(zip(self.rows[0], self.rows[-1], strict=True)), flush=True)
@@ -114,10 +61,10 @@ def main() -> None:
     args = parser.parse_args()
 
     torch.set_num_threads(1)  # a network this small gains little from a second thread
-    env = RobotsAsEnvs(args.worlds, **TASK)
+    env = Sb3VecEnv(args.worlds, **TASK)
     model = PPO(
         "MlpPolicy",
-        VecNormalize(env, norm_obs=False, gamma=0.98),
+        VecNormalize(VecMonitor(env), norm_obs=False, gamma=0.98),
         n_steps=64,
         batch_size=env.num_envs * 4,
         n_epochs=4,
@@ -128,7 +75,8 @@ def main() -> None:
         seed=args.seed,
         device="cpu",
     )
-    curve = Curve(env)
+    env.seed(FIRST_TRAINING_SEED + args.seed)
+    curve = Curve()
     model.learn(args.steps, callback=curve)
 
     args.out.mkdir(parents=True, exist_ok=True)

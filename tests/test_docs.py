@@ -20,7 +20,8 @@ SHORT_SWEEP = ["--seeds", "2", "--num-robots", "4", "--option", "time_limit=0.1"
 
 def run_command(words):
     if words[0] == "conn-envs":
-        assert main(words[1:] + (SHORT_SWEEP if words[1] == "bench" else [])) == 0, words
+        short = ["--seeds", "1", *SHORT_SWEEP[-2:]] if "challenge" in words else SHORT_SWEEP
+        assert main(words[1:] + (short if words[1] == "bench" else [])) == 0, words
     elif words[0] == "python":  # too long for here: test_trainers.py runs the recipes
         assert (ROOT / words[1]).is_file()
     else:  # CI is what runs these
@@ -68,7 +69,7 @@ def test_the_manual_names_every_option_metric_and_parameter():
         assert [name for name in names if f"`{name}`" not in text] == []
 
 
-@pytest.mark.parametrize("package", ["conn_envs", "controllers", "baselines"])
+@pytest.mark.parametrize("package", ["conn_envs", "conn_envs.training", "controllers", "baselines"])
 def test_the_reference_names_all_that_is_public(package):
     text = (ROOT / "docs/reference.md").read_text("utf-8")
     assert [name for name in importlib.import_module(package).__all__ if f"`{name}`" not in text] == []

@@ -13,7 +13,7 @@ from pettingzoo import AECEnv, ParallelEnv
 
 from conn_envs._options import brief
 from conn_envs._types import Array
-from conn_envs.envs.options import TaskOptions
+from conn_envs.envs.observer import Observer
 from conn_envs.envs.simulation import Simulation
 from conn_envs.harness.actor import DECIDING, Actor
 from conn_envs.harness.controller import Controller
@@ -158,7 +158,7 @@ class PolicyController:
     def reset(self, scenario: Scenario, dt: float) -> None:
         self._started = False
         self._scenario = check_scenario(scenario)
-        self._observer: Simulation | None = None
+        self._observer: Observer | None = None
         getattr(self.policy, "reset", lambda: None)()
         self._started = True
 
@@ -183,13 +183,5 @@ class PolicyController:
         return accelerations
 
     def _observe(self, state: TeamState) -> Array:
-        if self._observer is None:
-            observer = Simulation(TaskOptions(scenario=self._scenario, time_limit=1.0))  # it is never stepped
-            observer.load(0, np.random.default_rng(0))
-            observer.restart()
-            self._observer = observer
-        team = self._observer.team()
-        positions, velocities = read_state(state, self._scenario.num_robots)
-        team.positions[:] = team.measured_positions[:] = positions
-        team.measured_velocities[:] = velocities
-        return self._observer.observe()[0]
+        self._observer = self._observer or Observer(self._scenario)
+        return self._observer(*read_state(state, self._scenario.num_robots))

@@ -18,6 +18,7 @@ class Controller(Protocol):
     - `planned_paths()`: (N, points, 2) positions to draw, or None;
     - `report`: a sentence for the user, such as why no route exists;
     - `explain_ending(ending)`: that sentence, given an `Ending`; it takes the place of `report` in an `Episode`;
+    - `local`: True if no robot uses the global state, as the challenge's table then says;
     - `parameters`: a dict, or a pydantic model, to store with results.
     """
 

@@ -47,6 +47,8 @@ class Decentralised:
     A message that is sent at one step arrives at the next, or `message_delay` seconds after that.
     """
 
+    local = True
+
     def __init__(
         self,
         agent: Callable[..., Agent],

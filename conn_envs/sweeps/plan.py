@@ -195,8 +195,8 @@ def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) 
                 )
 
     earlier = stored["package_version"] in _EARLIER_RELEASES
-    fixed = ("env",) if earlier else ("package_version", "env")
-    compare("", *({key: header[key] for key in fixed} | header["options"] for header in (stored, wanted)))
+    fixed = ("env", "challenge") if earlier else ("package_version", "env", "challenge")
+    compare("", *({key: header.get(key) for key in fixed} | header["options"] for header in (stored, wanted)))
     for name in stored["parameters"].keys() & wanted["parameters"].keys():
         old, new = stored["parameters"][name], wanted["parameters"][name]
         compare(f"in {name!r}, ", _with_later_parameters(old, new) if earlier else old, new)
@@ -211,5 +211,5 @@ def merged_settings(stored: dict[str, Any], wanted: dict[str, Any], where: str) 
             scenarios[name] = old | {"teams": old["teams"] | new["teams"]}
         else:
             compare(f"in {name!r}, ", old, new)
-    added = {kind: stored.get(kind, {}) | wanted[kind] for kind in ("parameters", "maps") if kind in wanted}
+    added = {kind: stored.get(kind, {}) | wanted[kind] for kind in ("parameters", "maps", "local") if kind in wanted}
     return stored | added | {"scenarios": scenarios}

@@ -12,6 +12,7 @@ from conn_envs._files import write_text
 from conn_envs.harness.metrics import Metrics
 from conn_envs.harness.statistics import Estimate, by_seed, distinct, paired_difference, summarise
 from conn_envs.sweeps import tables
+from conn_envs.sweeps.ranking import details, ranking
 from conn_envs.sweeps.row import Row, Sweep, grouped
 from conn_envs.sweeps.tables import Table
 from conn_envs.sweeps.versions import SOURCE, mixed
@@ -103,6 +104,10 @@ def _fell_short(row: Row) -> bool:
     return row.metrics is not None and not (row.metrics.team_success and row.metrics.connected_pct == 100.0)
 
 
+def _is_challenge(results: Sweep) -> bool:
+    return "challenge" in results.header and bool(results.rows)
+
+
 def report_tables(results: Sweep) -> list[Table]:
     failures = results.failures
     further = (
@@ -119,18 +124,28 @@ def report_tables(results: Sweep) -> list[Table]:
         ),
         _mixed_versions(results),
     )
-    return [_summary(results), *(table for table in further if table.rows)]
+    first = [ranking(results), *details(results)] if _is_challenge(results) else []
+    return [*first, _summary(results), *(table for table in further if table.rows)]
 
 
 def print_tables(results: Sweep, console: Console) -> None:
-    for table in report_tables(results):
+    for table in [ranking(results)] if _is_challenge(results) else report_tables(results):
         console.print(tables.terminal(table))
 
 
 def as_text(results: Sweep) -> str:
     text = io.StringIO()
-    print_tables(results, Console(file=text, width=200, force_terminal=False, force_jupyter=False))
+    print_tables(
+        results,
+        Console(file=text, width=80 if _is_challenge(results) else 200, force_terminal=False, force_jupyter=False),
+    )
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
+
+
+def _parameters(results: Sweep, row: Row) -> object:
+    """The challenge gives some of its own, by task."""
+    stated = results.header["parameters"].get(row.label)
+    return (stated or {}) | row.parameters if _is_challenge(results) else stated
 
 
 def _episodes_csv(results: Sweep) -> str:
@@ -143,7 +158,7 @@ def _episodes_csv(results: Sweep) -> str:
         [getattr(row, name) for name in before]
         + [getattr(row.metrics, name, None) for name in metrics]
         + [getattr(row, name) for name in after]
-        + [json.dumps(row.options), json.dumps(results.header["parameters"].get(row.label))]
+        + [json.dumps(row.options), json.dumps(_parameters(results, row))]
         + [row.retry, row.scenario_hash, json.dumps(row.made_with)]
         for row in results.rows
     ]

@@ -54,7 +54,7 @@ class Results:
             check_header(path, header, FORMAT, FORMAT_VERSION)
             for key in {"package_version", "env", "options", "parameters", "scenarios", "planned"} - header.keys():
                 raise FormatError(f"{path}: its header lacks {key}")
-            for key in ("options", "parameters", "scenarios", "maps"):
+            for key in ("options", "parameters", "scenarios", "maps", "local"):
                 if not isinstance(header.get(key, {}), dict):
                     raise FormatError(f"{path}: its header's {key} are damaged")
             rows = []

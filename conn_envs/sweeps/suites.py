@@ -1,9 +1,14 @@
 """Named sweeps: default arguments for `bench`."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
+
+from conn_envs.sweeps.challenge import challenge_plan
+from conn_envs.sweeps.plan import Plan, make_plan
 
 _PAPER = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]
 _ALL = ["convoy", "mpc-clf-cbf,follow_route=true", *_PAPER, "pd"]
+_OURS = ["convoy", "convoy-local", *_PAPER, "mpc-clf-cbf-local", "learned", "pd"]
 # The gate scales recovery_weight, so each arm has its own, from benchmarks/tune.py.
 _GATE_ARMS = {"gate_width=0.01": 0.07, "gate_width=0.001": 0.07, "gate_width=0.1": 0.0007, "gate=false": 7e-5}
 
@@ -11,9 +16,18 @@ _GATE_ARMS = {"gate_width=0.01": 0.07, "gate_width=0.001": 0.07, "gate_width=0.1
 class Suite(NamedTuple):
     summary: str
     arguments: dict[str, Any]
+    plan: Callable[..., Plan] = make_plan
 
 
 SUITES = {
+    "challenge": Suite(
+        "Seven fixed tasks on which to rank a controller, in one table",
+        {
+            "controllers": {name: name for name in _OURS}
+            | {"no barrier": "mpc-cbf,connectivity_weight=1e-9,sight=false"}
+        },
+        challenge_plan,
+    ),
     "paper": Suite(
         "The paper's Table II: 3 controllers, 5 team sizes, 3 densities, 10 seeds",
         {"controllers": _PAPER, "num_robots": [4, 6, 8, 10, 12], "obstacle_density": [0.0, 0.1, 0.2]},

@@ -57,7 +57,7 @@ def bench(
     if suite is not None and suite not in SUITES:
         raise ValueError(unknown_name("suite", suite, SUITES))
     chosen: dict[str, Any] = {} if controllers is None else {"controllers": controllers}
-    plan = make_plan(
+    plan = (SUITES[suite].plan if suite else make_plan)(
         None if out is None else Path(out) / FILE_NAME, **((SUITES[suite].arguments if suite else {}) | grid | chosen)
     )
     workers, episode_timeout = plain_whole(workers), plain_whole(episode_timeout)

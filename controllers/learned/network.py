@@ -26,7 +26,7 @@ def first_weights(rng: np.random.Generator) -> Array:
 def _pushes(weights: Array, line: Array, distances: Array, motion: Array, context: Array, heed: Array) -> Array:
     """The sum over some things, as (2, W, N). `distances` and `heed` are (W, things, N); vectors have x and y first.
 
-    `line` is the unit vector to a thing, and `motion` the robot's velocity against it. `context` is the direction of the
+    `line` is the unit vector to a thing, `motion` the robot's velocity against it. `context` is the direction of the
     goal, the offset to the neighbours' middle, how far the goal is, and how few the neighbours are.
     """
     worlds, things, robots = distances.shape

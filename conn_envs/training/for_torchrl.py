@@ -1,0 +1,97 @@
+"""TorchRL."""
+
+from typing import Any
+
+import numpy as np
+import torch
+from tensordict import TensorDict, TensorDictBase
+from torchrl.data import Bounded, Categorical, Composite, Unbounded
+from torchrl.envs import EnvBase
+
+from conn_envs._registration import NAVIGATION
+from conn_envs._types import Array
+from conn_envs.envs.batch import all_teams
+from conn_envs.training.worlds import make_worlds
+
+GROUP = "robot"  # as TorchRL's PettingZoo wrapper calls robot_0, robot_1, ...
+_INFO = ("collided", "at_goal")
+
+
+class TorchRlEnv(EnvBase):
+    """`num_worlds` worlds as one environment of that batch size. Other keywords are those of `gym.make_vec`.
+
+    Under "robot" are `action`, `reward`, `observation` and `info`, and for graph networks `position` over comm_radius,
+    `velocity` over max_speed, and the (N, N) `adjacency` if that is asked for. The batch itself is `worlds`.
+    """
+
+    def __init__(
+        self, num_worlds: int, env: str = NAVIGATION, *, adjacency: bool = False, device: Any = "cpu", **options: Any
+    ) -> None:
+        worlds = make_worlds(num_worlds, env, options)
+        super().__init__(device=device, batch_size=torch.Size([worlds.num_envs]))
+        self.worlds, self._with_adjacency, n = worlds, adjacency, worlds.simulation.num_robots
+        self.group_map = {GROUP: [f"{GROUP}_{robot}" for robot in range(n)]}
+        self._next_seed: int | None = None
+        self._team, space = (worlds.num_envs, n), worlds.simulation.observation_space()
+        seen = {"observation": space.shape[0], "position": 2, "velocity": 2}
+        specs: dict[str, Any] = {name: Unbounded((*self._team, size)) for name, size in seen.items()}
+        specs["info"] = Composite(
+            {name: Unbounded((*self._team, 1)) for name in (*_INFO, "connected")}, shape=self._team
+        )
+        if adjacency:
+            specs["adjacency"] = Categorical(2, (*self._team, n), dtype=torch.bool)
+        self.observation_spec = self._grouped(specs)
+        self.action_spec = self._grouped({"action": Bounded(-1.0, 1.0, (*self._team, 2))})
+        self.reward_spec = self._grouped({"reward": Unbounded((*self._team, 1))})
+        flag = Categorical(2, (worlds.num_envs, 1), dtype=torch.bool)
+        self.done_spec = Composite(
+            {name: flag.clone() for name in ("done", "terminated", "truncated")}, shape=self.batch_size
+        )
+
+    def _grouped(self, specs: dict[str, Any]) -> Composite:
+        return Composite({GROUP: Composite(specs, shape=self._team)}, shape=self.batch_size).to(self.device)
+
+    def _set_seed(self, seed: int | None) -> None:
+        self._next_seed = seed
+
+    def _told(self, observations: Array, terminated: Array, truncated: Array, **more: Array) -> TensorDict:
+        batch = self.worlds.simulation.batch
+        teams, rules = all_teams(batch), [(s.comm_radius, s.max_speed) for s in self.worlds.scenarios]
+        radii, speeds = np.array(rules).T[:, :, None, None]
+        robots = {"observation": observations, "position": teams.measured_positions / radii} | more
+        robots["velocity"] = teams.measured_velocities / speeds
+        info = {name: batch.signals[name] for name in _INFO}
+        info["connected"] = np.broadcast_to(batch.outcomes["connected"][:, None], self._team)
+        group = TensorDict({name: value.astype(np.float32) for name, value in robots.items()}, self._team)
+        group["info"] = TensorDict(
+            {name: value[..., None].astype(np.float32) for name, value in info.items()}, self._team
+        )
+        if self._with_adjacency:
+            group["adjacency"] = torch.from_numpy(self.worlds.adjacency())
+        flags = {"done": terminated | truncated, "terminated": terminated, "truncated": truncated}
+        told = {GROUP: group} | {name: flag[:, None].copy() for name, flag in flags.items()}
+        return TensorDict(told, self.batch_size, device=self.device)
+
+    def _reset(self, tensordict: TensorDictBase | None = None, **keywords: Any) -> TensorDict:
+        """`reset(options=...)` is as in Gymnasium."""
+        options, mask = (
+            dict(keywords.get("options") or {}),
+            None if tensordict is None else tensordict.get("_reset", None),
+        )
+        if mask is not None:
+            options["reset_mask"] = mask.reshape(-1).cpu().numpy()
+        observations, _ = self.worlds.reset(seed=self._next_seed, options=options)
+        self._next_seed, running = None, np.zeros(self._team[0], bool)
+        return self._told(observations, running, running)
+
+    def _step(self, tensordict: TensorDictBase) -> TensorDict:
+        observations, _, terminated, truncated, _ = self.worlds.step(tensordict[GROUP, "action"].detach().cpu().numpy())
+        return self._told(observations, terminated, truncated, reward=self.worlds.robot_rewards[..., None])
+
+    def render(self, mode: str = "rgb_array") -> Array | None:
+        """World 0, if it was made with render_mode="rgb_array"."""
+        return self.worlds.simulation.render()
+
+    def close(self, *, raise_if_closed: bool = True) -> None:
+        self.worlds.close()
+        super().close(raise_if_closed=raise_if_closed)

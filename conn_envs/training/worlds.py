@@ -1,0 +1,17 @@
+"""What the adapters share: a batch whose ended worlds they reset themselves, once they have read the last step."""
+
+from typing import Any, cast
+
+import gymnasium
+
+from conn_envs._options import unknown_name
+from conn_envs._registration import ENVIRONMENTS
+from conn_envs.envs.vector_env import TeamVectorEnv
+
+
+def make_worlds(num_worlds: int, env: str, options: dict[str, Any]) -> TeamVectorEnv:
+    if not isinstance(env, str) or env not in ENVIRONMENTS:
+        raise ValueError(unknown_name("environment", env, ENVIRONMENTS))
+    if "autoreset_mode" in options:
+        raise ValueError("autoreset_mode: the adapter resets worlds as its trainer expects")
+    return cast(TeamVectorEnv, gymnasium.make_vec(env, num_worlds, "vector_entry_point", **options))

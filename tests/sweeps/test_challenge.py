@@ -1,0 +1,61 @@
+import dataclasses
+
+import pytest
+
+import conn_envs
+from conn_envs.cli import main
+from conn_envs.harness.layers import simulation_of
+from conn_envs.sweeps.challenge import SEEDS, TASKS, challenge_plan
+from conn_envs.sweeps.ranking import ranking
+
+from support import ROOT
+
+AGENT = f"{ROOT}/examples/my_agent.py:team"
+PUBLISHED = ROOT / "assets" / "results" / "challenge"
+
+
+def test_controllers_are_given_the_radio_and_the_warning_that_they_can_take():
+    plan = challenge_plan(None, controllers=["convoy", "convoy-local,message_loss=0", "learned", AGENT], seeds=1)
+    given = {(job.controller, job.case): job.parameters for job in plan.jobs}
+    radio, warning = {"message_loss": 0.3, "message_delay": 0.1}, {"delay": 0.3, "observe_wind": True}
+    calm, rough = TASKS["clutter"].case, TASKS["rough"].case
+    assert given["convoy", calm] == {} and given["convoy", rough] == warning and given[AGENT, rough] == radio
+    assert given["convoy-local", calm] == radio and given["convoy-local", rough] == radio | warning
+    assert list(plan.settings["local"].values()) == [False, True, True, True]
+
+
+def test_a_trial_ends_in_one_narrow_table_and_resumes(tmp_path, capsys):
+    command = ["bench", "--suite", "challenge", "--seeds", "2", "-o", "time_limit=0.2", "--out", str(tmp_path)]
+    assert main([*command, "--workers", "1", "-c", "pd"]) == main([*command, "--workers", "1", "-c", "learned"]) == 0
+    table = capsys.readouterr().out.split("Not the challenge")[-1].splitlines()
+    assert max(map(len, table)) <= 80 and len([line for line in table if " local " in line or " central " in line]) == 2
+    assert "Paired differences" in (tmp_path / "summary.md").read_text() and (tmp_path / "challenge.png").exists()
+    results = conn_envs.Results.load(tmp_path)
+    assert len(results.rows) == 28 and results.rerun(27).metrics == results.rows[27].metrics
+    with pytest.raises(ValueError, match="challenge was 1"):
+        conn_envs.bench("pd", dt=0.1, time_limit=0.2, out=tmp_path)
+    with pytest.raises(ValueError, match="takes no num_robots"):
+        conn_envs.bench(suite="challenge", num_robots=3)
+
+
+def test_the_published_tasks_are_still_the_tasks():
+    """A change to a layout, or to a task, needs a new version of the challenge."""
+    published = {(row.case, row.seed): row for row in conn_envs.Results.load(PUBLISHED).rows if row.label == "pd"}
+    assert published.keys() == {(task.case, seed) for task in TASKS.values() for seed in SEEDS}
+    for job in challenge_plan(None, controllers="pd", seeds=SEEDS[:2]).jobs:
+        then, env = published[job.case, job.seed], job.make_env(None)
+        metrics = conn_envs.rollout(env, conn_envs.make_controller("pd", **job.parameters), job.seed).metrics
+        assert job.options == then.options and simulation_of(env).dt == 0.1
+        assert (metrics.path_length, metrics.min_clearance) == pytest.approx(
+            (then.metrics.path_length, then.metrics.min_clearance), abs=1e-3
+        )
+
+
+def test_a_team_that_ends_apart_or_fails_has_not_solved_its_task():
+    results = conn_envs.Results.load(PUBLISHED)
+    assert ranking(results).title.startswith("Challenge 1") and max(map(len, str(results).splitlines())) <= 80
+    row = next(row for row in results.rows if row.label == "convoy" and row.metrics.makespan < 50)
+    apart = dataclasses.replace(row.metrics, makespan=row.options["time_limit"])
+    results.rows = [dataclasses.replace(row, seed=k, metrics=m) for k, m in enumerate([row.metrics, apart, None, None])]
+    table = ranking(results)
+    assert table.rows[0][2].startswith("25 [") and "Not the challenge" in table.title and "2 errors" in table.title
