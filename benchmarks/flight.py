@@ -25,12 +25,14 @@ from conn_envs.crazyflie.tracking import expected_errors
 from judge import Reckless
 
 PHYSICS_DT = 1.0 / 240.0
+PERIODS = (0, 0, 0, 10, 24, 36, 48, 72, 96)
 DRONES = list(itertools.product((0.02, 0.05, 0.072, 0.1), (0.025, 0.029, 0.035)))  # lag and mass
 
 
-def thrash(limit: float, seed: int) -> tuple[np.ndarray, ...]:
+def thrash(limit: float, seed: int, period: int) -> tuple[np.ndarray, ...]:
     """Each of `DRONES` is thrown between the corners of ±`limit` for 10 s, and then left alone for 3.
 
+    It reverses every `period` physics steps or, if that is 0, takes random corners at random times.
     For each: the worst error in height, the worst tilt, and the acceleration that is left at the end.
     """
     plant, rng, n = StockPlant(PHYSICS_DT), np.random.default_rng(seed), len(DRONES)
@@ -40,7 +42,8 @@ def thrash(limit: float, seed: int) -> tuple[np.ndarray, ...]:
     commands, thrusts, states, switch = np.zeros((n, 2)), np.empty((n, 4)), [], 0
     for step in range(13 * 240):
         if step >= switch:
-            commands[:], switch = rng.choice([-limit, limit], 2) * (step < 2400), step + 24 * rng.integers(1, 8)
+            corner = (-1) ** (step // period) if period else rng.choice([-1, 1], 2)
+            commands[:], switch = limit * corner * (step < 2400), step + (period or 24 * rng.integers(1, 8))
         room = (side * STOCK.max_speed - plant.states[:, 7:9] for side in (-1.0, 1.0))
         rotor_thrusts(plant.states, commands.clip(*(gap / 0.1 for gap in room)), PHYSICS_DT, thrusts)
         plant.step(thrusts, np.zeros((n, 2)))
@@ -55,7 +58,7 @@ def thrash(limit: float, seed: int) -> tuple[np.ndarray, ...]:
 def limits(pool: ProcessPoolExecutor, seeds: range) -> None:
     rows, lags, masses = [], *np.array(DRONES).T
     for limit in (1.5, 2.0, 3.0, 4.0):
-        height, tilt, left = np.max(list(pool.map(functools.partial(thrash, limit), seeds[:5])), axis=0)
+        height, tilt, left = np.max(list(pool.map(functools.partial(thrash, limit), seeds, PERIODS)), axis=0)
         groups = [(lags == lag) & (masses == 0.029) for lag in (0.02, 0.072, 0.1)] + [lags > 0.0]
         rows.append(
             [limit, *(f"{100 * height[g].max():.1f} cm, {tilt[g].max():.0f}°" for g in groups), f"{left.max():.3f}"]

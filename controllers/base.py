@@ -4,6 +4,7 @@ from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
 
+from conn_envs._options import Options
 from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.scenario.checks import positive_number
@@ -15,7 +16,7 @@ from conn_envs.world.stop_points import safe_distance
 from controllers.shortfall import explain
 from controllers.units import Units
 
-Parameters = TypeVar("Parameters", bound=CompensationParameters)
+Parameters = TypeVar("Parameters", bound=Options)
 
 
 class TeamController(Generic[Parameters]):
@@ -32,7 +33,9 @@ class TeamController(Generic[Parameters]):
         self.shielded, self.report, self._started = False, "", False  # a reset that raises leaves nothing to act on
         self._ending, self._arrived = None, False
         scenario, self._dt, given = check_scenario(scenario), positive_number("dt", dt), self.parameters
-        self._compensator = Compensator(given, scenario, self._dt) if given.delay or given.observe_wind else None
+        self._compensator = None
+        if isinstance(given, CompensationParameters) and (given.delay or given.observe_wind):
+            self._compensator = Compensator(given, scenario, self._dt)
         self._scenario = scenario = self._compensator.scenario if self._compensator else scenario
         self._units = Units.of(scenario, self._dt)
         self._shield: UncheckedShield | None = None

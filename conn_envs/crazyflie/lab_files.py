@@ -42,6 +42,16 @@ all:
     stabilizer:
       estimator: 2  # Kalman
       controller: 2  # Mellinger
+    locSrv:
+      extPosStdDev: 0.001
+      extQuatStdDev: 0.05
+  firmware_logging:
+    enabled: true
+    default_topics:
+      pose:
+        frequency: 10
+      status:
+        frequency: 1
   broadcasts:
     num_repeats: 15
     delay_between_repeats_ms: 1
@@ -84,7 +94,7 @@ def main():
         team.crazyfliesByName[name].goTo(start, 0.0, 2.0, relative=False)
     clock.sleep(3.0)
 
-    team.startTrajectory(0, timescale=TIMESCALE, relative=False)  # the files are in the room's coordinates
+    team.startTrajectory(0, timescale=float(TIMESCALE), relative=False)  # the files are in room coordinates
     clock.sleep(TIMESCALE * trajectory.duration + 1.5)
 
     team.land(targetHeight=0.04, duration=2.5)
@@ -131,7 +141,8 @@ def _room_plan(scenario: Scenario, track: Array, origin: Array) -> bytes:
         axes.text(x, y, f"({x:.2f}, {y:.2f})\nr = {radius:.2f}", ha="center", va="center", fontsize=8, clip_on=True)
     for robot, path in enumerate(track.swapaxes(0, 1)):
         label = f"{robot}: ({path[0, 0]:.2f}, {path[0, 1]:.2f})"
-        axes.plot(*path.T, "-*", markevery=[-1], markersize=9, linewidth=0.7, alpha=0.7, label=label)
+        (line,) = axes.plot(*path.T, "-o", markevery=[0], markersize=3, linewidth=0.7, label=label)
+        axes.plot(*path[-1], "*", markersize=9, color=line.get_color())
         axes.annotate(str(robot), path[0], (0, 7), textcoords="offset points", ha="center")
     if scenario.num_robots <= _MOST_LABELS:
         figure.legend(loc="outside right center", title="Starts", fontsize=8, frameon=False)

@@ -23,6 +23,7 @@ _CLIMB_GAIN, _TRIM_GAIN = 4 * 25e3 * _COUNT, 4 * 15e3 * _COUNT
 
 # Ours: the acceleration aimed at follows the command, and its rate is fed forward. Faster turns would cost height.
 _AIM_SECONDS, _MOST_JERK = 0.08, 20.0
+_LEAST_ROOM = 0.01  # N on each rotor that torque may always have
 _SIGNS = np.sign(MIXER)
 _DRAG = drag_factor(4.0 * math.sqrt(0.25 * MASS * GRAVITY / THRUST_COEFFICIENT) * 60.0 / math.tau, 0) / MASS
 
@@ -49,9 +50,11 @@ def rotor_thrusts(states: Array, accelerations: Array, dt: float, thrusts: Array
 
         shortfall = _HEIGHT_GAIN * (ALTITUDE - state[POSITION + 2]) - state[VELOCITY + 2]
         state[TRIM] = clamp(state[TRIM] + _TRIM_GAIN * shortfall * dt, 4.0 * LEAST_THRUST, 4.0 * MOST_THRUST)
-        each, highest = 0.25 * (state[TRIM] + _CLIMB_GAIN * shortfall) / max(up[2], 0.5), MOST_THRUST
+        each = clamp(0.25 * (state[TRIM] + _CLIMB_GAIN * shortfall) / max(up[2], 0.5), LEAST_THRUST, MOST_THRUST)
+        # The firmware lets thrust give way to torque, but commands that keep reversing then bring the drone down.
+        room = max(min(MOST_THRUST - each, each - LEAST_THRUST), _LEAST_ROOM)
+        kept = room / max(abs(roll) + abs(pitch) + abs(yaw), room)
         for rotor in range(4):
-            thrusts[i, rotor] = each + _SIGNS[1, rotor] * roll + _SIGNS[2, rotor] * pitch + _SIGNS[3, rotor] * yaw
-            highest = max(highest, thrusts[i, rotor])
-        for rotor in range(4):  # as in the firmware, thrust gives way to torque
-            thrusts[i, rotor] -= highest - MOST_THRUST
+            thrusts[i, rotor] = each + kept * (
+                _SIGNS[1, rotor] * roll + _SIGNS[2, rotor] * pitch + _SIGNS[3, rotor] * yaw
+            )

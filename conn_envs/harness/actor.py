@@ -1,19 +1,26 @@
 """A controller's decisions as actions for an environment, through its wrappers."""
 
+import warnings
 from contextvars import ContextVar
 from typing import Any
 
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.envs.observer import Observer
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.driver import TurnObserver
 from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_of
 from conn_envs.harness.translation import Translation
+from conn_envs.world.sensing import LAMBDA2_ENTRY
 from conn_envs.world.state import TeamState, team_array
 
 DECIDING: ContextVar["Actor | None"] = ContextVar("deciding", default=None)
 """How a `PolicyController` finds the environment that it acts in, however deep it lies in another controller."""
+
+
+class PredictedState(TeamState):
+    """A state that the team has yet to reach."""
 
 
 class Actor:
@@ -29,6 +36,7 @@ class Actor:
         self.scenario = self._simulation.scenario()
         self.has_policy = is_policy
         """Whether a policy has a part in the decisions, as far as they have shown."""
+        self._observer: Observer | None = None
         self._state: TeamState | None = None
         self._answer: tuple[Any, Array] | None = None
 
@@ -44,8 +52,21 @@ class Actor:
         self.has_policy = True
         if self._turns:
             self._turns.require()
+        if isinstance(state, PredictedState):
+            return self._foreseen(state)
         given = getattr(state, "observations", None)
         return self._simulation.observe()[0] if given is None and state is self._state else given
+
+    def _foreseen(self, state: PredictedState) -> Array:
+        options = self._simulation.options
+        if self._observer is None:
+            self._observer, given = Observer(self.scenario), getattr(self._state, "observations", None)
+            if options.observation_fn or not (
+                given is None or _unchanged(given, self._simulation.observe()[0].astype(float))
+            ):
+                message = "a compensated policy gets the default observation, without observation_fn or wrappers"
+                warnings.warn(message, stacklevel=2)
+        return self._observer(state.positions, state.velocities)[:, : LAMBDA2_ENTRY + options.observe_lambda2]
 
     def note_answer(self, action: Any, accelerations: Array) -> None:
         """A policy chose `action`, and its controller returns `accelerations` for it."""

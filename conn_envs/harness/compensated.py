@@ -4,6 +4,7 @@ from typing import Any
 
 from conn_envs._options import NonNegative
 from conn_envs._types import Array
+from conn_envs.harness.actor import PredictedState
 from conn_envs.harness.adapters import check_controller
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.lookup import parameters_of
@@ -30,10 +31,10 @@ class Compensated:
         check_controller(controller)
         self.controller, self._settings = controller, _Settings(delay=delay, observe_wind=observe_wind, margin=margin)
         own = parameters_of(controller)
-        if twice := [
-            name for name in CompensationParameters.model_fields if own.get(name) and getattr(self._settings, name)
-        ]:
-            raise ValueError(f"the controller has its own {' and '.join(twice)}, which would be made up for twice")
+        if (delay or observe_wind) and (own.get("delay") or own.get("observe_wind")):
+            raise ValueError(
+                "the controller is compensated already, and twice fails: give delay and observe_wind in one place"
+            )
         self.name = f"compensated {getattr(controller, 'name', type(controller).__name__)}"
         self.parameters = own | {
             name: value for name, value in self._settings.model_dump().items() if value or name not in own
@@ -60,7 +61,7 @@ class Compensated:
         if (compensator := self._compensator) is None:
             return self.controller.act(state)
         measured = read_state(state, len(compensator.wind))
-        wish = self.controller.act(TeamState(*compensator.predict(read_time(state), *measured)))
+        wish = self.controller.act(PredictedState(*compensator.predict(read_time(state), *measured)))
         return compensator.command(team_array("the controller's acceleration", wish, compensator.wind.shape))
 
     @property

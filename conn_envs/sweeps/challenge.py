@@ -5,6 +5,7 @@ import warnings
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from conn_envs._registration import NAVIGATION
 from conn_envs.harness.lookup import make_controller
 from conn_envs.sweeps.jobs import Case, Job
 from conn_envs.sweeps.plan import Plan, make_plan
@@ -13,7 +14,7 @@ from conn_envs.sweeps.seeding import seeded_globals
 VERSION, DT, SEEDS = 1, 0.1, range(70_000, 70_020)
 _DELAY = 0.3
 _RADIO, _FOREWARNING = {"message_loss": 0.3, "message_delay": 0.1}, {"delay": _DELAY, "observe_wind": True}
-_FIXED = ("layout", "scenario", "map", "cell_size", "num_robots", "obstacle_density", "env")
+_FIXED = ("layout", "scenario", "map", "cell_size", "num_robots", "obstacle_density")
 
 
 class Task(NamedTuple):
@@ -46,7 +47,9 @@ def _taken(job: Job, defaults: dict[str, Any], offered: dict[str, Any]) -> dict[
 
 def challenge_plan(earlier: Path | None, /, seeds: Any = SEEDS, **arguments: Any) -> Plan:
     """Other seeds and options may be tried, and the table then says that it is not the challenge."""
-    if fixed := [name for name in _FIXED if name in arguments]:
+    if fixed := [name for name in _FIXED if name in arguments] + ["env"] * (
+        arguments.get("env", NAVIGATION) != NAVIGATION
+    ):
         raise ValueError(f"the challenge's tasks are fixed, so it takes no {' and no '.join(fixed)}")
     plan = make_plan(earlier, seeds=seeds, **{"dt": DT} | arguments)
     defaults, local, radio, told = plan.settings["parameters"], {}, {}, {}

@@ -24,6 +24,11 @@ def _seeded(num_worlds: int, seed: int | None, **config: Any) -> TorchRlEnv:
     return env
 
 
+def _part_of(env: EnvBase, names: tuple[str, ...]) -> Composite:
+    told = env.full_observation_spec_unbatched[GROUP]
+    return Composite({GROUP: Composite({name: told[name].clone() for name in names}, shape=told.shape)})
+
+
 class BenchMarlTask(TaskClass):
     """Takes the options of `gym.make`. With `graph`, models also get each robot's "position" and "velocity".
 
@@ -57,10 +62,10 @@ class BenchMarlTask(TaskClass):
         return dict(env.group_map)
 
     def observation_spec(self, env: EnvBase) -> Composite:
-        return env.full_observation_spec_unbatched.select(*((GROUP, name) for name in self._seen))
+        return _part_of(env, self._seen)
 
     def info_spec(self, env: EnvBase) -> Composite:
-        return env.full_observation_spec_unbatched.select((GROUP, "info"))
+        return _part_of(env, ("info",))
 
     def state_spec(self, env: EnvBase) -> None:
         """A central critic sees all observations, which, unlike the global state, hold the obstacles."""

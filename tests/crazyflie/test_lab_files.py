@@ -45,7 +45,8 @@ def fly(folder, monkeypatch, change=lambda robots: robots):
 
 def test_the_script_flies_each_drone_its_own_file_from_its_own_start(episode, tmp_path, monkeypatch):
     export_crazyswarm(episode, tmp_path, origin=ORIGIN)
-    team = fly(tmp_path, monkeypatch).allcfs
+    team, fleet = fly(tmp_path, monkeypatch).allcfs, yaml.safe_load((tmp_path / "crazyflies.yaml").read_text())
+    assert fleet["all"]["firmware_logging"]["enabled"] is True  # the C++ server stops if it is missing
     assert [call[0] for call in team.method_calls] == ["arm", "takeoff", "startTrajectory", "land", "arm"]
     assert team.startTrajectory.call_args.kwargs["relative"] is False
     for robot, start in enumerate(episode.scenario.starts - ORIGIN):

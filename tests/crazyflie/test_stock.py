@@ -1,4 +1,5 @@
 import copy
+import itertools
 
 import gymnasium as gym
 import numpy as np
@@ -62,6 +63,14 @@ def test_ours_holds_height_tracks_and_settles(lag, mass):
     assert abs(episode.altitudes[:6] - 1).max() < 1e-6 and episode.metrics.altitude_error < 0.15
     np.testing.assert_allclose(felt[11], [3, -1.5], atol=0.25)
     assert abs(felt[-5:]).max() < 0.1 and abs(env.unwrapped.simulation.plants[0].states[0, 10:13]).max() < 0.02
+
+
+@pytest.mark.parametrize("dt", [0.04, 0.1, 0.2])
+def test_endless_reversals_do_not_bring_it_down(dt):
+    env = gym.make(STOCK_CRAZYFLIE, num_robots=1, mass=0.035, motor_lag=0.1, max_accel=3, dt=dt, time_limit=4)
+    signs = itertools.cycle([1, -1])
+    episode = conn_envs.rollout(env, conn_envs.PolicyController(lambda _: np.full((1, 2), next(signs))), 0)
+    assert episode.metrics.altitude_error < 0.05
 
 
 @pytest.mark.parametrize("name", ["mpc-clf-cbf", "convoy"])

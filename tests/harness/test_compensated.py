@@ -69,11 +69,13 @@ def test_a_misjudged_delay_does_not_make_the_observer_ring(delay):
 
 
 def test_a_policy_sees_the_predicted_state():
-    env, seen = gym.make(NAVIGATION, scenario=OPEN, action_delay=0.2, time_limit=1), []
+    env, seen = gym.make(NAVIGATION, scenario=OPEN, action_delay=0.2, time_limit=1, observe_lambda2=False), []
     policy = conn_envs.PolicyController(lambda observations: seen.append(observations) or np.ones((2, 2)))
     conn_envs.rollout(env, policy, 0)
     conn_envs.rollout(env, Compensated(policy, delay=0.2), 0)
     np.testing.assert_allclose(seen[10:18], seen[2:10], atol=1e-6)
+    with pytest.warns(UserWarning, match="default observation"):
+        conn_envs.rollout(gym.wrappers.NormalizeObservation(env), Compensated(policy, delay=0.2), 0)
 
 
 def test_with_nothing_to_do_it_changes_nothing():
@@ -99,7 +101,7 @@ def test_a_copy_keeps_the_commands_in_flight(clone):
         (Spy(), {"delay": -1}, "delay"),
         (Spy(), {"delay": 300}, "more than 1,000 steps"),
         (Spy(), {"margin": 30}, "half of comm_radius"),
-        (Compensated(Spy(), delay=0.1), {"delay": 0.1}, "twice"),
+        (Compensated(Spy(), delay=0.1), {"observe_wind": True}, "twice"),
     ],
 )
 def test_bad_input_is_named(controller, given, words):

@@ -29,7 +29,8 @@ ACTIONS = np.random.default_rng(0).uniform(-1, 1, (7, 2, 3, 2)).astype(np.float3
 
 def test_nothing_heavy_is_imported_until_used_and_a_missing_library_is_named():
     done = python(
-        "import sys, conn_envs; conn_envs.training; conn_envs.make_controller('learned'); print('torch' in sys.modules)\n"
+        "import sys, conn_envs; conn_envs.training; conn_envs.make_controller('learned')\n"
+        "print('torch' in sys.modules)\n"
         "sys.modules['stable_baselines3'] = None; conn_envs.training.Sb3VecEnv",
         check=False,
     )
