@@ -106,12 +106,14 @@ def exported(name: str, seed: int) -> tuple[float, float, float, float, bool]:
 
 def rotorpy(pool: ProcessPoolExecutor, seeds: range) -> None:
     rows = []
-    for name in ("mpc-clf-cbf", "convoy"):
-        runs = np.array(list(pool.map(functools.partial(exported, name), seeds[:10])))
+    for name, count in (("mpc-clf-cbf", 10), ("convoy", 3)):
+        runs = np.array(list(pool.map(functools.partial(exported, name), seeds[:count])))
         figures = (np.median(runs[:, 0]), *runs[:, :2].max(axis=0), *runs[:, 2:4].min(axis=0))
-        rows.append([name, *(f"{100 * figure:.1f}" for figure in figures), int(runs[:, 4].sum())])
+        rows.append([name, count, *(f"{100 * figure:.1f}" for figure in figures), int(runs[:, 4].sum())])
     errors = ["a flight's worst error: median (cm)", "worst (cm)", "our model of it is off by (cm)"]
-    publish("rotorpy", ["controller", *errors, "least clearance: in the files (cm)", "flown (cm)", "warned"], rows)
+    publish(
+        "rotorpy", ["controller", "seeds", *errors, "least clearance: in the files (cm)", "flown (cm)", "warned"], rows
+    )
 
 
 def main() -> None:

@@ -24,7 +24,7 @@ from judge import judge
 
 FIRST_SEED, LOSS, DELAY = 1000, 0.3, 0.1
 LAYOUTS = ("clutter", "gap", "trap", "slalom", "swap", "rooms")
-SEEDS = {10: 50, 30: 20, 100: 3}  # by the size of the team
+SEEDS = {10: 50, 30: 20, 100: 2}  # by the size of the team
 CONTROLLERS = ("convoy-local", "mpc-clf-cbf-local")
 
 

@@ -42,12 +42,15 @@ def _conditions_of(options: TaskOptions) -> Conditions:
     return Conditions(*(float(known[name]) for name in Conditions._fields))
 
 
+def scen_rules(options: TaskOptions) -> dict[str, Any]:
+    """A .scen has no rules, so the defaults must not judge its starts."""
+    return {} if options.min_distance is None else {"min_distance": options.min_distance / options.scale}
+
+
 def _loaded(path: Path, options: TaskOptions, num_robots: int | None) -> Scenario:
     from conn_envs.scenario.maps.scen import is_scen  # its readers bring heavy libraries
 
-    rules = {}
-    if options.min_distance is not None and is_scen(path):  # it has no rules, so ours must not judge its starts
-        rules["min_distance"] = options.min_distance / options.scale
+    rules = scen_rules(options) if is_scen(path) else {}
     return Scenario.load(path, num_robots=num_robots, map=options.map, cell_size=options.cell_size, **rules)
 
 

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from conn_envs._options import brief
+from conn_envs.envs.options import TaskOptions
+from conn_envs.envs.source import scen_rules
 from conn_envs.layouts import Generator
 from conn_envs.scenario.maps.files import MissingFileError
 from conn_envs.scenario.maps.grid import GridMap
@@ -62,10 +64,10 @@ class _Reader(NamedTuple):
     def map(self, given: Any, layout: str | None) -> Entry:
         return {"map": self.grid(given).to_dict()} | ({"layout": layout} if layout else {})
 
-    def scen(self, path: Any, other_map: Callable[[], GridMap | None]) -> Entry:
+    def scen(self, path: Any, other_map: Callable[[], GridMap | None], rules: dict[str, Any]) -> Entry:
         grid, entry, teams = other_map(), {}, {}
         for size in self.sizes or [None]:
-            scenario = Scenario.load(path, num_robots=size, map=grid, cell_size=self.cell_size)
+            scenario = Scenario.load(path, num_robots=size, map=grid, cell_size=self.cell_size, **rules)
             grid, fields = scenario.map, scenario.to_dict()
             entry["map"], teams[str(scenario.num_robots)] = fields.pop("map"), fields
         return entry | {"teams": teams}
@@ -105,6 +107,10 @@ class _Reader(NamedTuple):
         return [Case(name, size, None) for size in self.sizes or [drawn.layout.num_robots]]
 
 
+def _scen_rules(options: dict[str, Any]) -> dict[str, Any]:
+    return scen_rules(TaskOptions(**{name: options[name] for name in ("min_distance", "scale") if name in options}))
+
+
 def read_files(
     scenarios: list[Any],
     maps: Any,
@@ -112,6 +118,7 @@ def read_files(
     sizes: list[Any] | None,
     cell_size: float | None,
     earlier: Path | None,
+    options: dict[str, Any],
 ) -> Files:
     """As in an environment, a map beside `.scen` files or the layout `relay` is their map, and no case of its own.
 
@@ -133,7 +140,7 @@ def read_files(
         if isinstance(given, Scenario):
             reads.append((f"scenario {index}", given.to_dict))
         elif given in scens:
-            reads.append((os.fspath(given), functools.partial(reader.scen, given, other_map)))
+            reads.append((os.fspath(given), functools.partial(reader.scen, given, other_map, _scen_rules(options))))
         else:
             reads.append((os.fspath(given), functools.partial(reader.scenario, given)))
     drawn = _GOES_WITH_A_MAP if named and _GOES_WITH_A_MAP in layouts else None

@@ -143,7 +143,7 @@ def make_plan(
     options, entrants, seeds = _stored_options(options), _entrants(controllers, parameters or {}), _seeds(seeds)
     sizes = None if num_robots is None else _listed(num_robots)
     files, layouts = (_listed(() if given is None else given) for given in (scenario, layout))
-    file_cases, scenarios, maps, layouts = read_files(files, map, layouts, sizes, cell_size, earlier)
+    file_cases, scenarios, maps, layouts = read_files(files, map, layouts, sizes, cell_size, earlier, options)
     catalogue = {"scenarios": scenarios} | ({"maps": maps} if maps else {})
     if layout is None and not scenarios:
         layouts = ["clutter" if env == NAVIGATION else "lab"]

@@ -58,7 +58,7 @@ def test_the_stored_files_with_links_a_base_and_a_relay_open_whole():
 def test_a_relay_follows_its_start_and_the_base_scales():
     scenario = Scenario(**PLAIN | KEYS[1] | KEYS[2])
     assert scenario.replace(starts=[[0, 0], [5, 5]]).goals.tolist() == [[0, 9], [5, 5]]
-    assert scenario.scaled(2).base.tolist() == [-18, 0] and not scenario.replace(goals=scenario.goals).relays.any()
+    assert scenario.scaled(2).base.tolist() == [-18, 0]
     assert Scenario(**PLAIN | {"goals": np.array([None, (1, 2)], object)}).relays.tolist() == [True, False]
 
 

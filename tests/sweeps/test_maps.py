@@ -176,3 +176,10 @@ def test_a_dataset_rebuilds_its_environment_without_the_map_file(options, tmp_pa
     remove_maps()
     dataset = record_dataset(env, make_controller("pd"), "maps/pd-v0", [3])
     np.testing.assert_array_equal(dataset.recover_environment().reset(seed=3)[0], dataset[0].observations[0])
+
+
+def test_a_scen_is_checked_with_the_sweeps_min_distance(tmp_path):
+    (tmp_path / "a.map").write_text("type octile\nheight 2\nwidth 4\nmap\n....\n....\n")
+    (tmp_path / "a.scen").write_text("version 1\n0\ta.map\t4\t2\t0\t0\t3\t1\t3.4\n")
+    task = {"scenario": tmp_path / "a.scen", "cell_size": 0.5, "dt": 0.1, "seeds": 1, "workers": 1}
+    assert conn_envs.bench("pd", min_distance=0.1, **task).rows[0].metrics.team_success
