@@ -182,4 +182,4 @@ def test_a_scen_is_checked_with_the_sweeps_min_distance(tmp_path):
     (tmp_path / "a.map").write_text("type octile\nheight 2\nwidth 4\nmap\n....\n....\n")
     (tmp_path / "a.scen").write_text("version 1\n0\ta.map\t4\t2\t0\t0\t3\t1\t3.4\n")
     task = {"scenario": tmp_path / "a.scen", "cell_size": 0.5, "dt": 0.1, "seeds": 1, "workers": 1}
-    assert conn_envs.bench("pd", min_distance=0.1, **task).rows[0].metrics.team_success
+    assert bench("pd", min_distance=0.1, **task).rows[0].metrics.team_success
