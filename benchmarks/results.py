@@ -18,6 +18,7 @@ import numpy as np
 
 import conn_envs
 from conn_envs.harness.statistics import by_seed, paired_difference, summarise
+from conn_envs.sweeps.ranking import details, plot_ranking, ranking
 from conn_envs.sweeps.row import grouped
 
 PAPER = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]
@@ -310,16 +311,34 @@ def lab() -> None:
     publish("lab", ["drone", "controller", *HEADLINE, "least clearance (m)", "worst altitude error (cm)"], table)
 
 
+def learned() -> None:
+    tasks, table = {"10 robots": {}, "50 robots": {"num_robots": 50}, "10 robots, sight links": {"links": "sight"}}, []
+    for k, ((task, options), shield) in enumerate(itertools.product(tasks.items(), (False, "local"))):
+        (group,) = sweep(f"learned-{k}", "learned", seeds=range(1000, 1100), dt=0.1, shield=shield, **options).values()
+        table.append([task, shield or "off", mean(group["learned"], "team_success", 2), *headline(group["learned"])])
+    publish("learned", ["task", "shield", "whole team home (share of runs)", *HEADLINE], table)
+
+
 def ppo() -> None:
-    entrants, table = {"PPO": "examples/learned_policy.py:load", "mpc-clf-cbf": "mpc-clf-cbf", "pd": "pd"}, []
-    for (robots, density), shield in itertools.product(((4, 0.1), (10, 0.2)), (False, True)):
-        task = {"num_robots": robots, "obstacle_density": density, "dt": 0.1, "seeds": 100, "shield": shield}
-        ((case, group),) = sweep(f"ppo-{robots}-{shield}", entrants, **task).items()
-        table += [[case, name, "on" if shield else "off", *headline(rows)] for name, rows in group.items()]
-    publish("ppo", ["task", "controller", "environment's shield", *HEADLINE], table)
+    table = []
+    for robots, density in ((4, 0.1), (10, 0.2)):
+        task = {"num_robots": robots, "obstacle_density": density, "dt": 0.1, "seeds": 100}
+        ((case, group),) = sweep(f"ppo-{robots}", {"PPO": "examples/learned_policy.py:load"}, **task).items()
+        table.append([case, *headline(group["PPO"])])
+    publish("ppo", ["task", *HEADLINE], table)
 
 
-SECTIONS = (paper, control, fresh, gate, recovery, hard, scale, sight, wide, relay, convoy, robustness, lab, ppo)
+def challenge() -> None:
+    sweep("challenge", suite="challenge", keep=True)
+    results = conn_envs.Results.load(SCRATCH / "challenge")
+    publish("challenge", *ranking(results)[1:])
+    publish("challenge-paired", *details(results)[1][1:])
+    if "--publish" in sys.argv:
+        plot_ranking(results, RESULTS / "challenge" / "challenge.png")
+
+
+SECTIONS = (challenge, paper, control, fresh, gate, recovery, hard, scale, sight, wide, relay, convoy)
+SECTIONS += (robustness, lab, learned, ppo)
 
 if __name__ == "__main__":
     chosen = {section.__name__: section for section in SECTIONS}

@@ -14,7 +14,7 @@ from conn_envs.harness.metrics import Metrics
 from support import ROOT
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-EXTRAS = {"crazyflie.md": "pybullet", "export.md": "pybullet", "training.md": "minari"}
+EXTRAS = {"crazyflie.md": "pybullet", "export.md": "pybullet", "training.md": "stable_baselines3"}
 SHORT_SWEEP = ["--seeds", "2", "--num-robots", "4", "--option", "time_limit=0.1"]
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from conn_envs.sweeps.challenge import challenge_plan
+from conn_envs.sweeps.challenge_plan import challenge_plan
 from conn_envs.sweeps.plan import Plan, make_plan
 
 _PAPER = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]

@@ -5,7 +5,8 @@ import pytest
 import conn_envs
 from conn_envs.cli import main
 from conn_envs.harness.layers import simulation_of
-from conn_envs.sweeps.challenge import SEEDS, TASKS, challenge_plan
+from conn_envs.sweeps.challenge import SEEDS, TASKS
+from conn_envs.sweeps.challenge_plan import challenge_plan
 from conn_envs.sweeps.ranking import ranking
 
 from support import ROOT

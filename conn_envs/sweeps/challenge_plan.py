@@ -1,0 +1,54 @@
+"""The challenge's jobs: each controller on each task, with the conditions that it can be told."""
+
+import dataclasses
+import warnings
+from pathlib import Path
+from typing import Any
+
+from conn_envs._registration import NAVIGATION
+from conn_envs.harness.lookup import make_controller
+from conn_envs.sweeps.challenge import DELAY, DT, SEEDS, TASKS, VERSION
+from conn_envs.sweeps.jobs import Job
+from conn_envs.sweeps.plan import Plan, make_plan
+from conn_envs.sweeps.seeding import seeded_globals
+
+_RADIO, _FOREWARNING = {"message_loss": 0.3, "message_delay": 0.1}, {"delay": DELAY, "observe_wind": True}
+_FIXED = ("layout", "scenario", "map", "cell_size", "num_robots", "obstacle_density")
+
+
+def _taken(job: Job, defaults: dict[str, Any], offered: dict[str, Any]) -> dict[str, Any]:
+    """Those of `offered` that the controller has."""
+    taken = {name: value for name, value in offered.items() if name in defaults and defaults[name] != value}
+    try:
+        with seeded_globals(0):
+            make_controller(job.controller, **job.parameters | taken)
+    except (TypeError, ValueError) as error:
+        warnings.warn(f"{job.label} cannot be given {taken}, so it runs without ({error})", stacklevel=2)
+        return {}
+    return taken
+
+
+def challenge_plan(earlier: Path | None, /, seeds: Any = SEEDS, **arguments: Any) -> Plan:
+    """Other seeds and options may be tried, and the table then says that it is not the challenge."""
+    if fixed := [name for name in _FIXED if name in arguments] + ["env"] * (
+        arguments.get("env", NAVIGATION) != NAVIGATION
+    ):
+        raise ValueError(f"the challenge's tasks are fixed, so it takes no {' and no '.join(fixed)}")
+    arguments.setdefault("dt", DT)
+    plan = make_plan(earlier, seeds=seeds, **arguments)
+    defaults, local, radio, told = plan.settings["parameters"], {}, {}, {}
+    for label, job in {job.label: job for job in plan.jobs}.items():
+        with seeded_globals(0):
+            local[label] = bool(getattr(make_controller(job.controller, **job.parameters), "local", False))
+        radio[label], told[label] = (_taken(job, defaults[label], offered) for offered in (_RADIO, _FOREWARNING))
+    jobs = [
+        dataclasses.replace(
+            job,
+            **task.case._asdict(),
+            options=task.options | job.options,
+            parameters=(told[job.label] if name == "rough" else {}) | job.parameters | radio[job.label],
+        )
+        for name, task in TASKS.items()
+        for job in plan.jobs
+    ]
+    return Plan(jobs, plan.settings | {"planned": len(jobs), "challenge": VERSION, "local": local}, {})
