@@ -23,6 +23,7 @@ import conn_envs
 from judge import judge
 
 FIRST_SEED, LOSS, DELAY = 1000, 0.3, 0.1
+PLANNER_SEED = 60_000  # its gains were tuned on seeds from 1,000
 LAYOUTS = ("clutter", "gap", "trap", "slalom", "swap", "rooms")
 SEEDS = {10: 50, 30: 20, 100: 2}  # by the size of the team
 CONTROLLERS = ("convoy-local", "mpc-clf-cbf-local")
@@ -45,8 +46,8 @@ def fly(name: str, layout: str, n: int, loss: float, seed: int) -> Run:
     return Run(episode.metrics.team_success, clearance >= 1.0, splits == 0, episode.metrics)
 
 
-def runs_of(pool: ProcessPoolExecutor, count: int, *case: object) -> list[Run]:
-    return list(pool.map(functools.partial(fly, *case), range(FIRST_SEED, FIRST_SEED + count)))
+def runs_of(pool: ProcessPoolExecutor, count: int, *case: object, first: int = FIRST_SEED) -> list[Run]:
+    return list(pool.map(functools.partial(fly, *case), range(first, first + count)))
 
 
 def mean(runs: list[Run], metric: str) -> float:
@@ -71,7 +72,7 @@ def planner(pool: ProcessPoolExecutor) -> None:
     for n in (4, 6, 8, 10, 12, 30):
         rows.append([n])
         for name in ("mpc-clf-cbf-local", "mpc-clf-cbf"):
-            runs = runs_of(pool, count if n < 30 else count // 4, name, "clutter", n, LOSS)
+            runs = runs_of(pool, count if n < 30 else count // 4, name, "clutter", n, LOSS, first=PLANNER_SEED)
             figures = (f"{mean(runs, metric):.1f}" for metric in ("success_pct", "connected_pct", "makespan"))
             rows[-1] += [*figures, sum(run.metrics.collisions for run in runs)]
     columns = ["success (%)", "connected (%)", "makespan (s)", "collisions"]

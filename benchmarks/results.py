@@ -286,7 +286,7 @@ def robustness() -> None:
     for word, delay in (("under", 0.21), ("over", 0.39)):
         cases[f"delay 0.3 s, judged 30 % {word}"] = ({"action_delay": 0.3}, {"delay": delay})
         cases[f"all three, delay judged 30 % {word}"] = (rough, both | {"delay": delay})
-    grid, runs = {"controllers": [*PAPER, "convoy"], "dt": 0.05, "seeds": range(1000, 1020)}, {}
+    grid, runs = {"controllers": [*PAPER, "convoy"], "dt": 0.05, "seeds": range(60_000, 60_020)}, {}
     for k, (name, (effect, remedy)) in enumerate(cases.items()):
         (runs[name],) = sweep(f"robustness-{k}", **grid, **effect, parameters=remedy).values()
     _side_by_side("robustness", runs)

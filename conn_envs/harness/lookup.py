@@ -49,7 +49,7 @@ def _load_entry_point(point: EntryPoint) -> Any:
         raise NameLookupError(f"cannot load controller {point.name!r} ({point.value}): {error}") from error
 
 
-def _hash_file(path: str) -> str:
+def hash_file(path: str) -> str:
     try:
         return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:8]
     except OSError:  # inside an archive, or deleted since it was loaded
@@ -69,7 +69,7 @@ def _load(name: str | os.PathLike[str]) -> tuple[Any, list[str]]:
         raise NameLookupError(unknown_name("controller", name, installed_controllers()))
     modules = dict.fromkeys((module, inspect.getmodule(found)))
     files = [file for entry in modules if (file := getattr(entry, "__file__", None))]
-    _hashes_as_loaded.update({file: _hash_file(file) for file in files if file not in _hashes_as_loaded})
+    _hashes_as_loaded.update({file: hash_file(file) for file in files if file not in _hashes_as_loaded})
     return found, files
 
 
@@ -80,7 +80,7 @@ def find_controller(name: str | os.PathLike[str]) -> Any:
 
 def source_hash(name: str, *, on_disk: bool = False) -> str:
     """Of a user's controller: as this process loaded it, or as a new process would. Empty for ours."""
-    return "".join(_hash_file(file) if on_disk else _hashes_as_loaded[file] for file in _load(name)[1])
+    return "".join(hash_file(file) if on_disk else _hashes_as_loaded[file] for file in _load(name)[1])
 
 
 def _signature(factory: Any) -> inspect.Signature | None:

@@ -17,15 +17,31 @@ _FIXED = ("layout", "scenario", "map", "cell_size", "num_robots", "obstacle_dens
 
 
 def _taken(job: Job, defaults: dict[str, Any], offered: dict[str, Any]) -> dict[str, Any]:
-    """Those of `offered` that the controller has."""
+    """Those of `offered` that the controller has. Raise if it cannot be built with them."""
     taken = {name: value for name, value in offered.items() if name in defaults and defaults[name] != value}
-    try:
-        with seeded_globals(0):
-            make_controller(job.controller, **job.parameters | taken)
-    except (TypeError, ValueError) as error:
-        warnings.warn(f"{job.label} cannot be given {taken}, so it runs without ({error})", stacklevel=2)
-        return {}
+    with seeded_globals(0):
+        make_controller(job.controller, **job.parameters | taken)
     return taken
+
+
+def _radio(job: Job, defaults: dict[str, Any]) -> dict[str, Any]:
+    opening = f"{job.label}: the challenge sets message_loss=0.3 and message_delay=0.1"
+    if any(job.parameters.get(name, value) != value for name, value in _RADIO.items()):
+        raise ValueError(f"{opening}, so give no others")
+    try:
+        return _taken(job, defaults, _RADIO)
+    except (TypeError, ValueError):
+        raise ValueError(
+            f"{opening}, so name what takes them: functools.partial(conn_envs.Decentralised, MyAgent)"
+        ) from None
+
+
+def _forewarning(job: Job, defaults: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return _taken(job, defaults, _FOREWARNING)
+    except (TypeError, ValueError) as error:
+        warnings.warn(f"{job.label} cannot be told of the delay and the wind ({error})", stacklevel=2)
+        return {}
 
 
 def challenge_plan(earlier: Path | None, /, seeds: Any = SEEDS, **arguments: Any) -> Plan:
@@ -40,7 +56,7 @@ def challenge_plan(earlier: Path | None, /, seeds: Any = SEEDS, **arguments: Any
     for label, job in {job.label: job for job in plan.jobs}.items():
         with seeded_globals(0):
             local[label] = bool(getattr(make_controller(job.controller, **job.parameters), "local", False))
-        radio[label], told[label] = (_taken(job, defaults[label], offered) for offered in (_RADIO, _FOREWARNING))
+        radio[label], told[label] = _radio(job, defaults[label]), _forewarning(job, defaults[label])
     jobs = [
         dataclasses.replace(
             job,

@@ -13,7 +13,7 @@ from conn_envs._options import brief
 from conn_envs._user_code import load_attribute
 from conn_envs.harness.episode import Episode
 from conn_envs.harness.layers import simulation_of
-from conn_envs.harness.lookup import find_controller, make_controller, source_hash
+from conn_envs.harness.lookup import find_controller, hash_file, make_controller, source_hash
 from conn_envs.harness.rollout import rollout
 from conn_envs.layouts import LAYOUTS
 from conn_envs.layouts.custom import installed_layouts
@@ -123,12 +123,14 @@ class Job:
         return [name for name in names if isinstance(name, str)] + named_constraints(self.parameters)
 
     def source_hashes(self, *, from_file: bool, on_disk: bool = False) -> dict[str, str]:
-        """Of the files of `user_code`, under the keys that a row's versions have. What does not load has none."""
+        """Of the files of `user_code` and `weights` that load, under the keys that a row's versions have."""
         hashes = {}
         for name in self.user_code(from_file=from_file):
             with seeded_globals(0), contextlib.suppress(Exception, SystemExit):
                 target = name if ":" in name else installed_layouts()[name]
                 hashes[f"source of {name}"] = source_hash(target, on_disk=on_disk)
+        if isinstance(weights := self.parameters.get("weights"), str) and (digest := hash_file(weights)):
+            hashes[f"file {weights}"] = digest
         return hashes
 
     def make_env(self, scenario: dict[str, Any] | None) -> gymnasium.Env[Any, Any]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -13,11 +14,12 @@ from conn_envs.sweeps.row import Row, Sweep, grouped
 from conn_envs.sweeps.tables import Table, printable
 
 _SOLVED, _CONNECTED, _MAKESPAN = range(3)
+_EPISODES = {(task.case, seed) for task in TASKS.values() for seed in SEEDS}
 _COLUMNS = ["solved (%)", "connected (%)", "makespan (s)"]
 
 
 def _scores(row: Row) -> tuple[float, float, float]:
-    """Solved means all home, unharmed and connected, in time. An episode that is not counts at its time limit."""
+    """Solved means all home in time, unharmed, and connected at the end. Any other counts at its time limit."""
     limit, metrics = row.options["time_limit"], row.metrics
     if metrics is None:
         return 0.0, 0.0, limit
@@ -25,12 +27,23 @@ def _scores(row: Row) -> tuple[float, float, float]:
     return 100.0 * solved, metrics.connected_pct, metrics.makespan if solved else limit
 
 
+def _is_whole(rows: list[Row]) -> bool:
+    return {(row.case, row.seed) for row in rows} == _EPISODES
+
+
 def _ranked(results: Sweep) -> dict[str, list[Row]]:
+    """Each label's episodes: the challenge's own if it has them all. Those with fewer come last."""
     groups: dict[str, list[Row]] = {}
     for row in results.rows:
         groups.setdefault(row.label, []).append(row)
-    means = {label: np.mean(list(map(_scores, rows)), axis=0) * (-1, -1, 1) for label, rows in groups.items()}
-    return {label: groups[label] for label in sorted(groups, key=lambda label: means[label].tolist())}
+    for label, rows in groups.items():
+        groups[label] = own if _is_whole(own := [row for row in rows if row.seed in SEEDS]) else rows
+
+    def rank(label: str) -> tuple[object, ...]:
+        rows = groups[label]
+        return not _is_whole(rows), -len(rows), *np.mean(list(map(_scores, rows)), axis=0) * (-1, -1, 1)
+
+    return {label: groups[label] for label in sorted(groups, key=rank)}
 
 
 def _over_seeds(values: dict[tuple[object, int], np.ndarray]) -> list[Estimate]:
@@ -49,26 +62,45 @@ def _cell(value: Estimate, form: str, least: float = 0.0, most: float = math.inf
     return f"{value.mean:{form}}" + ends * (not math.isnan(value.low))
 
 
+def _short_names(labels: list[str]) -> dict[str, str]:
+    """Without the file or module, where that leaves them distinct."""
+    short = [re.sub(r"^[^,]*:", "", label) for label in labels]
+    return {label: name if short.count(name) == 1 else label for label, name in zip(labels, short, strict=True)}
+
+
 def ranking(results: Sweep) -> Table:
-    rows, header, whole = [], results.header, {(task.case, seed) for task in TASKS.values() for seed in SEEDS}
-    standard = header["options"] == {"dt": DT}
-    for label, group in _ranked(results).items():
+    rows, header, groups = [], results.header, _ranked(results)
+    names, standard = (
+        _short_names(list(groups)),
+        header["options"] == {"dt": DT} and any(map(_is_whole, groups.values())),
+    )
+    for label, group in groups.items():
         scores = _by_episode(group)
         _, connected, makespan = _over_seeds(scores)
         solved = percentage([score[_SOLVED] / 100.0 for score in scores.values()])
         cells = _cell(solved, "z.0f"), _cell(connected, ".1f", most=100.0), _cell(makespan, ".0f")
-        rows.append([label, "local" if header["local"].get(label) else "central", *cells])
-        standard &= scores.keys() == whole
+        name = names[label] + (
+            f" (unranked: {len(group)} other or too few episodes)" if standard and not _is_whole(group) else ""
+        )
+        rows.append([name, "local" if header["local"].get(label) else "central", *cells])
     title = (
         f"Challenge {header['challenge']}" if standard else "Not the challenge: other seeds or options, or unfinished"
     )
-    failed = f"; {len(results.failures)} errors" * bool(results.failures)
-    return Table(f"{title} [95 % intervals]{failed}", ["controller", "kind", *_COLUMNS], rows)
+    return Table(f"{title} [95 % intervals]", ["controller", "kind", *_COLUMNS], rows)
+
+
+def errors(results: Sweep) -> list[str]:
+    """A line for each controller that had any."""
+    failed = ((label, [row for row in rows if row.metrics is None]) for label, rows in _ranked(results).items())
+    return [
+        printable(f"{label}: {len(rows)} errors, the first being {rows[0].error}") for label, rows in failed if rows
+    ]
 
 
 def _by_task(results: Sweep) -> tuple[list[str], np.ndarray]:
     """The labels in their rank, and mean scores shaped (labels, tasks, 3)."""
-    labels, cases = list(_ranked(results)), grouped(results.rows)
+    ranked = _ranked(results)
+    labels, cases = list(ranked), grouped(row for rows in ranked.values() for row in rows)
     groups = ([cases.get(task.case, {}).get(label) for task in TASKS.values()] for label in labels)
     means = [
         [np.mean(list(map(_scores, rows)), axis=0) if rows else [math.nan] * 3 for rows in line] for line in groups
@@ -79,7 +111,7 @@ def _by_task(results: Sweep) -> tuple[list[str], np.ndarray]:
 def details(results: Sweep) -> list[Table]:
     (labels, means), groups = _by_task(results), _ranked(results)
     cells = [
-        [label, *("{:.0f} / {:.1f} / {:.0f}".format(*m) for m in line)]
+        [label, *("{:.0f} / {:.1f} / {:.0f}".format(*m).replace("nan", "–") for m in line)]
         for label, line in zip(labels, means, strict=True)
     ]
     gaps = []
@@ -108,7 +140,12 @@ def plot_ranking(results: Sweep, path: Path) -> None:
         axes.set_yticks(range(len(labels)), [printable(label)[:40] for label in labels], parse_math=False)
         for (y, x), value in np.ndenumerate(means[..., score]):
             axes.text(
-                x, y, f"{np.floor(value):.0f}", ha="center", va="center", color="white" if value > 60 else "black"
+                x,
+                y,
+                f"{np.floor(value):.0f}".replace("nan", "–"),
+                ha="center",
+                va="center",
+                color="white" if value > 60 else "black",
             )
     with replacing(path) as scratch:
         figure.savefig(scratch, dpi=100)

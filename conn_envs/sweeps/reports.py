@@ -7,12 +7,13 @@ import math
 from pathlib import Path
 
 from rich.console import Console
+from rich.text import Text
 
 from conn_envs._files import write_text
 from conn_envs.harness.metrics import Metrics
 from conn_envs.harness.statistics import Estimate, by_seed, distinct, paired_difference, summarise
 from conn_envs.sweeps import tables
-from conn_envs.sweeps.ranking import details, ranking
+from conn_envs.sweeps.ranking import details, errors, ranking
 from conn_envs.sweeps.row import Row, Sweep, grouped
 from conn_envs.sweeps.tables import Table
 from conn_envs.sweeps.versions import SOURCE, mixed
@@ -129,8 +130,13 @@ def report_tables(results: Sweep) -> list[Table]:
 
 
 def print_tables(results: Sweep, console: Console) -> None:
-    for table in [ranking(results)] if _is_challenge(results) else report_tables(results):
-        console.print(tables.terminal(table))
+    if not _is_challenge(results):
+        for table in report_tables(results):
+            console.print(tables.terminal(table))
+        return
+    console.print(tables.terminal(ranking(results), folding=1))
+    for line in errors(results) + ["These results mix versions: see summary.md"] * bool(_mixed_versions(results).rows):
+        console.print(Text(line))
 
 
 def as_text(results: Sweep) -> str:

@@ -57,13 +57,14 @@ def latex(table: Table) -> str:
     )
 
 
-def terminal(table: Table) -> rich.table.Table:
+def terminal(table: Table, folding: int | None = None) -> rich.table.Table:
+    """With `folding`, only that many columns, from the left, give way to a narrow terminal."""
     drawn = rich.table.Table(
         title=Text(table.title), title_justify="left", box=rich.box.SIMPLE_HEAD, pad_edge=False, collapse_padding=True
     )
     drawn.min_width = len(table.title)  # or a narrow table folds its title
-    for column in table.columns:
-        drawn.add_column(Text(column), overflow="fold")
+    for index, column in enumerate(table.columns):
+        drawn.add_column(Text(column), overflow="fold", no_wrap=folding is not None and index >= folding)
     for row in table.rows:
         drawn.add_row(*(Text(printable(cell)) for cell in row))
     return drawn

@@ -17,10 +17,10 @@ from conn_envs.training.for_torchrl import GROUP, TorchRlEnv
 from conn_envs.training.worlds import make_worlds
 
 
-def _seeded(num_worlds: int, seed: int | None, **config: Any) -> TorchRlEnv:
+def _seeded(num_worlds: int, seed: int | None, stream: int, **config: Any) -> TorchRlEnv:
     env = TorchRlEnv(num_worlds, **config)
-    if seed is not None:  # training and evaluation get one seed, and should not get the same maps
-        env.set_seed(int(np.random.default_rng([seed, num_worlds]).integers(2**31)))
+    if seed is not None:
+        env.set_seed(int(np.random.default_rng([seed, stream]).integers(2**31)))
     return env
 
 
@@ -39,12 +39,15 @@ class BenchMarlTask(TaskClass):
         with contextlib.closing(make_worlds(1, env, options)) as sample:
             self._max_steps = count_steps(sample.simulation.source.sample().time_limit, sample.simulation.dt)
         self._seen = ("observation", "position", "velocity") if graph else ("observation",)
+        self._stream = 0
         super().__init__(name, {"env": env} | options)
 
     def get_env_fun(
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], EnvBase]:
-        return functools.partial(_seeded, num_envs, seed, device=device, **self.config)
+        """An experiment asks twice with one seed, to evaluate and to train, which must be on other maps."""
+        self._stream = 1 - self._stream
+        return functools.partial(_seeded, num_envs, seed, self._stream, device=device, **self.config)
 
     def supports_continuous_actions(self) -> bool:
         return True

@@ -73,14 +73,14 @@ class TorchRlEnv(EnvBase):
         return TensorDict(told, self.batch_size, device=self.device)
 
     def _reset(self, tensordict: TensorDictBase | None = None, **keywords: Any) -> TensorDict:
-        """`reset(options=...)` is as in Gymnasium."""
+        """`reset(seed=..., options=...)` is as in Gymnasium."""
         options, mask = (
             dict(keywords.get("options") or {}),
             None if tensordict is None else tensordict.get("_reset", None),
         )
         if mask is not None:
             options["reset_mask"] = mask.reshape(-1).cpu().numpy()
-        observations, _ = self.worlds.reset(seed=self._next_seed, options=options)
+        observations, _ = self.worlds.reset(seed=keywords.get("seed", self._next_seed), options=options)
         self._next_seed, running = None, np.zeros(self._team[0], bool)
         return self._told(observations, running, running)
 

@@ -6,6 +6,7 @@ import gymnasium
 
 from conn_envs._options import unknown_name
 from conn_envs._registration import ENVIRONMENTS
+from conn_envs.envs.options import whole_number
 from conn_envs.envs.vector_env import TeamVectorEnv
 
 
@@ -14,4 +15,7 @@ def make_worlds(num_worlds: int, env: str, options: dict[str, Any]) -> TeamVecto
         raise ValueError(unknown_name("environment", env, ENVIRONMENTS))
     if "autoreset_mode" in options:
         raise ValueError("autoreset_mode: the adapter resets worlds as its trainer expects")
-    return cast(TeamVectorEnv, gymnasium.make_vec(env, num_worlds, "vector_entry_point", **options))
+    return cast(
+        TeamVectorEnv,
+        gymnasium.make_vec(env, whole_number("num_worlds", num_worlds, 10_000_000), "vector_entry_point", **options),
+    )

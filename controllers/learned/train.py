@@ -81,6 +81,10 @@ def main() -> None:
     given = parser.parse_args()
     if min(given.generations, given.pairs - 1, given.seed + 1) < 1:
         parser.error("it needs at least 1 generation and 2 pairs, and a seed from 0")
+    try:
+        given.out.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        parser.error(f"--out: {error}")
     train(given.generations, given.pairs, given.seed, given.out)
 
 

@@ -55,3 +55,12 @@ def test_a_stored_policy_opens_and_bad_ones_are_named(tmp_path):
         path.write_text(text)
         with pytest.raises(ValueError, match=words):
             conn_envs.make_controller("learned", weights=path)
+
+
+def test_a_sweep_notices_new_weights(tmp_path):
+    (path := tmp_path / "weights.json").write_bytes(SHIPPED.read_bytes())
+    sweep = {"parameters": {"weights": path}, "seeds": 1, "time_limit": 0.1, "workers": 1, "out": tmp_path}
+    conn_envs.bench("learned", **sweep)
+    path.write_bytes((DATA / "policy_v1.json").read_bytes())
+    with pytest.warns(UserWarning, match="another version of the file"):
+        conn_envs.bench("learned", **sweep)

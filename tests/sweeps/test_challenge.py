@@ -9,20 +9,27 @@ from conn_envs.sweeps.challenge import SEEDS, TASKS
 from conn_envs.sweeps.challenge_plan import challenge_plan
 from conn_envs.sweeps.ranking import ranking
 
-from support import ROOT
+from support import DATA, ROOT
 
 AGENT = f"{ROOT}/examples/my_agent.py:team"
 PUBLISHED = ROOT / "assets" / "results" / "challenge"
 
 
 def test_controllers_are_given_the_radio_and_the_warning_that_they_can_take():
-    plan = challenge_plan(None, controllers=["convoy", "convoy-local,message_loss=0", "learned", AGENT], seeds=1)
+    plan = challenge_plan(None, controllers=["convoy", "convoy-local", "learned", AGENT], seeds=1)
     given = {(job.controller, job.case): job.parameters for job in plan.jobs}
     radio, warning = {"message_loss": 0.3, "message_delay": 0.1}, {"delay": 0.3, "observe_wind": True}
     calm, rough = TASKS["clutter"].case, TASKS["rough"].case
     assert given["convoy", calm] == {} and given["convoy", rough] == warning and given[AGENT, rough] == radio
     assert given["convoy-local", calm] == radio and given["convoy-local", rough] == radio | warning
     assert list(plan.settings["local"].values()) == [False, True, True, True]
+
+
+def test_no_team_gets_a_better_radio(tmp_path):
+    (tmp_path / "ready.py").write_text(f"import conn_envs\nteam = conn_envs.make_controller({AGENT!r})\n")
+    for entrant in ("convoy-local,message_loss=0", f"{tmp_path}/ready.py:team"):
+        with pytest.raises(ValueError, match="the challenge sets message_loss"):
+            challenge_plan(None, controllers=entrant, seeds=1)
 
 
 def test_a_trial_ends_in_one_narrow_table_and_resumes(tmp_path, capsys):
@@ -59,4 +66,25 @@ def test_a_team_that_ends_apart_or_fails_has_not_solved_its_task():
     apart = dataclasses.replace(row.metrics, makespan=row.options["time_limit"])
     results.rows = [dataclasses.replace(row, seed=k, metrics=m) for k, m in enumerate([row.metrics, apart, None, None])]
     table = ranking(results)
-    assert table.rows[0][2].startswith("25 [") and "Not the challenge" in table.title and "2 errors" in table.title
+    assert (
+        table.rows[0][2].startswith("25 [")
+        and "Not the challenge" in table.title
+        and "convoy: 2 errors" in str(results)
+    )
+
+
+def test_an_unfinished_entrant_comes_last_and_long_labels_fold_alone():
+    results = conn_envs.Results.load(PUBLISHED)
+    easy = [row for row in results.rows if row.label == "convoy"][:20]
+    results.rows += [dataclasses.replace(row, label=f"my/file.py:{'Long' * 9}") for row in easy]
+    table, lines = ranking(results), str(results).splitlines()
+    assert (
+        table.title.startswith("Challenge 1")
+        and table.rows[-1][0].startswith("Long")
+        and "unranked" in table.rows[-1][0]
+    )
+    assert max(map(len, lines)) <= 80 and all(line.count("[") == line.count("]") for line in lines)
+
+
+def test_a_stored_challenge_opens():
+    assert ranking(conn_envs.Results.load(DATA / "results_v2_challenge.jsonl")).rows[0][:2] == ["learned", "local"]

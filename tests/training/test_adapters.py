@@ -50,9 +50,15 @@ def test_sb3_gets_each_robots_own_steps_across_endings():
             assert ([info["terminal_observation"] for info in infos] == last[step].reshape(6, -1)).all()
             assert all(info["TimeLimit.truncated"] and not info["is_success"] for info in infos)
     assert (env.reset() != first.reshape(6, -1)).any()
+    for wrong in (lambda: env.set_attr("wind", 1), lambda: env.env_method("configure", wind=1, indices=[0])):
+        with pytest.raises(ValueError, match=r"configure|whole batch"):
+            wrong()
     env.env_method("configure", scenario=Scenario(*[[[0, 0], [9, 0], [18, 0]]] * 2))
     env.reset()
-    assert all(info["is_success"] and not info["TimeLimit.truncated"] for info in env.step(np.zeros((6, 2)))[3])
+    assert all(
+        info["is_success"] and info["connected_pct"] == 100 and not info["TimeLimit.truncated"]
+        for info in env.step(np.zeros((6, 2)))[3]
+    )
 
 
 @needs("stable_baselines3")
@@ -80,6 +86,7 @@ def test_torchrl_gets_the_same_steps_and_meets_its_own_checks():
     assert (batch["next", "robot", "observation"].numpy() == last).all()
     np.testing.assert_allclose(batch["next", "robot", "reward"][..., 0], rewards, rtol=1e-6)
     assert batch["next", "truncated"].sum() == 4 and not batch["next", "terminated"].any()
+    assert (env.reset(seed=5)["robot", "observation"].numpy() == first).all()
     places = batch["robot", "position"]
     assert (batch["robot", "adjacency"] == (torch.cdist(places, places) <= 1) & ~torch.eye(3, dtype=bool)).all()
 
@@ -121,6 +128,9 @@ def test_benchmarl_trains_and_evaluates(tmp_path):
     config.on_policy_collected_frames_per_batch = config.on_policy_minibatch_size = config.evaluation_interval = 16
     config.loggers, config.save_folder, config.evaluation_episodes = ["csv"], str(tmp_path), 2
     Experiment(training.BenchMarlTask(**SMALL), MappoConfig.get_from_yaml(), MlpConfig.get_from_yaml(), 0, config).run()
+    task = training.BenchMarlTask(**SMALL)
+    evaluated, trained, again = (task.get_env_fun(2, True, 0, "cpu")().reset()["robot", "position"] for _ in range(3))
+    assert (evaluated != trained).all() and (evaluated == again).all()
     lengths = next(tmp_path.rglob("eval_reward_episode_len_mean.csv")).read_text().split()
     assert [float(line.split(",")[1]) for line in lengths] == [3, 3]
 
