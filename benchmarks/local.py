@@ -101,7 +101,7 @@ def estimate(pool: ProcessPoolExecutor) -> None:
         times = 0.1 * np.arange(len(truth))
         axes.fill_between(times, believed.min(axis=1), believed.max(axis=1), alpha=0.4, label="The robots' estimates")
         axes.plot(times, truth, "k", linewidth=1, label="The whole team's")
-        title = f"{n} robots: median error {median:.2g}, 95th percentile {tail:.2g}"
+        title = f"{n} robots\nerror: median {median:.2g}, 95th percentile {tail:.2g}"
         axes.set(title=title, xlabel="Time (s)", ylabel="λ₂", ylim=(0, 1.1 * np.percentile(believed.max(axis=1), 98)))
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2, frameon=False)

@@ -82,9 +82,21 @@ SIGHT = (Arm("sight", True, "sight"), Arm("range", True, "sight"))
 LOCAL = {links: (Arm(links, "local", links), Arm(links, False, links)) for links in ("range", "sight")}
 
 
+class Harmless(Reckless):
+    """Behind the shield for collisions alone."""
+
+    def reset(self, scenario: conn_envs.Scenario, dt: float) -> None:
+        super().reset(scenario, dt)
+        self.guard = conn_envs.Shield(scenario, dt, links=False)
+
+    def act(self, state: conn_envs.TeamState):
+        return self.guard(state, super().act(state)).accelerations
+
+
 def faults_under(arm: Arm, scenario: conn_envs.Scenario, cells: Cells | None, dt: float, seed: int) -> Counter:
     options = {"links": arm.links, "shield": arm.shield, "dt": dt, "time_limit": EPISODE_STEPS * dt}
-    episode = conn_envs.rollout(gym.make(NAVIGATION, scenario=scenario, **options), Reckless(seed, hides=True), seed)
+    policy = (Reckless if arm.shield else Harmless)(seed, hides=True)
+    episode = conn_envs.rollout(gym.make(NAVIGATION, scenario=scenario, **options), policy, seed)
     if cells:
         _, safe, connected, _ = judge_on_cells(episode, cells, sight=arm.judged_by == "sight")
     else:
@@ -141,7 +153,7 @@ def main() -> None:
     soaks = {
         "range": range_soak,
         "sight": lambda: soak_table("sight-soak", "under the range shield", by_sight),
-        "local": lambda: soak_table("local-soak", "with no shield", local),
+        "local": lambda: soak_table("local-soak", "under the collision shield", local),
     }
     passed = [soaks[name]() for name in [name for name in soaks if name in words] or soaks]
     sys.exit(not all(passed))

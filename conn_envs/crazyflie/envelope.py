@@ -39,5 +39,5 @@ class Envelope(NamedTuple):
 
 IDEAL = Envelope(MAX_SPEED, MAX_ACCEL, 0.02, 0.015)
 """Of Crazyflie-v0, whose motors answer at once."""
-STOCK = Envelope(3.0, 3.0, 0.04, 0.0, 0.022)
+STOCK = Envelope(3.0, 2.5, 0.04, 0.0, 0.022)
 """Of Crazyflie-v1, from benchmarks/flight.py."""

@@ -55,19 +55,19 @@ def test_the_inner_loop_of_v0_flips_it():
 @pytest.mark.parametrize("lag", [0.02, 0.072, 0.1])
 @pytest.mark.parametrize("mass", [0.025, 0.035])
 def test_ours_holds_height_tracks_and_settles(lag, mass):
-    room = conn_envs.Scenario([[0, 0]], [[50, 50]], max_speed=3, max_accel=3, min_distance=0.2, time_limit=6)
+    room = conn_envs.Scenario([[0, 0]], [[50, 50]], max_speed=3, max_accel=2.5, min_distance=0.2, time_limit=6)
     env = gym.make(STOCK_CRAZYFLIE, scenario=room, mass=mass, motor_lag=lag)
     actions = iter([[0, 0]] * 5 + [[1, -0.5]] * 8 + ([[-1, 1]] * 3 + [[1, -1]] * 3) * 3 + [[0, 0]] * 30)
     episode = conn_envs.rollout(env, conn_envs.PolicyController(lambda _: [next(actions)]), 0)
     felt = np.diff(episode.velocities[:, 0], axis=0) / 0.1
     assert abs(episode.altitudes[:6] - 1).max() < 1e-6 and episode.metrics.altitude_error < 0.15
-    np.testing.assert_allclose(felt[11], [3, -1.5], atol=0.25)
+    np.testing.assert_allclose(felt[11], [2.5, -1.25], atol=0.25)
     assert abs(felt[-5:]).max() < 0.1 and abs(env.unwrapped.simulation.plants[0].states[0, 10:13]).max() < 0.02
 
 
 @pytest.mark.parametrize("dt", [0.04, 0.1, 0.2])
 def test_endless_reversals_do_not_bring_it_down(dt):
-    env = gym.make(STOCK_CRAZYFLIE, num_robots=1, mass=0.035, motor_lag=0.1, max_accel=3, dt=dt, time_limit=4)
+    env = gym.make(STOCK_CRAZYFLIE, num_robots=1, mass=0.035, motor_lag=0.1, max_accel=2.5, dt=dt, time_limit=4)
     signs = itertools.cycle([1, -1])
     episode = conn_envs.rollout(env, conn_envs.PolicyController(lambda _: np.full((1, 2), next(signs))), 0)
     assert episode.metrics.altitude_error < 0.05
@@ -107,7 +107,7 @@ def test_the_seed_draws_each_drone_and_leaves_the_maps_alone():
 @pytest.mark.parametrize(
     "options",
     [{"mass": 29}, {"mass": (0.03, 0.026)}, {"motor_lag": 0}, {"motor_lag": [0.05]}, {"motor_lag": np.nan},
-     {"max_accel": 3.5}, {"backend": "gym-pybullet-drones"}],
+     {"max_accel": 3}, {"backend": "gym-pybullet-drones"}],
     ids=str,
 )  # fmt: skip
 def test_what_it_cannot_fly_is_refused(options):
