@@ -28,7 +28,7 @@ def graph_network(head: MlpConfig) -> SequenceModelConfig:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--iterations", type=int, default=150)
+    parser.add_argument("--iterations", type=int, default=250)
     parser.add_argument("--worlds", type=int, default=128, help="each takes 64 steps an iteration")
     parser.add_argument("--gnn", action="store_true")
     parser.add_argument("--out", type=Path, default=Path("out/benchmarl"))
@@ -36,13 +36,15 @@ def main() -> None:
 
     args.out.mkdir(parents=True, exist_ok=True)
     config, frames = ExperimentConfig.get_from_yaml(), 64 * args.worlds
-    config.max_n_iters, config.max_n_frames, config.gamma, config.lr = args.iterations, None, 0.98, 7e-4
+    config.max_n_iters, config.max_n_frames, config.gamma, config.lr = args.iterations, None, 0.98, 5e-4
     config.on_policy_n_envs_per_worker, config.on_policy_collected_frames_per_batch = args.worlds, frames
     config.on_policy_minibatch_size, config.on_policy_n_minibatch_iters = frames // 16, 3
     config.evaluation, config.loggers, config.create_json, config.save_folder = False, ["csv"], False, str(args.out)
     mlp = MlpConfig(num_cells=[96, 96], layer_class=nn.Linear, activation_class=nn.ReLU)
     task = BenchMarlTask(num_robots=4, obstacle_density=0.1, graph=args.gnn)
-    experiment = Experiment(task, MappoConfig.get_from_yaml(), graph_network(mlp) if args.gnn else mlp, 0, config, mlp)
+    mappo = MappoConfig.get_from_yaml()
+    mappo.use_tanh_normal = False  # the environment clips actions, and a saturated tanh gives NaN gradients
+    experiment = Experiment(task, mappo, graph_network(mlp) if args.gnn else mlp, 0, config, mlp)
     experiment.run()
 
     figure = Figure((10, 3), layout="constrained")
