@@ -1,7 +1,5 @@
 """The environment ids, in Gymnasium's registry and both of PettingZoo's."""
 
-import warnings
-
 import gymnasium
 import pettingzoo
 
@@ -16,11 +14,11 @@ ENVIRONMENTS = {
 
 
 def register_environments() -> None:
-    # Registries call an id out of date once it has a successor, but ours stay supported.
-    warnings.filterwarnings("ignore", ".*conn_envs/Crazyflie-v0 is out of date", DeprecationWarning)
     for env_id in ENVIRONMENTS:
         name, version = env_id.partition("/")[2].split("-")
         home = f"conn_envs.{name.lower()}_{version}"
         gymnasium.register(env_id, f"{home}:{name}Env", vector_entry_point=f"{home}:{name}VectorEnv")
         pettingzoo.register("parallel", env_id, f"{home}:parallel_env")
         pettingzoo.register("aec", env_id, f"{home}:env")
+    # Gymnasium warns of an id that has a successor of the same name, which would break strict programs written for v0.
+    gymnasium.spec(STOCK_CRAZYFLIE).name = "StockCrazyflie"

@@ -23,7 +23,7 @@ def run_command(words):
         short = ["--seeds", "1", *SHORT_SWEEP[-2:]] if "challenge" in words else SHORT_SWEEP
         assert main(words[1:] + (short if words[1] == "bench" else [])) == 0, words
     elif words[0] == "python":  # too long for here: test_trainers.py runs the recipes
-        assert (ROOT / words[1]).is_file()
+        assert importlib.util.find_spec(words[2]) if words[1] == "-m" else (ROOT / words[1]).is_file()
     else:  # CI is what runs these
         assert words[0] in ("make", "pip", ".")
 

@@ -104,7 +104,13 @@ def test_replay_without_a_display_says_what_to_do():
 @needs("pybullet")
 def test_from_a_flight_to_trajectory_files(tmp_path):
     assert main(["run", "--env", "crazyflie", "-n", "2", "--dt", "0.1", "--crazyswarm", str(tmp_path)]) == 0
-    assert sorted(path.name for path in tmp_path.iterdir()) == ["robot_0.csv", "robot_1.csv"]
+    assert sorted(path.name for path in tmp_path.iterdir()) == [
+        "crazyflies.yaml",
+        "fly.py",
+        "robot_0.csv",
+        "robot_1.csv",
+        "room.png",
+    ]
 
 
 def test_a_users_own_controllers_module(tmp_path):

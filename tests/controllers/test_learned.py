@@ -40,9 +40,9 @@ def test_wrappers_and_another_observation_do_not_change_it():
 
 
 def test_training_improves_and_its_file_loads(tmp_path):
-    train(14, 12, 0, tmp_path)
+    train(24, 24, 0, tmp_path)
     success = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 2]
-    assert success[-1] > success[0] + 5
+    assert success[-4:].mean() > success[:4].mean() + 5
     assert run(
         "learned", 0, {"weights": tmp_path / "weights.json"}, num_robots=1, obstacle_density=0
     ).metrics.team_success

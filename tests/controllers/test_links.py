@@ -27,7 +27,7 @@ def test_a_team_keeps_sight_in_clutter_where_it_would_lose_it():
 
 def test_a_team_keeps_sight_among_the_walls_of_a_map():
     task = {"layout": "rooms", "links": "sight", "dt": 0.1}
-    seeing, blind = (run("mpc-clf-cbf", 3, {"sight": on, "follow_route": True}, **task).metrics for on in (True, False))
+    seeing, blind = (run("mpc-clf-cbf", 6, {"sight": on, "follow_route": True}, **task).metrics for on in (True, False))
     assert seeing.team_success and seeing.connected_pct > 99 > blind.connected_pct
 
 

@@ -10,10 +10,7 @@ import conn_envs
 
 from support import ALL_ENV_IDS, NAVIGATION
 
-pytestmark = [
-    pytest.mark.filterwarnings("error", "ignore:.*v0 is out of date"),
-    pytest.mark.parametrize("env_id", ALL_ENV_IDS),
-]
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("env_id", ALL_ENV_IDS)]
 
 
 def test_gymnasium(env_id):
