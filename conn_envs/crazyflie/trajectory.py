@@ -65,7 +65,7 @@ class Trajectory:
         scaled[0] += self.episode.positions[0] - origin
         return scaled
 
-    @property
+    @cached_property
     def track(self) -> Array:
         """(samples, N, 2) positions in the episode's world."""
         return along_pieces(self.offsets) + self.episode.positions[0]

@@ -184,8 +184,7 @@ class Scenario:
         """A copy with some fields changed, checked again. In an array of `goals`, a relay's unchanged row stays one."""
         arguments, goals = self._arguments(), changes.get("goals")
         if isinstance(goals, np.ndarray) and goals.shape == self.goals.shape and self.relays.any():
-            kept = self.relays & (goals == self.goals).all(axis=1)
-            changes["goals"] = [None if relay else goal for relay, goal in zip(kept, goals.tolist(), strict=True)]
+            changes["goals"] = _with_relays(goals, self.relays & (goals == self.goals).all(axis=1))
         if changes.get("map") is not None and (self.map is None or (self.bounds == self.map.bounds).all()):
             del arguments["bounds"]
         return type(self)(**(arguments | changes))
@@ -193,14 +192,9 @@ class Scenario:
     def _arguments(self) -> dict[str, Any]:
         """Those that make this scenario again. What came after the first format is left out where it is unused."""
         arguments = {name: getattr(self, name) for name in ("starts", "goals", "obstacles", "bounds", *PAPER_RULES)}
-        arguments |= {"goals": self._with_relays(self.goals), "obstacles": self.obstacles[: self._own_discs]}
+        arguments |= {"goals": _with_relays(self.goals, self.relays), "obstacles": self.obstacles[: self._own_discs]}
         later = {"map": self.map, "links": None if self.links == "range" else self.links, "base": self.base}
         return arguments | {name: value for name, value in later.items() if value is not None}
-
-    def _with_relays(self, goals: Array) -> Any:
-        if not self.relays.any():
-            return goals
-        return [None if relay else goal for relay, goal in zip(self.relays, goals.tolist(), strict=True)]
 
     def scaled(self, factor: float) -> Self:
         """A copy with every length, speed and acceleration multiplied by `factor`."""
@@ -210,7 +204,7 @@ class Scenario:
             name: arguments[name] * factor for name in arguments.keys() - {"time_limit", "map", "links", "goals"}
         }
         return self.replace(
-            **changes, goals=self._with_relays(self.goals * factor), map=self.map and self.map.scaled(factor)
+            **changes, goals=_with_relays(self.goals * factor, self.relays), map=self.map and self.map.scaled(factor)
         )
 
     def to_dict(self) -> dict[str, Any]:
@@ -274,6 +268,12 @@ class Scenario:
         if not self.margin:
             del fields["margin"]
         write_scenario(path, fields)
+
+
+def _with_relays(goals: Array, relays: Array) -> Any:
+    if not relays.any():
+        return goals
+    return [None if relay else goal for relay, goal in zip(relays, goals.tolist(), strict=True)]
 
 
 def _default_bounds(grid: GridMap | None) -> ArrayLike:

@@ -19,8 +19,9 @@ _FIXED = ("layout", "scenario", "map", "cell_size", "num_robots", "obstacle_dens
 def _taken(job: Job, defaults: dict[str, Any], offered: dict[str, Any]) -> dict[str, Any]:
     """Those of `offered` that the controller has. Raise if it cannot be built with them."""
     taken = {name: value for name, value in offered.items() if name in defaults and defaults[name] != value}
-    with seeded_globals(0):
-        make_controller(job.controller, **job.parameters | taken)
+    if taken:  # the plan has built it without them
+        with seeded_globals(0):
+            make_controller(job.controller, **job.parameters | taken)
     return taken
 
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from conn_envs._files import replacing
 from conn_envs.harness.statistics import distinct, summarise
 from conn_envs.scenario.limits import EPSILON
-from conn_envs.sweeps.ranking import plot_ranking
+from conn_envs.sweeps.ranking import is_challenge, plot_ranking
 from conn_envs.sweeps.reports import HEADLINE
 from conn_envs.sweeps.row import Row, Sweep, grouped
 from conn_envs.sweeps.tables import printable
@@ -103,7 +103,7 @@ def write_plots(results: Sweep, folder: Path) -> None:
     labels = list(dict.fromkeys(row.label for row in results.rows))
     if results.rows:
         _plot_summary(results.rows, labels, folder / "summary.png")
-    if results.rows and "challenge" in results.header:
+    if is_challenge(results):
         plot_ranking(results, folder / "challenge.png")
     if apart := [row for row in results.rows if row.lambda2]:
         _plot_lambda2(apart, labels, folder / "lambda2.png")

@@ -13,9 +13,13 @@ from conn_envs.sweeps.challenge import DT, SEEDS, TASKS
 from conn_envs.sweeps.row import Row, Sweep, grouped
 from conn_envs.sweeps.tables import Table, printable
 
-_SOLVED, _CONNECTED, _MAKESPAN = range(3)
+_SOLVED, _CONNECTED = range(2)
 _EPISODES = {(task.case, seed) for task in TASKS.values() for seed in SEEDS}
 _COLUMNS = ["solved (%)", "connected (%)", "makespan (s)"]
+
+
+def is_challenge(results: Sweep) -> bool:
+    return "challenge" in results.header and bool(results.rows)
 
 
 def _scores(row: Row) -> tuple[float, float, float]:
@@ -25,6 +29,10 @@ def _scores(row: Row) -> tuple[float, float, float]:
         return 0.0, 0.0, limit
     solved = metrics.team_success and metrics.makespan < limit
     return 100.0 * solved, metrics.connected_pct, metrics.makespan if solved else limit
+
+
+def _mean_scores(rows: list[Row]) -> np.ndarray:
+    return np.mean(list(map(_scores, rows)), axis=0)
 
 
 def _is_whole(rows: list[Row]) -> bool:
@@ -41,7 +49,7 @@ def _ranked(results: Sweep) -> dict[str, list[Row]]:
 
     def rank(label: str) -> tuple[object, ...]:
         rows = groups[label]
-        return not _is_whole(rows), -len(rows), *np.mean(list(map(_scores, rows)), axis=0) * (-1, -1, 1)
+        return not _is_whole(rows), -len(rows), *_mean_scores(rows) * (-1, -1, 1)
 
     return {label: groups[label] for label in sorted(groups, key=rank)}
 
@@ -97,19 +105,16 @@ def errors(results: Sweep) -> list[str]:
     ]
 
 
-def _by_task(results: Sweep) -> tuple[list[str], np.ndarray]:
-    """The labels in their rank, and mean scores shaped (labels, tasks, 3)."""
-    ranked = _ranked(results)
-    labels, cases = list(ranked), grouped(row for rows in ranked.values() for row in rows)
-    groups = ([cases.get(task.case, {}).get(label) for task in TASKS.values()] for label in labels)
-    means = [
-        [np.mean(list(map(_scores, rows)), axis=0) if rows else [math.nan] * 3 for rows in line] for line in groups
-    ]
-    return labels, np.array(means)
+def _by_task(ranked: dict[str, list[Row]]) -> np.ndarray:
+    """Mean scores shaped (labels, tasks, 3)."""
+    cases = grouped(row for rows in ranked.values() for row in rows)
+    groups = ([cases.get(task.case, {}).get(label) for task in TASKS.values()] for label in ranked)
+    return np.array([[_mean_scores(rows) if rows else [math.nan] * 3 for rows in line] for line in groups])
 
 
 def details(results: Sweep) -> list[Table]:
-    (labels, means), groups = _by_task(results), _ranked(results)
+    groups = _ranked(results)
+    labels, means = list(groups), _by_task(groups)
     cells = [
         [label, *("{:.0f} / {:.1f} / {:.0f}".format(*m).replace("nan", "–") for m in line)]
         for label, line in zip(labels, means, strict=True)
@@ -132,7 +137,8 @@ def details(results: Sweep) -> list[Table]:
 def plot_ranking(results: Sweep, path: Path) -> None:
     from matplotlib.figure import Figure
 
-    labels, means = _by_task(results)
+    groups = _ranked(results)
+    labels, means = list(groups), _by_task(groups)
     figure = Figure((11, 1.2 + 0.35 * len(labels)), layout="constrained")
     for axes, score in zip(figure.subplots(1, 2, sharey=True), (_SOLVED, _CONNECTED), strict=True):
         axes.imshow(means[..., score], cmap="Blues", vmin=0, vmax=100, aspect="auto")

@@ -13,7 +13,7 @@ from conn_envs._files import write_text
 from conn_envs.harness.metrics import Metrics
 from conn_envs.harness.statistics import Estimate, by_seed, distinct, paired_difference, summarise
 from conn_envs.sweeps import tables
-from conn_envs.sweeps.ranking import details, errors, ranking
+from conn_envs.sweeps.ranking import details, errors, is_challenge, ranking
 from conn_envs.sweeps.row import Row, Sweep, grouped
 from conn_envs.sweeps.tables import Table
 from conn_envs.sweeps.versions import SOURCE, mixed
@@ -105,10 +105,6 @@ def _fell_short(row: Row) -> bool:
     return row.metrics is not None and not (row.metrics.team_success and row.metrics.connected_pct == 100.0)
 
 
-def _is_challenge(results: Sweep) -> bool:
-    return "challenge" in results.header and bool(results.rows)
-
-
 def report_tables(results: Sweep) -> list[Table]:
     failures = results.failures
     further = (
@@ -125,12 +121,12 @@ def report_tables(results: Sweep) -> list[Table]:
         ),
         _mixed_versions(results),
     )
-    first = [ranking(results), *details(results)] if _is_challenge(results) else []
+    first = [ranking(results), *details(results)] if is_challenge(results) else []
     return [*first, _summary(results), *(table for table in further if table.rows)]
 
 
 def print_tables(results: Sweep, console: Console) -> None:
-    if not _is_challenge(results):
+    if not is_challenge(results):
         for table in report_tables(results):
             console.print(tables.terminal(table))
         return
@@ -143,7 +139,7 @@ def as_text(results: Sweep) -> str:
     text = io.StringIO()
     print_tables(
         results,
-        Console(file=text, width=80 if _is_challenge(results) else 200, force_terminal=False, force_jupyter=False),
+        Console(file=text, width=80 if is_challenge(results) else 200, force_terminal=False, force_jupyter=False),
     )
     return "\n".join(line.rstrip() for line in text.getvalue().splitlines())
 
@@ -151,7 +147,7 @@ def as_text(results: Sweep) -> str:
 def _parameters(results: Sweep, row: Row) -> object:
     """The challenge gives some of its own, by task."""
     stated = results.header["parameters"].get(row.label)
-    return (stated or {}) | row.parameters if _is_challenge(results) else stated
+    return (stated or {}) | row.parameters if is_challenge(results) else stated
 
 
 def _episodes_csv(results: Sweep) -> str:

@@ -19,6 +19,7 @@ from controllers.constraints.condition import Row, barrier_bound, empty_rows, pu
 from controllers.constraints.gate import gate_shares
 from controllers.constraints.interface import Forecast, Prediction, Rows
 from controllers.parameters import RecoveryParameters
+from controllers.shortlist import makes_shortlist, shortlist
 from controllers.units import Units
 
 # Parts that are not to rejoin get this share of the weight within a part. It offsets their higher gain, whose fourth
@@ -73,14 +74,8 @@ def _rank_partners(
         distance = norm(positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1])
         rank = -1.0 / distance if parts[i] != parts[j] else distance
         strangers += parts[i] != parts[j]
-        wanted = count < len(partners) or rank < ranks[count - 1]
-        if wanted and (distance > radius or _hidden(positions, i, j, radius, walls)):
-            count = min(count + 1, len(partners))
-            slot = count - 1
-            while slot and rank < ranks[slot - 1]:
-                partners[slot], ranks[slot] = partners[slot - 1], ranks[slot - 1]
-                slot -= 1
-            partners[slot], ranks[slot] = j, rank
+        if makes_shortlist(ranks, count, rank) and (distance > radius or _hidden(positions, i, j, radius, walls)):
+            count = shortlist(partners, ranks, count, j, rank)
     return count, strangers
 
 

@@ -15,6 +15,7 @@ from conn_envs.world.shield import ShieldWork
 from conn_envs.world.stop_points import acceleration_for, safe_radius, shift_range
 from conn_envs.world.terrain import Terrain
 from controllers.convoy.crowd import LIGHTEST, Crowd, CrowdRules, add_link_rows, empty_crowd, settle_with
+from controllers.shortlist import makes_shortlist, shortlist
 
 MOST_MEMBERS = 16
 NO_LEADER = -1
@@ -45,13 +46,8 @@ def _choose_members(nearby: Nearby, sizes: Sizes, work: ShieldWork) -> int:
         for partner in work.partners.nodes[: sizes.kept]:
             distance = -1.0 if partner == place else distance
         distance = -2.0 if place == sizes.own else distance
-        if count < len(members) or distance < distances[count - 1]:
-            count = min(count + 1, len(members))
-            slot = count - 1
-            while slot and distance < distances[slot - 1]:
-                members[slot], distances[slot] = members[slot - 1], distances[slot - 1]
-                slot -= 1
-            members[slot], distances[slot] = place, distance
+        if makes_shortlist(distances, count, distance):
+            count = shortlist(members, distances, count, place, distance)
     return count
 
 
