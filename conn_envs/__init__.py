@@ -12,26 +12,29 @@ from conn_envs._version import __version__
 
 if TYPE_CHECKING:
     from conn_envs import crazyflie_v0, crazyflie_v1, navigation_v0, training
-    from conn_envs.crazyflie.crazyswarm import export_crazyswarm
+    from conn_envs.crazyflie.export.crazyswarm import export_crazyswarm
     from conn_envs.envs.options import RewardWeights
     from conn_envs.harness.adapters import ControllerPolicy, PolicyController
+    from conn_envs.harness.agents.decentralised import Agent, Decentralised
     from conn_envs.harness.compensated import Compensated
     from conn_envs.harness.controller import Controller
     from conn_envs.harness.dataset import record_dataset
-    from conn_envs.harness.decentralised import Agent, Decentralised
-    from conn_envs.harness.episode import Episode
+    from conn_envs.harness.explaining.events import Event
     from conn_envs.harness.lookup import make_controller
-    from conn_envs.harness.metrics import Metrics
+    from conn_envs.harness.records.episode import Episode
+    from conn_envs.harness.records.metrics import Metrics
     from conn_envs.harness.rollout import rollout
+    from conn_envs.render.figures.curves import plot_lambda2
+    from conn_envs.render.figures.page import save_figure
+    from conn_envs.render.figures.snapshot import plot_episode
     from conn_envs.render.video import save_video
     from conn_envs.scenario.checks import ScenarioError
     from conn_envs.scenario.maps.grid import GridMap
     from conn_envs.scenario.scenario import Scenario
     from conn_envs.sweeps.results import Results
     from conn_envs.sweeps.sweep import bench
-    from conn_envs.world.connectivity import connectivity
-    from conn_envs.world.local_shield import LocalShield
-    from conn_envs.world.shield import Shield
+    from conn_envs.world.links.connectivity import connectivity
+    from conn_envs.world.shield.checked import LocalShield, Shield
     from conn_envs.world.state import TeamState
     from conn_envs.world.view import Briefing, View
 
@@ -43,6 +46,7 @@ __all__ = [
     "ControllerPolicy",
     "Decentralised",
     "Episode",
+    "Event",
     "GridMap",
     "LocalShield",
     "Metrics",
@@ -62,37 +66,44 @@ __all__ = [
     "export_crazyswarm",
     "make_controller",
     "navigation_v0",
+    "plot_episode",
+    "plot_lambda2",
     "record_dataset",
     "rollout",
+    "save_figure",
     "save_video",
     "training",
 ]
 
 _HOMES = {
-    "Agent": "harness.decentralised",
+    "Agent": "harness.agents.decentralised",
     "Briefing": "world.view",
     "Compensated": "harness.compensated",
     "Controller": "harness.controller",
     "ControllerPolicy": "harness.adapters",
-    "Decentralised": "harness.decentralised",
-    "Episode": "harness.episode",
+    "Decentralised": "harness.agents.decentralised",
+    "Episode": "harness.records.episode",
+    "Event": "harness.explaining.events",
     "GridMap": "scenario.maps.grid",
-    "LocalShield": "world.local_shield",
-    "Metrics": "harness.metrics",
+    "LocalShield": "world.shield.checked",
+    "Metrics": "harness.records.metrics",
     "PolicyController": "harness.adapters",
     "Results": "sweeps.results",
     "RewardWeights": "envs.options",
     "Scenario": "scenario.scenario",
     "ScenarioError": "scenario.checks",
-    "Shield": "world.shield",
+    "Shield": "world.shield.checked",
     "TeamState": "world.state",
     "View": "world.view",
     "bench": "sweeps.sweep",
-    "connectivity": "world.connectivity",
-    "export_crazyswarm": "crazyflie.crazyswarm",
+    "connectivity": "world.links.connectivity",
+    "export_crazyswarm": "crazyflie.export.crazyswarm",
     "make_controller": "harness.lookup",
     "record_dataset": "harness.dataset",
     "rollout": "harness.rollout",
+    "plot_episode": "render.figures.snapshot",
+    "plot_lambda2": "render.figures.curves",
+    "save_figure": "render.figures.page",
     "save_video": "render.video",
 }
 

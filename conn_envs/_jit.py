@@ -1,16 +1,23 @@
 """Decorators for compiled kernels. Numba's private names only buy speed: each is used where it exists."""
 
-import contextlib
 import functools
-import gc
-from collections.abc import Callable, Iterator
+import inspect
+from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from numba.extending import typeof_impl
 from numba.types import unliteral
 
-from conn_envs._kernel_cache import CacheGuard, cache_folders
+from conn_envs._compiling.cache import CacheGuard, cache_folders
+
+try:
+    from conn_envs._compiling.lean import LeanCompiler
+
+    _PIPELINE = {"pipeline_class": LeanCompiler}
+except ImportError:
+    _PIPELINE = {}
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -45,7 +52,11 @@ def _cached(function: Callable[..., Any], options: dict[str, Any]) -> Any:
 
 
 def _options(**hints: bool) -> dict[str, Any]:
-    return {"nogil": True, "error_model": "numpy"} | {name: on for name, on in hints.items() if _is_known(name)}
+    return (
+        {"nogil": True, "error_model": "numpy"}
+        | _PIPELINE
+        | {name: on for name, on in hints.items() if _is_known(name)}
+    )
 
 
 def _ignoring_constants(compiled: Any) -> Any:
@@ -56,6 +67,8 @@ def _ignoring_constants(compiled: Any) -> Any:
 
 
 def _compile(function: Function, **hints: bool) -> Function:
+    if getattr(getattr(numba, "config", None), "DISABLE_JIT", False):
+        return np.errstate(all="ignore")(function)  # compiled code wraps round and divides by zero in silence
     options = _options(no_cfunc_wrapper=True, **hints)
     return cast(Function, _ignoring_constants(_cached(function, options) or numba.njit(**options)(function)))
 
@@ -86,35 +99,34 @@ class _Subroutine:
         return self.function(*arguments)
 
 
-@contextlib.contextmanager
-def _collection_paused() -> Iterator[None]:
-    """The compiler makes millions of objects, and the collector would spend a twentieth of the time on them."""
-    running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.enable()
+class _Direct(functools.partial[Any]):
+    """Has one signature, and from its second call on goes straight to the machine code.
 
-
-class _Direct:
-    """Looks only at its arguments' classes. Numba would examine each field, which costs more than a small step."""
+    Numba would examine each field of each argument at every call, which costs more than a small stage.
+    """
 
     def __init__(self, compiled: Any) -> None:
-        self.compiled, self._checked = compiled, bool(getattr(getattr(numba, "config", None), "BOUNDSCHECK", None))
-        self._entries: dict[tuple[type, ...], Callable[..., Any]] = {}
+        self.compiled = compiled
+        self._entry: Callable[..., Any] | None = None
+        self._typing_call = self._type_and_call  # held here, as it may still be running when it is replaced
         functools.update_wrapper(self, compiled.py_func)
+        self._lead_to(self._typing_call)
 
-    def __call__(self, *arguments: Any) -> Any:
-        classes = tuple(map(type, arguments))
-        entry = self._entries.get(classes)
-        if entry is None or self._checked:
-            with _collection_paused():
-                found = self.compiled.compile(tuple(map(numba.typeof, arguments)))
-            if entry not in (None, found):
-                raise TypeError(f"{self.compiled} was given arrays of another dtype or layout than before")
-            entry = self._entries[classes] = found
+    def _lead_to(self, function: Callable[..., Any]) -> None:
+        self.__setstate__((function, (), {}, vars(self)))  # type: ignore[attr-defined]
+
+    def _type_and_call(self, *arguments: Any) -> Any:
+        declared = (entry.annotation for entry in inspect.signature(self.compiled.py_func).parameters.values())
+        plain = (
+            kind(value) if kind in (int, float, bool) else value
+            for kind, value in zip(declared, arguments, strict=True)
+        )
+        entry = self.compiled.compile(tuple(map(numba.typeof, plain)))
+        if self._entry not in (None, entry):
+            raise TypeError(f"{self.compiled} was given arrays of another dtype or layout than before")
+        self._entry = entry
+        if not getattr(getattr(numba, "config", None), "BOUNDSCHECK", None):
+            self._lead_to(entry)
         return entry(*arguments)
 
 

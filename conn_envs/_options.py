@@ -27,6 +27,11 @@ def brief(value: object) -> str:
     return text if len(text) <= 60 else text[:57] + "..."
 
 
+def printable(text: str) -> str:
+    """With line breaks and terminal control codes spelt out, so that names which differ in them stay distinct."""
+    return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
+
+
 def plain(value: Any) -> Any:
     """`value` with NumPy's scalars and arrays, at any depth, turned into Python's numbers and lists."""
     if isinstance(value, np.floating):
@@ -84,3 +89,16 @@ def first_problem(error: ValidationError) -> str:
     else:
         cause = f"{problem['msg'][0].lower()}{problem['msg'][1:]}, got {brief(problem['input'])}"
     return f"{place}: {cause}" if place else cause
+
+
+def as_array(values: Any) -> np.ndarray:
+    """What a user gave as an array, or an array of objects if it is none. Tensors may have gradients, on any device."""
+    if hasattr(values, "detach") and hasattr(values, "cpu"):
+        values = values.detach().cpu()
+        values = values.float() if "bfloat16" in str(values.dtype) else values  # which NumPy lacks
+    try:
+        return np.asarray(values)
+    except RuntimeError:  # a list of such tensors
+        return as_array([as_array(entry) for entry in values]) if isinstance(values, list | tuple) else np.asarray(None)
+    except (TypeError, ValueError):
+        return np.asarray(None)

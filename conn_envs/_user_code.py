@@ -1,5 +1,6 @@
 """Users' functions and classes: finding them by name, calling them, and checking what they return."""
 
+import contextlib
 import functools
 import hashlib
 import importlib
@@ -7,17 +8,23 @@ import importlib.util
 import inspect
 import os
 import sys
-from collections.abc import Callable
+import sysconfig
+import warnings
+from collections.abc import Callable, Iterator, Mapping
+from contextvars import ContextVar
 from pathlib import Path
 from types import ModuleType
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from conn_envs._options import brief
-from conn_envs._types import Array
+from conn_envs._options import as_array, brief
+from conn_envs._types import Array, PathLike
 
 OUR_PACKAGES = ("controllers", "baselines")  # the ones whose names a user's own files may well have
+_first_seen: dict[ModuleType, tuple[object, str]] = {}  # its spec, which a reload replaces, and its file's hash
+_latest: dict[Path, ModuleType] = {}  # of each file that was named
+_edits_ignored = ContextVar("edits_ignored", default=False)
 
 
 class NameLookupError(ValueError, ImportError):
@@ -28,21 +35,93 @@ class UserCodeError(ValueError, RuntimeError):
     """A user's function raised, or returned something unusable."""
 
 
+class Supplied(NamedTuple):
+    """An object that stands for a name, such as a class from a notebook, which no other process could import."""
+
+    thing: Any
+    fingerprint: str  # changes when its code does
+
+
+_supplied: ContextVar[Mapping[str, Supplied] | None] = ContextVar("supplied", default=None)
+
+
+@contextlib.contextmanager
+def supplying(objects: Mapping[str, Supplied]) -> Iterator[None]:
+    token = _supplied.set(objects)
+    try:
+        yield
+    finally:
+        _supplied.reset(token)
+
+
+def supplied(name: object) -> Supplied | None:
+    return (_supplied.get() or {}).get(name) if isinstance(name, str) else None
+
+
+def hash_file(path: PathLike) -> str:
+    try:
+        return hashlib.sha256(Path(path).read_bytes()).hexdigest()[:8]
+    except OSError:  # inside an archive, or deleted since it was loaded
+        return ""
+
+
+def hash_as_loaded(module: ModuleType) -> str:
+    """Of the module's file when we first saw it loaded, or reloaded."""
+    if module not in _first_seen or _first_seen[module][0] is not module.__spec__:
+        _first_seen[module] = (module.__spec__, hash_file(getattr(module, "__file__", None) or ""))
+    return _first_seen[module][1]
+
+
+def _is_outdated(module: ModuleType) -> bool:
+    loaded = hash_as_loaded(module)
+    return not _edits_ignored.get() and hash_file(getattr(module, "__file__", None) or "") not in (loaded, "")
+
+
+@contextlib.contextmanager
+def ignoring_edits() -> Iterator[None]:
+    """Keep the code that is loaded, as a sweep's worker must."""
+    token = _edits_ignored.set(True)
+    try:
+        yield
+    finally:
+        _edits_ignored.reset(token)
+
+
 def _import_file(path: Path) -> ModuleType:
-    """Import under a private name, so that a user's controllers.py and our package can both be loaded."""
-    name = f"_user_{hashlib.sha256(os.fsencode(path.resolve())).hexdigest()[:12]}"
+    """Import under a private name, so that a user's controllers.py and our package can both be loaded.
+
+    Each version of a file is a module of its own, so whatever uses an old one can still be copied and pickled.
+    """
+    file = path.resolve()
+    if file in _latest and not _is_outdated(_latest[file]):
+        return _latest[file]
+    name = f"_user_{hashlib.sha256(os.fsencode(file)).hexdigest()[:12]}_{hash_file(file)}"
     if name not in sys.modules:
-        spec = importlib.util.spec_from_file_location(name, path)
-        if spec is None or spec.loader is None or not path.is_file():
+        spec = importlib.util.spec_from_file_location(name, file)
+        if spec is None or not file.is_file():
             raise ImportError(f"there is no file {path}")
-        sys.path.append(str(path.resolve().parent))
+        if str(file.parent) not in sys.path:
+            sys.path.append(str(file.parent))
         module = sys.modules[name] = importlib.util.module_from_spec(spec)
+        hash_as_loaded(module)
         try:
-            spec.loader.exec_module(module)
+            # Not through the loader, whose cache misses an edit of equal length within a second.
+            exec(compile(file.read_bytes(), str(file), "exec", dont_inherit=True), vars(module))
         except BaseException:
             del sys.modules[name]
             raise
-    return sys.modules[name]
+    _latest[file] = sys.modules[name]
+    return _latest[file]
+
+
+def _import_module(name: str) -> ModuleType:
+    if os.getcwd() not in sys.path:
+        sys.path.append(os.getcwd())  # last, so that it shadows nothing
+    module = importlib.import_module(name)
+    if _is_outdated(module):
+        message = f"{module.__file__} has changed since it was imported: reload it, or name it as file.py:attribute"
+        warnings.warn(message, stacklevel=2)
+    return module
 
 
 def load_with_module(kind: str, name: str) -> tuple[Any, ModuleType]:
@@ -55,16 +134,26 @@ def load_with_module(kind: str, name: str) -> tuple[Any, ModuleType]:
         if source.endswith(".py") or (source in OUR_PACKAGES and local.is_file()):
             module = _import_file(local)
         else:
-            if os.getcwd() not in sys.path:
-                sys.path.append(os.getcwd())  # last, so that it shadows nothing
-            module = importlib.import_module(source)
+            module = _import_module(source)
         return functools.reduce(getattr, attribute.split("."), module), module
     except (ImportError, AttributeError, SyntaxError, ValueError) as error:
-        raise NameLookupError(f"cannot load {kind} {name!r}: {error}") from error
+        advice = "; use it in the notebook or script that defines it" * (source == "__main__")
+        raise NameLookupError(f"cannot load {kind} {name!r}: {error}{advice}") from error
 
 
 def load_attribute(kind: str, name: str) -> Any:
-    return load_with_module(kind, name)[0]
+    return found.thing if (found := supplied(name)) else load_with_module(kind, name)[0]
+
+
+def is_users_file(filename: str) -> bool:
+    """Neither ours nor an installed library's. A notebook's cell may have a name in angle brackets."""
+    package = Path(__file__).parent
+    others = (package, *map(package.with_name, OUR_PACKAGES), Path(sysconfig.get_path("stdlib")))
+    path = Path(filename)
+    if filename.startswith("<"):
+        return not filename.startswith("<frozen")
+    installed = {"site-packages", "dist-packages"} & set(path.parts) or any(map(path.is_relative_to, others))
+    return (path.is_absolute() or path.is_file()) and not installed
 
 
 def name_of(thing: Any) -> str:
@@ -93,11 +182,16 @@ class UserFunction:
     """
 
     def __init__(self, kind: str, given: str | Callable[..., Any], label: str = "") -> None:
-        self._kind, self.name = kind, ""
+        self._kind = kind
+        self.name = self._module = self._hash = ""
         self.function: Any = given
         self._label = repr(label or given) if isinstance(given, str) else name_of(given)
-        if isinstance(given, str):
-            self.function = load_attribute(kind, given)
+        if found := supplied(given):
+            self.function = found.thing
+        elif isinstance(given, str):
+            self.function, module = load_with_module(kind, given)
+            self._module = module.__name__
+            self._hash = hash_as_loaded(module)
             source, _, attribute = given.rpartition(":")
             self.name = f"{os.path.abspath(source)}:{attribute}" if source.endswith(".py") else given
         if not callable(self.function):
@@ -115,6 +209,11 @@ class UserFunction:
     def who(self) -> str:
         return f"{self._kind} {self._label}"
 
+    @property
+    def is_outdated(self) -> bool:
+        """Whether its name now stands for other code."""
+        return self._module in sys.modules and _is_outdated(sys.modules[self._module])
+
     def __call__(self, argument: Any) -> Any:
         return call_user(self.who, self.function, argument)
 
@@ -131,9 +230,15 @@ class UserFunction:
         return vars(self) | ({"function": None} if self.name else {})
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state)
-        if self.name:
-            self.function = load_attribute(self._kind, self.name)
+        vars(self).update({"_module": "", "_hash": ""} | state)
+        if not self.name:
+            return
+        known = self._module in sys.modules
+        with ignoring_edits():
+            name = f"{self._module}:{self.name.rpartition(':')[2]}" if known else self.name
+            self.function, module = load_with_module(self._kind, name)
+        if self._hash not in ("", hash_as_loaded(module)):
+            warnings.warn(f"the copy runs {self.who} as it is now, and not as its original does", stacklevel=2)
 
 
 def read_only(array: Array) -> Array:
@@ -156,10 +261,7 @@ def user_array(
     Given `rows`, a mask of the first axis, the other rows may hold anything and come back as zeros.
     """
     what = f"{field} "
-    try:
-        given = np.asarray(values)
-    except (TypeError, ValueError, RuntimeError):
-        given = np.asarray(None)
+    given = as_array(values)
     wanted = str(shape).replace("-1", "K")
     if given.dtype.kind not in "fiub":
         raise UserCodeError(f"{who} must return {what}shaped {wanted}, got {brief(values)}")

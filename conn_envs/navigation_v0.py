@@ -4,17 +4,17 @@ from typing import Any
 
 from pettingzoo import AECEnv
 
-from conn_envs.envs.gym_env import TeamEnv
+from conn_envs.envs.api.gym_env import TeamEnv
+from conn_envs.envs.api.pettingzoo_env import TeamParallelEnv, turn_based
+from conn_envs.envs.api.vector_env import TeamVectorEnv
 from conn_envs.envs.moment import Viewer
-from conn_envs.envs.pettingzoo_env import TeamParallelEnv, turn_based
-from conn_envs.envs.simulation import Simulation
-from conn_envs.envs.vector_env import TeamVectorEnv
+from conn_envs.envs.plant import DoubleIntegrator
 
 __all__ = ["env", "parallel_env"]
 
 
-class NavigationSimulation(Simulation):
-    def _new_viewer(self) -> Viewer:
+class DrawnDoubleIntegrator(DoubleIntegrator):
+    def new_viewer(self) -> Viewer:
         from conn_envs.render.viewer import TopViewer  # pygame loads only if something is drawn
 
         return TopViewer()
@@ -47,16 +47,19 @@ class NavigationEnv(TeamEnv):
     `observation_fn` take your own functions: see docs/extending.md.
     """
 
-    simulation_type = NavigationSimulation
+    plant_type = DrawnDoubleIntegrator
 
 
 class NavigationVectorEnv(TeamVectorEnv):
-    simulation_type = NavigationSimulation
+    plant_type = DrawnDoubleIntegrator
+
+
+batch_of_singles = NavigationVectorEnv.of_singles  # stored specs name this
 
 
 def parallel_env(**options: Any) -> TeamParallelEnv:
     """The PettingZoo parallel environment. It also takes `max_cycles`, a time limit in steps."""
-    return TeamParallelEnv(NavigationSimulation, "navigation_v0", **options)
+    return TeamParallelEnv(DrawnDoubleIntegrator, "navigation_v0", **options)
 
 
 def env(**options: Any) -> AECEnv[str, Any, Any]:

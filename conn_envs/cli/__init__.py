@@ -14,12 +14,15 @@ from conn_envs.cli.errors import CarriedError, Commands, explain, was_interrupte
 from conn_envs.cli.listing import list_names
 from conn_envs.cli.replay import replay
 from conn_envs.cli.run import run
+from conn_envs.cli.warm_up import warm_up
 
 _INTERRUPTED = 130
 
 
 @click.group(
-    cls=Commands, commands=[run, bench, replay, list_names], context_settings={"help_option_names": ["-h", "--help"]}
+    cls=Commands,
+    commands=[run, bench, replay, list_names, warm_up],
+    context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="conn-envs")
 def commands() -> None:

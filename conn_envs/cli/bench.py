@@ -1,12 +1,13 @@
 """`conn-envs bench`."""
 
 import shlex
+import warnings
 from collections.abc import Callable
 from typing import Any
 
 import click
 
-from conn_envs.cli.shared import given, integer, task_flags
+from conn_envs.cli.shared import Parsed, given, integer, task_flags
 
 
 def _several(kind: Callable[[str], Any]) -> Callable[..., list[Any]]:
@@ -63,32 +64,45 @@ def _seeds(_: click.Context, __: click.Parameter, text: str | None) -> int | ran
 @click.option("--obstacle-density", multiple=True, callback=_several(float), metavar="0,0.2", help="Densities.")
 @click.option("--seeds", callback=_seeds, help="A count (10), a range (100-119) or a list (3,5).  [default: 10]")
 @task_flags
+@click.option("--vary", multiple=True, metavar="NAME=A,B", help="Values to try for an environment option.")
+@click.option("--vary-parameter", multiple=True, metavar="NAME=A,B", help="Values to try for a controller parameter.")
 @click.option(
     "--out",
     metavar="FOLDER",
     help="For results and reports; the same command resumes.  [default: out/SUITE or out/bench]",
 )
-@click.option("--workers", type=integer, help="Processes.  [default: one for each core]")
+@click.option("--workers", type=Parsed(integer), help="Processes.  [default: one for each core]")
 @click.option("--scheduler", metavar="ADDRESS", help="Run on this Dask scheduler.")
 @click.option("--episode-timeout", type=float, metavar="SECONDS", help="Fail an episode that takes longer.")
 def bench(out: str | None, options: tuple[str, ...], parameters: tuple[str, ...], **flags: Any) -> None:
-    """Compare controllers over layouts, maps, team sizes, densities and seeds."""
+    """Compare controllers over layouts, maps, team sizes, densities, seeds, options and parameters."""
     from rich.console import Console
 
     import conn_envs
+    from conn_envs._options import printable
     from conn_envs.sweeps.jobs import parse_assignments
-    from conn_envs.sweeps.reports import print_tables
+    from conn_envs.sweeps.reports.summary import print_tables
+    from conn_envs.sweeps.sweep import first_of_only_failures
 
     out = out or f"out/{flags['suite'] or 'bench'}"
-    results = conn_envs.bench(
-        out=out, parameters=parse_assignments(parameters), **(parse_assignments(options) | given(**flags))
-    )
+    varied: dict[str, Any] = {
+        "vary": parse_assignments(flags.pop("vary"), several=True),
+        "vary_parameters": parse_assignments(flags.pop("vary_parameter"), several=True),
+    }
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "every episode failed")  # that is the error, below
+        results = conn_envs.bench(
+            out=out, parameters=parse_assignments(parameters), **varied, **(parse_assignments(options) | given(**flags))
+        )
     results.write_reports(out)
     console = Console()
     if console.is_terminal:
         print_tables(results, console)
     else:
         click.echo(results)
+    if failure := first_of_only_failures(results):
+        click.echo("\n".join(map(printable, failure.traceback.splitlines())), err=True)
+        raise ValueError(f"every episode failed, the first with {failure.error}")
     click.echo(
         f"Reports are in {out}. Watch any row of its episodes.csv: conn-envs replay {shlex.quote(out)} --row 0",
         err=True,

@@ -1,13 +1,12 @@
 """An exception as one line that names its cause."""
 
-import sysconfig
 import traceback
 from pathlib import Path
 from typing import Any
 
 import click
 
-from conn_envs.sweeps.failures import causes
+from conn_envs.sweeps.running.failures import causes
 
 _PACKAGE = Path(__file__).parents[1]
 _CALLERS_OF_USER_CODE = (_PACKAGE / "harness", _PACKAGE / "_user_code.py")
@@ -38,12 +37,6 @@ def _frames(error: BaseException) -> traceback.StackSummary:
     return traceback.extract_tb(error.__traceback__)
 
 
-def _is_users(filename: str) -> bool:
-    ours = (_PACKAGE, _PACKAGE.with_name("controllers"), _PACKAGE.with_name("baselines"))
-    installed = Path(filename).is_relative_to(sysconfig.get_path("stdlib")) or "site-packages" in Path(filename).parts
-    return Path(filename).is_file() and not installed and not any(map(Path(filename).is_relative_to, ours))
-
-
 def was_interrupted(error: BaseException) -> bool:
     """Ctrl-C can come out of compiled code inside another error."""
     return any(isinstance(cause, KeyboardInterrupt) for cause in causes(error))
@@ -51,13 +44,13 @@ def was_interrupted(error: BaseException) -> bool:
 
 def explain(error: BaseException) -> str:
     """A refusal of ours says enough. Anything else also gets its kind and place, in the user's own code if any."""
-    from conn_envs._user_code import UserCodeError
+    from conn_envs._user_code import UserCodeError, is_users_file
 
     if isinstance(error, UserCodeError):  # it names the function and the kind of error already
-        inside = [frame for frame in _frames(error.__cause__ or error) if _is_users(frame.filename)]
+        inside = [frame for frame in _frames(error.__cause__ or error) if is_users_file(frame.filename)]
         return f"{error} ({inside[-1].filename}, line {inside[-1].lineno})" if inside else str(error)
     frames = _frames(error)
-    users = [frame for frame in frames if _is_users(frame.filename)]
+    users = [frame for frame in frames if is_users_file(frame.filename)]
     if not users and isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
     if not users and isinstance(error, OSError | ValueError | ImportError) and str(error):

@@ -1,6 +1,7 @@
 """`conn-envs list`."""
 
 import functools
+import inspect
 import json
 import textwrap
 from collections.abc import Callable
@@ -31,6 +32,19 @@ def _fields(options_type: Any) -> dict[str, str]:
     return entries
 
 
+def _parameters(name: str) -> dict[str, str]:
+    from conn_envs.harness.lookup import find_controller, keywords_of
+
+    typed = getattr(find_controller(name), "parameters_type", None)
+    keywords, takes_others = keywords_of(name)
+    own = {
+        key + ("" if default is inspect.Parameter.empty else f"={json.dumps(default, default=str)}"): ""
+        for key, default in keywords.items()
+        if key not in getattr(typed, "model_fields", ())
+    }
+    return own | (_fields(typed) if typed else {}) | ({"...": "It may take others too."} if takes_others else {})
+
+
 def _summary(find: Callable[[str], Any], name: str) -> str:
     try:
         return (find(name).__doc__ or "").strip().partition("\n")[0]
@@ -39,16 +53,14 @@ def _summary(find: Callable[[str], Any], name: str) -> str:
 
 
 def _describe(name: str) -> None:
-    from conn_envs.crazyflie.simulation import CrazyflieOptions
-    from conn_envs.crazyflie.stock_simulation import StockOptions
+    from conn_envs.crazyflie.ideal_plant import CrazyflieOptions
+    from conn_envs.crazyflie.stock_plant import StockOptions
     from conn_envs.envs.options import RewardWeights, TaskOptions
-    from conn_envs.harness.lookup import find_controller
 
     try:
         env_id = environment_id(name)
     except ValueError:
-        parameters = getattr(find_controller(name), "parameters_type", None)
-        return _section(f"Parameters of {name} (-p NAME=VALUE)", _fields(parameters) if parameters else {})
+        return _section(f"Parameters of {name} (-p NAME=VALUE)", _parameters(name) or {"none": ""})
     options = {CRAZYFLIE: CrazyflieOptions, STOCK_CRAZYFLIE: StockOptions}.get(env_id, TaskOptions)
     _section(f"Options of {env_id} (-o NAME=VALUE)", _fields(options))
     _section("Reward weights", _fields(RewardWeights))
@@ -64,7 +76,7 @@ def list_names(name: str | None) -> None:
     from conn_envs.harness.lookup import find_controller, installed_controllers
     from conn_envs.layouts import LAYOUTS
     from conn_envs.layouts.custom import installed_layouts
-    from conn_envs.sweeps.suites import SUITES
+    from conn_envs.sweeps.planning.suites import SUITES
 
     _section("Environments", ENVIRONMENTS)
     load_layout = functools.partial(load_attribute, "layout")

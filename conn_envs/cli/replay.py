@@ -1,36 +1,46 @@
 """`conn-envs replay`."""
 
+import functools
 from pathlib import Path
 from typing import Any
 
 import click
 
-from conn_envs.cli.shared import check_outputs, deliver, integer, output_flags, quietly
+from conn_envs.cli.shared import Parsed, check_outputs, deliver, integer, output_flags, quietly
 
 
 @click.command()
-@click.argument("path")
+@click.argument("path", nargs=-1, required=True)
 @click.option(
-    "--row", type=integer, help="Rerun this row of a sweep's results. It imports the code that the row names."
+    "--row",
+    type=Parsed(integer),
+    multiple=True,
+    help="Rerun this row of a sweep's results; repeat for several. It imports the code that the row names.",
 )
 @output_flags
-def replay(path: str, row: int | None, **outputs: Any) -> None:
-    """Watch a stored episode, or a row of a sweep, with pause, step and seek.
+def replay(path: tuple[str, ...], row: tuple[int, ...], **outputs: Any) -> None:
+    """Inspect stored episodes, or rows of a sweep, in a window. Several play side by side, in step.
 
     PATH is an episode file, or a sweep's folder or results file; without --row, that prints the sweep's report.
     With any output flag, no window opens.
     """
     from conn_envs import Episode, Results
-    from conn_envs._compile_events import announce_compilation
+    from conn_envs._compiling.events import announce_compilation
 
     watch = not any(value for name, value in outputs.items() if name != "speed")
-    is_sweep = row is not None or Path(path).is_dir() or path.endswith(".jsonl")
+    is_sweep = bool(row) or any(Path(entry).is_dir() or entry.endswith(".jsonl") for entry in path)
+    if is_sweep and len(path) > 1:
+        raise click.UsageError("give several episode files, or one sweep with several --row")
+    if max(len(path), len(row)) > 1 and (outputs["save"] or outputs["crazyswarm"]):
+        raise click.UsageError("--save and --crazyswarm take one episode")
     with announce_compilation():
-        stored = Results.load(path) if is_sweep else Episode.load(path)
-        if isinstance(stored, Results) and row is None:
+        results = Results.load(path[0]) if is_sweep else None
+        episodes = [] if is_sweep else list(map(Episode.load, path))
+        if results and not row:
             if not watch:
                 raise ValueError("choose an episode of the sweep with --row; episodes.csv lists them")
-            return click.echo(stored)
-        check_outputs(outputs["video"], watch)
-        episode = stored if isinstance(stored, Episode) else quietly(lambda: stored.rerun(row or 0, progress=True))
-        deliver(episode, watch, **outputs)
+            return click.echo(results)
+        check_outputs(outputs, watch)
+        if results:
+            episodes = [quietly(functools.partial(results.rerun, number, progress=True)) for number in row]
+        deliver(episodes, watch, outputs)

@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from conn_envs.cli.shared import check_outputs, deliver, given, integer, output_flags, quietly, task_flags
+from conn_envs.cli.shared import Parsed, check_outputs, deliver, given, integer, output_flags, quietly, task_flags
 
 
 @click.command()
@@ -18,16 +18,16 @@ from conn_envs.cli.shared import check_outputs, deliver, given, integer, output_
     metavar="NAME",
     help="A name, module:attribute or file.py:attribute.",
 )
-@click.option("--scenario", metavar="FILE", help="A scenario file or a MovingAI .scen, in place of a layout.")
+@click.option("--scenario", metavar="FILE", help="A scenario file, a MovingAI .scen or a MAPF task in YAML.")
 @click.option("--map", metavar="FILE", help="A ROS map's YAML, a MovingAI .map or an image, in place of a layout.")
 @click.option(
     "--layout",
     metavar="NAME",
     help="A name from `list`, module:attribute or file.py:attribute.  [default: clutter; lab for the Crazyflie]",
 )
-@click.option("-n", "--num-robots", type=integer, help="The team's size.")
+@click.option("-n", "--num-robots", type=Parsed(integer), help="The team's size.")
 @click.option("--obstacle-density", type=float, help="For instance 0.2.")
-@click.option("--seed", type=integer, default=0, show_default=True)
+@click.option("--seed", type=Parsed(integer), default=0, show_default=True)
 @task_flags
 @output_flags
 @click.option("--watch", is_flag=True, help="Replay the episode in a window.")
@@ -48,12 +48,12 @@ def run(
     **outputs: Any,
 ) -> None:
     """Run one episode and print its metrics."""
-    from conn_envs._compile_events import announce_compilation
+    from conn_envs._compiling.events import announce_compilation
     from conn_envs.sweeps.jobs import PAPER_DT, parse_assignments, parse_controller, seeded_env, seeded_rollout
 
     if seed < 0:
         raise click.BadParameter(f"{seed} is negative", param_hint="--seed")
-    check_outputs(outputs["video"], watch)
+    check_outputs(outputs, watch)
     flags = given(scenario=scenario, layout=layout, num_robots=num_robots, obstacle_density=obstacle_density, dt=dt)
     flags |= given(map=map, cell_size=cell_size)
     settings: dict[str, Any] = {"dt": PAPER_DT} | parse_assignments(options) | flags
@@ -63,4 +63,4 @@ def run(
         with contextlib.redirect_stdout(sys.stderr), seeded_env(env, **settings) as task:
             chosen = parse_assignments(parameters) | inline
             episode = quietly(lambda: seeded_rollout(task, name, chosen, seed, record_plans=drawn, progress=True))
-        deliver(episode, watch, **outputs)
+        deliver([episode], watch, outputs)

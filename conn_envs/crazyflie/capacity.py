@@ -23,7 +23,9 @@ def _megabytes_of_memory() -> float:
 
 def check_capacity(clients: int) -> None:
     """Before any is made: Bullet would fail in the middle of a step, or the system would end the process."""
-    needed, memory, free = clients * _MEGABYTES_A_CLIENT, _megabytes_of_memory(), free_clients()
+    needed = clients * _MEGABYTES_A_CLIENT
+    memory = _megabytes_of_memory()
+    free = free_clients()
     cost = (
         f"num_envs: each Crazyflie world or camera is a PyBullet client of {_MEGABYTES_A_CLIENT} MB, "
         f"so this takes {clients:,} of them and {needed / 1e3:.1f} GB"

@@ -2,12 +2,11 @@
 
 from conn_envs._jit import kernel
 from conn_envs._types import Array
-from conn_envs.envs.advance import MotionWork
 from conn_envs.scenario.limits import Limits
-from conn_envs.world.collisions import sweep_collisions
+from conn_envs.world.collisions import MotionWork, sweep_collisions
 from conn_envs.world.dynamics import paths_in
 from conn_envs.world.geometry import clamp
-from conn_envs.world.obstacle_index import ObstacleIndex
+from conn_envs.world.obstacles import Obstacles
 from conn_envs.world.stop_points import acceleration_for, shift_for, shift_range, stopping_time
 
 
@@ -25,7 +24,7 @@ def fence_in(positions: Array, velocities: Array, accelerations: Array, limits: 
 
 @kernel
 def sweep_track(
-    track: Array, obstacles: ObstacleIndex, work: MotionWork, min_distance: float, clearance: float, collided: Array
+    track: Array, obstacles: Obstacles, work: MotionWork, min_distance: float, clearance: float, collided: Array
 ) -> float:
     """`sweep_collisions` along straight lines between the physics samples in `track`, shaped (samples, N, 2)."""
     paths = paths_in(work.paths)
@@ -34,6 +33,7 @@ def sweep_track(
             for axis in range(2):
                 paths.starts[i, axis] = track[k, i, axis]
                 paths.velocities[i, axis] = track[k + 1, i, axis] - track[k, i, axis]
-                paths.accelerations[i, axis], paths.stop_times[i, axis] = 0.0, 1.0
-        clearance = sweep_collisions(paths, obstacles, None, work.neighbours, min_distance, 1.0, clearance, collided)
+                paths.accelerations[i, axis] = 0.0
+                paths.stop_times[i, axis] = 1.0
+        clearance = sweep_collisions(paths, obstacles, work.neighbours, min_distance, 1.0, clearance, collided)
     return clearance

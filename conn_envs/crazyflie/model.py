@@ -10,7 +10,11 @@ import numpy as np
 from conn_envs._jit import inline_kernel, kernel
 from conn_envs._types import Array
 
-POSITION, QUATERNION, VELOCITY, SPIN, STATE_SIZE = 0, 3, 7, 10, 13
+POSITION = 0
+QUATERNION = 3
+VELOCITY = 7
+SPIN = 10
+STATE_SIZE = 13
 
 GRAVITY = 9.8
 MASS = 0.027
@@ -64,7 +68,8 @@ def put_wrench(
     state: Array, body: tuple[float, float, float, float], total_rpm: float, mass: float, wind: Array, wrench: Array
 ) -> None:
     """From the thrust and torques in the `body` frame, the (2, 3) force and torque in the world's. Wind is in m/s²."""
-    (thrust, roll, pitch, yaw), (forward, left, up) = body, body_axes(state)
+    thrust, roll, pitch, yaw = body
+    forward, left, up = body_axes(state)
     for axis in range(3):
         wrench[0, axis] = thrust * up[axis] - drag_factor(total_rpm, axis) * state[VELOCITY + axis]
         wrench[1, axis] = roll * forward[axis] + pitch * left[axis] + yaw * up[axis]
@@ -79,7 +84,9 @@ def rotor_wrenches(states: Array, rpm: Array, drag: bool, wind: Array, wrenches:
         for rotor in range(4):
             speed = min(max(rpm[i, rotor], 0.0), MAX_RPM)
             force = THRUST_COEFFICIENT * speed * speed
-            thrust, roll = thrust + force, roll + MIXER[1, rotor] * force
-            pitch, yaw = pitch + MIXER[2, rotor] * force, yaw + MIXER[3, rotor] * force
+            thrust = thrust + force
+            roll = roll + MIXER[1, rotor] * force
+            pitch = pitch + MIXER[2, rotor] * force
+            yaw = yaw + MIXER[3, rotor] * force
             total_rpm += speed
         put_wrench(states[i], (thrust, roll, pitch, yaw), drag * total_rpm, MASS, wind[i], wrenches[i])

@@ -5,7 +5,7 @@ import numpy as np
 from conn_envs._types import Array
 from conn_envs.crazyflie import model
 from conn_envs.crazyflie.bullet import OBSTACLE_HEIGHT, load_pybullet
-from conn_envs.world.obstacle_index import FEW_OBSTACLES, index_obstacles, obstacles_around
+from conn_envs.world.obstacles import FEW_OBSTACLES, index_obstacles, obstacles_around
 
 _LEASH = 0.07  # m that a drone may move on each axis before we look again
 _REACH = model.RADIUS + 1.5 * _LEASH + 0.04  # the last is for Bullet's contact margin, and one physics step
@@ -17,7 +17,9 @@ class Solids:
     """The upright cylinders in one Bullet world. It must be made anew when that world is reset."""
 
     def __init__(self, obstacles: Array, client: int) -> None:
-        self._client, self._shapes, self._looked_from = client, dict[float, int](), np.full((1, 2), np.inf)
+        self._client = client
+        self._shapes = dict[float, int]()
+        self._looked_from = np.full((1, 2), np.inf)
         self._index = index_obstacles(obstacles) if len(obstacles) > FEW_OBSTACLES else None
         self._bodies: dict[_Disc, int] = {}
         if self._index is None:
@@ -25,7 +27,8 @@ class Solids:
                 self._add(tuple(disc))
 
     def _add(self, disc: _Disc) -> None:
-        bullet, (x, y, radius) = load_pybullet(), disc
+        bullet = load_pybullet()
+        x, y, radius = disc
         if radius not in self._shapes:  # Bullet keeps a shape when its body is removed
             self._shapes[radius] = bullet.createCollisionShape(
                 bullet.GEOM_CYLINDER, radius=radius, height=OBSTACLE_HEIGHT, physicsClientId=self._client

@@ -10,11 +10,12 @@ import numpy as np
 from conn_envs._jit import kernel
 from conn_envs._types import Array
 from conn_envs.crazyflie.model import GRAVITY, STATE_SIZE, mixer_for, put_wrench
-from conn_envs.crazyflie.plant import BulletPlant
+from conn_envs.crazyflie.swarm import BulletSwarm
 from conn_envs.world.geometry import clamp
 
 # From the firmware's platform_defaults_cf2.h:
-MASS, ARM = 0.029, 0.046
+MASS = 0.029
+ARM = 0.046
 LEAST_THRUST, MOST_THRUST = 0.0128, 0.12  # N, of one rotor
 TORQUE_A_THRUST = 0.00699  # m
 # From RotorPy's crazyflie_params.py, after Förster (2015) and Eschmann et al. (2024):
@@ -25,9 +26,13 @@ MOTOR_LAG = 0.072
 MIXER = mixer_for(ARM / math.sqrt(2.0), TORQUE_A_THRUST)
 
 ROTORS = STATE_SIZE
-OWN_MASS, OWN_LAG = ROTORS + 4, ROTORS + 5
+OWN_MASS = ROTORS + 4
+OWN_LAG = ROTORS + 5
 # The inner loop's memory: the thrust that holds height, the acceleration that it aims at, and the last body rates.
-TRIM, AIM, LAST_RATES, STOCK_STATE_SIZE = ROTORS + 6, ROTORS + 7, ROTORS + 9, ROTORS + 11
+TRIM = ROTORS + 6
+AIM = ROTORS + 7
+LAST_RATES = ROTORS + 9
+STOCK_STATE_SIZE = ROTORS + 11
 
 
 @kernel
@@ -43,17 +48,21 @@ def spin_rotors(states: Array, thrusts: Array, dt: float, drag: bool, wind: Arra
             speed = wanted - gap * closed * state[OWN_LAG] / dt
             state[ROTORS + rotor] += closed * gap
             force = THRUST_COEFFICIENT * speed * speed
-            thrust, roll = thrust + force, roll + MIXER[1, rotor] * force
-            pitch, yaw = pitch + MIXER[2, rotor] * force, yaw + MIXER[3, rotor] * force
+            thrust = thrust + force
+            roll = roll + MIXER[1, rotor] * force
+            pitch = pitch + MIXER[2, rotor] * force
+            yaw = yaw + MIXER[3, rotor] * force
             total_speed += speed
         total_rpm = drag * total_speed * (60.0 / (2.0 * math.pi))
         put_wrench(state, (thrust, roll, pitch, yaw), total_rpm, state[OWN_MASS], wind[i], wrenches[i])
 
 
-class StockPlant(BulletPlant):
+class StockSwarm(BulletSwarm):
     """`step` takes a thrust for each rotor, in N."""
 
-    inertia, damping, state_size = INERTIA, 0.0, STOCK_STATE_SIZE
+    inertia = INERTIA
+    damping = 0.0
+    state_size = STOCK_STATE_SIZE
 
     def reset(self, starts: Array, obstacles: Array) -> None:
         super().reset(starts, obstacles)

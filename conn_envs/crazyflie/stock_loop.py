@@ -16,13 +16,19 @@ from conn_envs.world.geometry import clamp
 
 _COUNT = MOST_THRUST / 65535.0  # N on one rotor, for one count of the firmware's 16-bit command
 _PER_RADIAN = math.degrees(_COUNT)  # its angles are in degrees
-_ANGLE_GAIN, _HEIGHT_GAIN, _YAW_DAMPING = 6.0, 2.0, 0.35
+_ANGLE_GAIN = 6.0
+_HEIGHT_GAIN = 2.0
+_YAW_DAMPING = 0.35
 # Its mixer halves roll and pitch, and it scales the climb loop by 1,000.
-_RATE_GAIN, _RATE_DAMPING, _YAW_RATE_GAIN = 125.0 * _PER_RADIAN, 1.25 * _PER_RADIAN, 120.0 * _PER_RADIAN
-_CLIMB_GAIN, _TRIM_GAIN = 4 * 25e3 * _COUNT, 4 * 15e3 * _COUNT
+_RATE_GAIN = 125.0 * _PER_RADIAN
+_RATE_DAMPING = 1.25 * _PER_RADIAN
+_YAW_RATE_GAIN = 120.0 * _PER_RADIAN
+_CLIMB_GAIN = 4 * 25e3 * _COUNT
+_TRIM_GAIN = 4 * 15e3 * _COUNT
 
 # Ours: the acceleration aimed at follows the command, and its rate is fed forward. Faster turns would cost height.
-_AIM_SECONDS, _MOST_JERK = 0.08, 20.0
+_AIM_SECONDS = 0.08
+_MOST_JERK = 20.0
 _LEAST_ROOM = 0.01  # N on each rotor that torque may always have
 _SIGNS = np.sign(MIXER)
 _DRAG = drag_factor(4.0 * math.sqrt(0.25 * MASS * GRAVITY / THRUST_COEFFICIENT) * 60.0 / math.tau, 0) / MASS
@@ -31,7 +37,8 @@ _DRAG = drag_factor(4.0 * math.sqrt(0.25 * MASS * GRAVITY / THRUST_COEFFICIENT) 
 @kernel
 def rotor_thrusts(states: Array, accelerations: Array, dt: float, thrusts: Array) -> None:
     for i in range(len(states)):
-        state, share = states[i], -math.expm1(-dt / _AIM_SECONDS)
+        state = states[i]
+        share = -math.expm1(-dt / _AIM_SECONDS)
         jerk = (
             clamp(share / dt * (accelerations[i, 0] - state[AIM]), -_MOST_JERK, _MOST_JERK),
             clamp(share / dt * (accelerations[i, 1] - state[AIM + 1]), -_MOST_JERK, _MOST_JERK),
@@ -40,8 +47,11 @@ def rotor_thrusts(states: Array, accelerations: Array, dt: float, thrusts: Array
         state[AIM], state[AIM + 1] = state[AIM] + dt * jerk[0], state[AIM + 1] + dt * jerk[1]
         lead = (_ANGLE_GAIN * push[0] + jerk[0], _ANGLE_GAIN * push[1] + jerk[1], _ANGLE_GAIN * push[2])
         forward, left, up = body_axes(state)
-        spin, size = (state[SPIN], state[SPIN + 1], state[SPIN + 2]), math.sqrt(dot(push, push))
-        roll_rate, pitch_rate, yaw_rate = dot(spin, forward), dot(spin, left), dot(spin, up)
+        spin = (state[SPIN], state[SPIN + 1], state[SPIN + 2])
+        size = math.sqrt(dot(push, push))
+        roll_rate = dot(spin, forward)
+        pitch_rate = dot(spin, left)
+        yaw_rate = dot(spin, up)
         roll = _RATE_GAIN * (-dot(lead, left) / size - roll_rate) - _RATE_DAMPING * (roll_rate - state[LAST_RATES]) / dt
         pitch = _RATE_GAIN * (dot(lead, forward) / size - pitch_rate)
         pitch -= _RATE_DAMPING * (pitch_rate - state[LAST_RATES + 1]) / dt

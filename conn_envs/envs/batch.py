@@ -57,20 +57,22 @@ class Conditions(NamedTuple):
     effort: float
 
 
-NO_BASE = (1e150, 1e150)  # beyond any number that a scenario takes
+# A world's status. One that is loaded has yet to be observed. Only a running one moves.
+RUNNING, LOADED, PAUSED = range(3)
 INFO_KEYS = Outcome._fields[: Outcome._fields.index("reward")]
 _OUTCOME = np.dtype([(name, "f8") for name in Outcome._fields])
-_SIGNALS = np.dtype([(name, "f8") for name in (*INFO_KEYS, "reward", "goal_distance", "relay")])
+_SIGNALS = np.dtype(
+    [(name, "f8") for name in (*INFO_KEYS, "reward", "goal_distance", "last_goal_distance", "clearance", "relay")]
+)
 _WORLD = np.dtype(
     [
         ("steps", "i8"),
         ("last_step", "i8"),
-        ("restarting", "i8"),  # loaded, but not yet observed
+        ("status", "i8"),
         ("stream", "u8", 1),
         ("wind_heading", "f8"),
         ("sight", "i8"),
-        ("relays", "i8"),  # how many
-        ("base", "f8", 2),  # NO_BASE in a world that has none
+        ("nodes", "i8"),  # its robots, and its base if it has one
         ("limits", "f8", len(Limits._fields)),
         ("conditions", [(name, "f8") for name in Conditions._fields]),
     ]
@@ -80,7 +82,7 @@ _WORLD = np.dtype(
 class Batch(NamedTuple):
     """Few, wide arrays: each one that a kernel takes adds to the cost of calling it."""
 
-    robots: Array  # (worlds, fields of Team, N, 2)
+    robots: Array  # (worlds, fields of Team, N + 1, 2): the last row is for a base
     delayed: Array  # (worlds, most steps of delay, N, 2)
     worlds: Array  # (worlds,) of _WORLD
     signals: Array  # (worlds, N) of _SIGNALS
@@ -89,7 +91,7 @@ class Batch(NamedTuple):
 
 def empty_batch(worlds: int, num_robots: int) -> Batch:
     return Batch(
-        robots=np.zeros((worlds, len(Team._fields), num_robots, 2)),
+        robots=np.zeros((worlds, len(Team._fields), num_robots + 1, 2)),
         delayed=np.zeros((worlds, 0, num_robots, 2)),
         worlds=np.zeros(worlds, _WORLD),
         signals=np.zeros((worlds, num_robots), _SIGNALS),
@@ -107,29 +109,36 @@ def with_room_for_delay(batch: Batch, steps: int) -> Batch:
 @inline_kernel
 def team_of(batch: Batch, world: int) -> Team:
     planes = batch.robots[world]
-    return Team(planes[0], planes[1], planes[2], planes[3], planes[4], planes[5], planes[6], planes[7])
+    n = batch.signals.shape[1]
+    return Team(
+        planes[0, :n],
+        planes[1, :n],
+        planes[2, :n],
+        planes[3, :n],
+        planes[4, :n],
+        planes[5, :n],
+        planes[6, :n],
+        planes[7, :n],
+    )
 
 
-class Nodes(NamedTuple):
+class NodeStates(NamedTuple):
+    """Of a world's `NodeSet`, each (nodes, 2)."""
+
     positions: Array
-    velocities: Array
+    measured_positions: Array
+    measured_velocities: Array
 
 
 @inline_kernel
-def nodes_of(positions: Array, velocities: Array, base: Array, room: Array) -> Nodes:
-    """The robots or, if there is a base, a copy in `room`, shaped (2, N + 1, 2), with the base last."""
-    n = len(positions)
-    if base[0] == NO_BASE[0]:
-        return Nodes(positions, velocities)
-    for axis in range(2):
-        for i in range(n):
-            room[0, i, axis], room[1, i, axis] = positions[i, axis], velocities[i, axis]
-        room[0, n, axis], room[1, n, axis] = base[axis], 0.0
-    return Nodes(room[0], room[1])
+def nodes_of(batch: Batch, world: int) -> NodeStates:
+    planes = batch.robots[world]
+    count = batch.worlds[world]["nodes"]
+    return NodeStates(planes[0, :count], planes[2, :count], planes[3, :count])
 
 
 def all_teams(batch: Batch) -> Team:
-    return Team(*batch.robots.swapaxes(0, 1))
+    return Team(*batch.robots[:, :, :-1].swapaxes(0, 1))
 
 
 def outcome_of(batch: Batch, world: int) -> Outcome:

@@ -21,9 +21,11 @@ def _refusal(source: ScenarioSource, name: str, value: Any) -> str | None:
         return reason + ("; set time_limit instead" if name.startswith("max_") else "")
     if name not in source.options.fixed_at_make:
         return None
-    wanted, present = getattr(type(source.options)(**{name: value}), name), getattr(source.options, name)
+    wanted = getattr(type(source.options)(**{name: value}), name)
+    present = getattr(source.options, name)
     if name == "num_robots":
-        wanted, present = wanted or source.num_robots, source.num_robots
+        wanted = wanted or source.num_robots
+        present = source.num_robots
     elif name == "observation_fn":
         wanted = UserFunction.optional(name, wanted)
     return None if wanted == present else f"{reason}, and is {brief(present)}"
@@ -70,7 +72,8 @@ def for_later_episodes(source: ScenarioSource, changes: Mapping[str, Any]) -> Sc
 
 @contextlib.contextmanager
 def _undone_on_error(env: Any, rngs: Iterable[np.random.Generator | None]) -> Iterator[None]:
-    attributes, states = dict(vars(env)), [(rng, rng.bit_generator.state) for rng in rngs if rng is not None]
+    attributes = dict(vars(env))
+    states = [(rng, rng.bit_generator.state) for rng in rngs if rng is not None]
     try:
         yield
     except BaseException:

@@ -21,6 +21,10 @@ class Moment(NamedTuple):
     """Of the whole episode, where it is known."""
     poses: Array | None = None
     """(N, 7) positions and xyzw quaternions, for a 3D view."""
+    highest_lambda2: float = 0.0
+    """That the plot must hold, beside the values so far."""
+    broken_link: tuple[int, ...] = ()
+    """While the team is split, the nodes at the ends of the link that did it."""
 
 
 class Viewer(Protocol):

@@ -10,10 +10,10 @@ from pydantic import Field, InstanceOf, ValidationError, field_validator, model_
 
 from conn_envs._options import NonNegative, Options, Positive, brief, plain_whole
 from conn_envs.envs.timing import count_steps, with_meant_times
-from conn_envs.scenario.limits import MAX_DELAY_STEPS, MAX_ROBOTS, MAX_STEPS
+from conn_envs.scenario.limits import MAX_DELAY_STEPS, MAX_ROBOTS, MAX_STEPS, PAPER_RULES
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.radio import Links
-from conn_envs.scenario.scenario import PAPER_RULES, Scenario
+from conn_envs.scenario.scenario import Scenario
 
 
 class RewardWeights(Options):

@@ -7,10 +7,11 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from conn_envs._types import Array
-from conn_envs.envs.adjacency import adjacency_of
-from conn_envs.envs.batch import Batch, Outcome, Team, all_teams, outcome_of, team_of
-from conn_envs.envs.map_store import MapStore
+from conn_envs.envs.batch import Batch, Outcome, Team, outcome_of, team_of
+from conn_envs.envs.plant import Plant
 from conn_envs.envs.source import ScenarioSource
+from conn_envs.envs.step.graphs import adjacency_of
+from conn_envs.envs.step.map_store import MapStore
 from conn_envs.envs.worlds import Worlds
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world import sensing
@@ -24,6 +25,7 @@ class Readout:
     worlds: int
     num_robots: int
     batch: Batch
+    plant: Plant
     source: ScenarioSource
     scenarios: dict[int, Scenario]
     _maps: MapStore
@@ -63,7 +65,8 @@ class Readout:
 
     def state(self, world: int = 0) -> Array:
         self.require_reset()
-        team, state = self.team(world), self.batch.worlds[world]
+        team = self.team(world)
+        state = self.batch.worlds[world]
         rows = np.empty((self.num_robots, sensing.FIRST_NEIGHBOUR), np.float32)
         sensing.describe_team(team.positions, team.velocities, team.goals, self.scenarios[world].limits, rows)
         shared = (sensing.bounded_lambda2(self.outcome(world).lambda2), min(state["steps"] / state["last_step"], 1.0))
@@ -71,18 +74,16 @@ class Readout:
 
     def adjacency(self, world: int = 0) -> Array:
         self.require_reset()
-        return adjacency_of(
-            self.team(world).positions[None], [self.scenarios[world]], self._maps.snapshot(np.array([world]))
-        )[0]
+        return adjacency_of(self.batch, self._maps, np.array([world]))[0]
 
     def adjacencies(self) -> Array:
         self.require_reset()
-        scenarios = [self.scenarios[world] for world in range(self.worlds)]
-        return adjacency_of(all_teams(self.batch).positions, scenarios, self._maps.snapshot())
+        return adjacency_of(self.batch, self._maps, np.arange(self.worlds))
 
     def snapshot(self, world: int = 0) -> Mapping[str, Any]:
         """Views of a world's true state, to be copied into a `Trace`."""
-        team, outcome = self.team(world), self.outcome(world)
+        team = self.team(world)
+        outcome = self.outcome(world)
         return {
             "positions": team.positions,
             "velocities": team.velocities,
@@ -90,6 +91,7 @@ class Readout:
             "collided": self.batch.signals["collided"][world] > 0.0,
             "lambda2": outcome.lambda2,
             "connected": outcome.connected > 0.0,
+            **self.plant.record(world),
         }
 
     def _view(self, observations: Array) -> Worlds:

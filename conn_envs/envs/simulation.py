@@ -2,32 +2,35 @@
 
 import math
 from collections.abc import Callable, Mapping
-from typing import Any, ClassVar, Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from gymnasium import spaces
 
 from conn_envs._types import Array
-from conn_envs.envs.advance import COMMAND, LIMIT, MOVE
-from conn_envs.envs.assess import LOOK, MOVED, RESTARTING
-from conn_envs.envs.batch import NO_BASE, Batch, empty_batch, with_room_for_delay
+from conn_envs.envs.batch import LOADED, PAUSED, RUNNING, Batch, empty_batch, nodes_of, with_room_for_delay
 from conn_envs.envs.changes import warn_of_void_density
-from conn_envs.envs.hooks import ObservationHook, RewardHooks
-from conn_envs.envs.map_store import MapStore
 from conn_envs.envs.moment import Moment, Viewer
 from conn_envs.envs.options import TaskOptions
+from conn_envs.envs.pipeline import Pipeline
+from conn_envs.envs.plant import DoubleIntegrator, Plant
 from conn_envs.envs.readout import Readout
 from conn_envs.envs.source import ScenarioSource
-from conn_envs.envs.stepper import Stepper
+from conn_envs.envs.step.map_store import MapStore
+from conn_envs.envs.task.actions import ContinuousActions
+from conn_envs.envs.task.hooks import ObservationHook, RewardHooks
+from conn_envs.envs.task.observation import DefaultObservation
+from conn_envs.envs.task.parts import Task
+from conn_envs.envs.task.reward import DefaultReward
 from conn_envs.envs.timing import count_steps
 from conn_envs.envs.trace import Trace
 from conn_envs.envs.worlds import Worlds
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world import sensing
+from conn_envs.world.links import NodeSet
 from conn_envs.world.randomness import new_stream
 
 _MOST_ROBOTS_IN_ALL = 20_000_000
-_NO_ACTIONS = np.empty((0, 0, 2))
 
 
 class Watcher(Protocol):
@@ -40,14 +43,26 @@ class Watcher(Protocol):
     def after_step(self) -> None: ...
 
 
+def task_for(options: TaskOptions) -> Task:
+    return Task(ContinuousActions(), DefaultObservation(options.observe_lambda2), DefaultReward())
+
+
 class Simulation(Readout):
-    """Double integrators. Another plant overrides `_adapt_rules`, `_place`, `_advance` and `_checkpoint`."""
+    """`worlds` teams at a task, on a plant. By default: double integrators, at the task that `options` name."""
 
-    options_type: ClassVar[type[TaskOptions]] = TaskOptions
-
-    def __init__(self, options: TaskOptions, worlds: int = 1, threads: int = 1) -> None:
-        self.dt, self.worlds = options.dt, worlds
-        self.source = ScenarioSource(options, self._adapt_rules)
+    def __init__(
+        self,
+        options: TaskOptions,
+        plant: Plant | None = None,
+        worlds: int = 1,
+        threads: int = 1,
+        task: Task | None = None,
+    ) -> None:
+        self.dt = options.dt
+        self.worlds = worlds
+        self.plant = plant or DoubleIntegrator(options, worlds)
+        self.task = task or task_for(options)
+        self.source = ScenarioSource(options, self.plant.adapt_rules)
         """Of later episodes."""
         self.options = self.source.options
         """Of world 0's episode."""
@@ -66,9 +81,10 @@ class Simulation(Readout):
         self.watcher: Watcher | None = None
         self.last_actions: Array | None = None
         """What the last `step` was given."""
-        self._stepper = Stepper(min(threads, worlds))
-        self._maps, self._rewards = MapStore(worlds), RewardHooks(worlds)
-        self._observation_shape = (worlds, n, sensing.LAMBDA2_ENTRY + options.observe_lambda2)
+        self._pipeline = Pipeline(self.task, self.plant, min(threads, worlds) if self.plant.thread_safe else 1)
+        self._maps = MapStore(worlds)
+        self._rewards = RewardHooks(worlds)
+        self._observation_shape = (worlds, n, len(self.task.observation.bounds[0]))
         self._traces: dict[int, Trace] = {}
         self._viewer: Viewer | None = None
         function = self.source.observation_fn
@@ -77,7 +93,7 @@ class Simulation(Readout):
     def _probe(self) -> Worlds:
         """A start such as episodes have, in each world, taken from a simulation of its own."""
         scenario = self.source.sample()
-        bare = Simulation(TaskOptions(scenario=scenario, dt=self.dt, observe_lambda2=self.options.observe_lambda2))
+        bare = Simulation(TaskOptions(scenario=scenario, dt=self.dt), task=self.task)
         bare.load(0, np.random.default_rng(0))
         observations, *arrays = (array.repeat(self.worlds, axis=0) for array in (bare.restart(), *bare.batch))
         store = bare._maps.snapshot(np.zeros(self.worlds, np.intp))
@@ -86,20 +102,15 @@ class Simulation(Readout):
     def __getstate__(self) -> dict[str, Any]:
         return self.__dict__ | {"_viewer": None, "watcher": None, "_first_team": None}
 
-    @classmethod
-    def _adapt_rules(cls, rules: dict[str, float]) -> dict[str, float]:
-        """Refuse limits that the plant cannot keep, and return those that it must change."""
-        return {}
-
     def observation_space(self, *team: int) -> spaces.Box:
         """A robot's space or, given the number of robots, the team's."""
         if self._observer:
             return self._observer.space(*team)
-        low, high = sensing.observation_bounds(self.options.observe_lambda2)
+        low, high = self.task.observation.bounds
         return spaces.Box(np.tile(low, (*team, 1)), np.tile(high, (*team, 1)))
 
     def action_space(self, *team: int) -> spaces.Box:
-        return spaces.Box(-1.0, 1.0, (*team, 2), np.float32)
+        return self.task.actions.space(*team)
 
     def state_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (sensing.FIRST_NEIGHBOUR * self.num_robots + 2,), np.float32)
@@ -123,41 +134,45 @@ class Simulation(Readout):
             self._begin(world, scenario, source, rngs[world])
 
     def _begin(self, world: int, scenario: Scenario, source: ScenarioSource, rng: np.random.Generator) -> None:
-        last_step, wind = count_steps(scenario.time_limit, self.dt), source.options.wind
-        self.options = self.options if world else source.options
-        self.batch = with_room_for_delay(self.batch, int(source.conditions.delay_steps))
-        self._stepper.shielding |= bool(source.options.shield)
+        options = source.options
+        self.options = self.options if world else options
+        self.batch = batch = with_room_for_delay(self.batch, int(source.conditions.delay_steps))
+        self._pipeline.admit(scenario, options)
         self._rewards.assign(world, source.reward_fn)
-        self._place(world, scenario)
         self._maps.assign(world, scenario)
-        batch, team = self.batch, self.team(world)
-        batch.robots[world] = batch.delayed[world] = batch.signals[world].view(float)[:] = 0.0
-        team.positions[:], team.goals[:] = scenario.starts, scenario.goals
         # Drawn whether or not any effect is on, so that effects do not change the maps that follow.
-        stream, heading = new_stream(rng), 2.0 * math.pi * rng.random()
-        base = NO_BASE if scenario.base is None else scenario.base
-        radio = (scenario.links == "sight", np.count_nonzero(scenario.relays), base)
-        batch.worlds[world] = 0, last_step, True, stream, heading, *radio, scenario.limits, source.conditions
-        if radio[1]:
-            batch.signals["relay"][world] = scenario.relays
-        if wind:
-            team.wind[:] = wind * math.cos(heading), wind * math.sin(heading)
-        self.scenarios[world], self.plans = scenario, None
+        stream = new_stream(rng)
+        heading = 2.0 * math.pi * rng.random()
+        self.plant.reset(world, scenario, options, stream.item())
+        batch.robots[world] = batch.delayed[world] = batch.signals[world].view(float)[:] = 0.0
+        clock = (0, count_steps(scenario.time_limit, self.dt), LOADED)
+        nodes = NodeSet.of(scenario)
+        network = (scenario.links == "sight", nodes.size)
+        batch.worlds[world] = *clock, stream, heading, *network, scenario.limits, source.conditions
+        batch.outcomes["min_clearance"][world] = math.inf
+        batch.signals["relay"][world] = scenario.relays
+        team = self.team(world)
+        team.positions[:] = scenario.starts
+        team.goals[:] = scenario.goals
+        for places in nodes_of(batch, world)[:2] if len(nodes.bases) else ():  # true, and measured
+            places[nodes.robots :] = nodes.bases
+        if options.wind:
+            team.wind[:] = options.wind * math.cos(heading), options.wind * math.sin(heading)
+        self.scenarios[world] = scenario
+        self.plans = None
         self.episodes += 1
         if self.options.render_mode:
             self._traces[world] = Trace()
 
-    def _place(self, world: int, scenario: Scenario) -> None:
-        """Put the plant's own bodies at the starts."""
-
     def restart(self, observations: Array | None = None) -> Array:
         """Start the loaded worlds, and return observations: theirs, and the other worlds' rows of `observations`."""
         if observer := self._observer:
-            observations, loaded = observer.defaults.copy(), self.batch.worlds["restarting"] > 0
+            observations = observer.defaults.copy()
+            loaded = self.batch.worlds["status"] == LOADED
         elif observations is None:
             observations = np.zeros(self._observation_shape, np.float32)
         try:
-            self._run(_NO_ACTIONS, 0, observations, RESTARTING)
+            self._pipeline.restart(self.batch, self._maps, observations)
             if observer:
                 observations = observer.observe(self._view(observations), loaded)
             self._record()
@@ -172,18 +187,30 @@ class Simulation(Readout):
         if self._observer:
             return self._observer.latest.copy()
         observations = np.empty(self._observation_shape, np.float32)
-        self._run(_NO_ACTIONS, 0, observations, LOOK)
+        self._pipeline.look(self.batch, self._maps, observations)
         return observations
 
-    def step(self, actions: Array) -> Array:
-        """Apply checked float64 `actions`, shaped (worlds, N, 2), and return new observations."""
+    def step(self, actions: Array, paused: Array | None = None) -> Array:
+        """Apply checked float64 `actions`, shaped (worlds, N, 2), and return new observations.
+
+        Worlds in the mask `paused` stay exactly as they are.
+        """
+        if paused is None:
+            return self._step(actions, np.empty(self._observation_shape, np.float32), None)
+        before = self._observer.defaults.copy() if self._observer else self.observe()
+        self.batch.worlds["status"][paused] = PAUSED
+        try:
+            return self._step(actions, before, ~paused)
+        finally:
+            self.batch.worlds["status"][paused] = RUNNING
+
+    def _step(self, actions: Array, observations: Array, moving: Array | None) -> Array:
         self.require_reset()
-        observations = np.empty(self._observation_shape, np.float32)
         if self.watcher:
             self.watcher.before_step(actions)
         undo = self._checkpoint() if self._observer or self._rewards.in_use else None
         try:
-            self._advance(actions, observations)
+            self._pipeline.step(self.batch, self._maps, actions, observations)
         except Exception:  # a plant that fails leaves half a step
             self.scenarios.clear()
             raise
@@ -191,7 +218,7 @@ class Simulation(Readout):
             try:
                 worlds = self._view(observations)
                 self._rewards.pay(worlds, self.batch)
-                observations = self._observer.observe(worlds) if self._observer else observations
+                observations = self._observer.observe(worlds, moving) if self._observer else observations
             except BaseException:
                 undo()
                 raise
@@ -204,18 +231,14 @@ class Simulation(Readout):
     def _checkpoint(self) -> Callable[[], None]:
         """A function that undoes the coming step, should a user's function fail on it."""
         saved = [array.view(np.uint8).copy() for array in self.batch]  # NumPy copies records field by field
+        undo_plant = self.plant.checkpoint()
 
         def undo() -> None:
+            undo_plant()
             for array, content in zip(self.batch, saved, strict=True):
                 array.view(np.uint8)[...] = content
 
         return undo
-
-    def _advance(self, actions: Array, observations: Array) -> None:
-        self._run(actions, COMMAND | LIMIT | MOVE, observations, MOVED | RESTARTING)
-
-    def _run(self, actions: Array, phases: int, observations: Array, which: int) -> None:
-        self._stepper.run(self.batch, self._maps, actions, phases, observations, which)
 
     def _record(self) -> None:
         for world, trace in self._traces.items():
@@ -228,23 +251,20 @@ class Simulation(Readout):
         if self.options.render_mode is None:
             return None
         self.require_reset()
-        self._viewer = self._viewer or self._new_viewer()
+        self._viewer = self._viewer or self.plant.new_viewer()
         if self.options.render_mode == "rgb_array":
             return self._viewer.frame(self._moment(world))
         self._viewer.show(self._moment(world))
         return None
 
-    def _new_viewer(self) -> Viewer:
-        """Drawing reads the environments, so each id's own module supplies it."""
-        raise NotImplementedError
-
     def _moment(self, world: int) -> Moment:
         trace = self._traces[world]
         history = (trace["positions"], trace["lambda2"], trace["connected"], trace["collided"][1:])
-        return Moment(self.scenarios[world], self.dt, *history, self.plans)
+        return Moment(self.scenarios[world], self.dt, *history, self.plans, poses=self.plant.poses(world))
 
     def close(self) -> None:
         if self._viewer:
             self._viewer.close()
-        self._stepper.close()
+        self._pipeline.close()
+        self.plant.close()
         self._viewer = None

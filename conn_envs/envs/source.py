@@ -12,9 +12,10 @@ from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.timing import count_steps
 from conn_envs.layouts import Generator
 from conn_envs.layouts.custom import custom_layout, draw_custom, probe_generator
-from conn_envs.scenario.scenario import PAPER_RULES, Scenario, default_time_limit, loaded_map
-from conn_envs.world.local_links import check_sensing_range
-from conn_envs.world.shield import LOCAL_LINKS, TREE_LINKS
+from conn_envs.scenario.limits import PAPER_RULES
+from conn_envs.scenario.scenario import Scenario, default_time_limit, loaded_map
+from conn_envs.world.links.relative_graph import check_sensing_range
+from conn_envs.world.shield.central import LOCAL_LINKS, TREE_LINKS
 
 Rules = dict[str, Any]
 _DISPLACED_BY = {
@@ -64,7 +65,8 @@ class ScenarioSource:
         self._custom = custom_layout(options.chosen_layout) if options.scenario is None else None
         self.reward_fn = UserFunction.optional("reward_fn", options.reward_fn)
         self.observation_fn = UserFunction.optional("observation_fn", options.observation_fn)
-        given, grid = options.scenario, None
+        given = options.scenario
+        grid = None
         if isinstance(given, Path):
             given = _loaded(given, options, num_robots or options.num_robots)
         elif options.map is not None:
@@ -72,7 +74,8 @@ class ScenarioSource:
         loaded = {"scenario": given, "map": grid, "cell_size": None, "layout": self._custom or options.layout}
         hooks = {"reward_fn": self.reward_fn, "observation_fn": self.observation_fn}
         self.options = options.model_copy(update=loaded | hooks)
-        self.conditions, self._adapt = _conditions_of(options), adapt
+        self.conditions = _conditions_of(options)
+        self._adapt = adapt
         self.fixed = self._sample = given and self._fitted(given)
         if self.fixed:
             self.num_robots = self.fixed.num_robots

@@ -3,11 +3,13 @@
 from functools import cached_property
 from typing import Any, NoReturn
 
+import numpy as np
+
 from conn_envs._types import Array
 from conn_envs._user_code import read_only
-from conn_envs.envs.adjacency import adjacency_of
 from conn_envs.envs.batch import Batch, all_teams
-from conn_envs.envs.map_store import Stored
+from conn_envs.envs.step.graphs import adjacency_of
+from conn_envs.envs.step.map_store import MapStore
 from conn_envs.scenario.scenario import Scenario
 
 
@@ -52,9 +54,13 @@ class Worlds:
     """Each world's obstacles, bounds and rules."""
 
     def __init__(
-        self, batch: Batch, scenarios: tuple[Scenario, ...], dt: float, observations: Array, store: Stored
+        self, batch: Batch, scenarios: tuple[Scenario, ...], dt: float, observations: Array, store: MapStore
     ) -> None:
-        teams, signals, outcomes = all_teams(batch._replace(robots=_own(batch.robots))), batch.signals, batch.outcomes
+        states = batch.worlds.view(np.uint8).copy().view(batch.worlds.dtype)  # NumPy copies records field by field
+        kept = batch._replace(robots=batch.robots.copy(), worlds=states)
+        teams = all_teams(kept._replace(robots=read_only(kept.robots)))
+        signals = batch.signals
+        outcomes = batch.outcomes
         vars(self).update(
             positions=teams.positions,
             velocities=teams.velocities,
@@ -71,13 +77,14 @@ class Worlds:
             time=read_only(batch.worlds["steps"] * dt),
             dt=dt,
             scenarios=scenarios,
+            _batch=kept,
             _store=store,
         )
 
     @cached_property
     def adjacency(self) -> Array:
         """(W, N, N) bool: which robots are linked. It is built when first read."""
-        return read_only(adjacency_of(self.positions, self.scenarios, vars(self)["_store"]))
+        return read_only(adjacency_of(vars(self)["_batch"], vars(self)["_store"], np.arange(len(self.time))))
 
     def __setattr__(self, name: str, value: Any) -> NoReturn:
         raise AttributeError(f"worlds is read-only, so {name} cannot be set")

@@ -6,21 +6,18 @@ from typing import Any
 
 import numpy as np
 
+from conn_envs._options import as_array
 from conn_envs._types import Array
 from conn_envs.envs.observer import Observer
 from conn_envs.harness.controller import Controller
-from conn_envs.harness.driver import TurnObserver
-from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_of
-from conn_envs.harness.translation import Translation
+from conn_envs.harness.wrappers.driver import TurnObserver
+from conn_envs.harness.wrappers.layers import added_wrappers, name_wrappers, simulation_of
+from conn_envs.harness.wrappers.translation import Translation
 from conn_envs.world.sensing import LAMBDA2_ENTRY
-from conn_envs.world.state import TeamState, team_array
+from conn_envs.world.state import PredictedState, TeamState, team_array
 
 DECIDING: ContextVar["Actor | None"] = ContextVar("deciding", default=None)
-"""How a `PolicyController` finds the environment that it acts in, however deep it lies in another controller."""
-
-
-class PredictedState(TeamState):
-    """A state that the team has yet to reach."""
+"""How a policy or a radio finds the environment that it acts in, however deep it lies in another controller."""
 
 
 class Actor:
@@ -31,9 +28,16 @@ class Actor:
     """
 
     def __init__(self, env: Any, controller: Controller, turns: TurnObserver | None, *, is_policy: bool) -> None:
-        self._env, self.controller, self._turns = env, controller, turns
-        self._simulation, self.translation = simulation_of(env), Translation(env)
+        self._env = env
+        self.controller = controller
+        self._turns = turns
+        self._simulation = simulation_of(env)
+        self.translation = Translation(env)
         self.scenario = self._simulation.scenario()
+        self.episode_key = self._simulation.batch.worlds["stream"].item(0)
+        """A number that follows the episode's seed, for what is drawn outside the environment."""
+        self.radios: set[Any] = set()
+        """Those that the decisions have used, whether or not the controller tells of them."""
         self.has_policy = is_policy
         """Whether a policy has a part in the decisions, as far as they have shown."""
         self._observer: Observer | None = None
@@ -41,7 +45,8 @@ class Actor:
         self._answer: tuple[Any, Array] | None = None
 
     def decide(self, state: TeamState) -> Any:
-        self._state, token = state, DECIDING.set(self)
+        self._state = state
+        token = DECIDING.set(self)
         try:
             return self.controller.act(state)
         finally:
@@ -60,13 +65,16 @@ class Actor:
     def _foreseen(self, state: PredictedState) -> Array:
         options = self._simulation.options
         if self._observer is None:
-            self._observer, given = Observer(self.scenario), getattr(self._state, "observations", None)
+            self._observer = Observer(self.scenario)
+            given = getattr(self._state, "observations", None)
             if options.observation_fn or not (
                 given is None or _unchanged(given, self._simulation.observe()[0].astype(float))
             ):
                 message = "a compensated policy gets the default observation, without observation_fn or wrappers"
                 warnings.warn(message, stacklevel=2)
-        return self._observer(state.positions, state.velocities)[:, : LAMBDA2_ENTRY + options.observe_lambda2]
+        local = getattr(self.controller, "local", False)
+        observations = self._observer.locally(state) if local else self._observer(state.positions, state.velocities)
+        return observations[:, : LAMBDA2_ENTRY + options.observe_lambda2]
 
     def note_answer(self, action: Any, accelerations: Array) -> None:
         """A policy chose `action`, and its controller returns `accelerations` for it."""
@@ -93,7 +101,9 @@ class Actor:
         slowed = held > 1 and not self.has_policy
         if not (altered or slowed) or not added_wrappers(self._env):
             return []
-        wrappers, dt, remarks = name_wrappers(self._env), self._simulation.dt, []
+        wrappers = name_wrappers(self._env)
+        dt = self._simulation.dt
+        remarks = []
         if altered:
             remarks.append(f"Behind {wrappers}, the robots got other accelerations than the controller asked for.")
         if slowed:
@@ -105,7 +115,7 @@ class Actor:
 
 def _unchanged(decision: Any, answer: Array) -> bool:
     try:
-        given = np.asarray(decision, np.float64)
+        given = as_array(decision).astype(np.float64)
         return given.shape == answer.shape and given.tobytes() == answer.tobytes()  # NaN too
     except (TypeError, ValueError):
         return False

@@ -17,11 +17,11 @@ from conn_envs.envs.observer import Observer
 from conn_envs.envs.simulation import Simulation
 from conn_envs.harness.actor import DECIDING, Actor
 from conn_envs.harness.controller import Controller
-from conn_envs.harness.driver import TurnObserver, by_agent, stacked
 from conn_envs.harness.ending import report_of
 from conn_envs.harness.follower import Follower
-from conn_envs.harness.layers import simulation_of
-from conn_envs.harness.translation import same_actions
+from conn_envs.harness.wrappers.driver import TurnObserver, by_agent, stacked
+from conn_envs.harness.wrappers.layers import simulation_of
+from conn_envs.harness.wrappers.translation import same_actions
 from conn_envs.scenario.scenario import Scenario, check_scenario
 from conn_envs.world.state import TeamState, read_state, team_array
 
@@ -64,8 +64,11 @@ class ControllerPolicy:
 
     def __init__(self, controller: Controller, env: Any) -> None:
         check_controller(controller)
-        self.controller, self._env, self._simulation = controller, env, simulation_of(env)
-        self._episode, self._step = -1, -1
+        self.controller = controller
+        self._env = env
+        self._simulation = simulation_of(env)
+        self._episode = -1
+        self._step = -1
         self._actions: Any = None
         self._given: Any = None
         self._follower: Follower | None = None
@@ -73,7 +76,8 @@ class ControllerPolicy:
         self._warned: set[str] = set()
 
     def __call__(self, observation: Any = None) -> Any:
-        env, simulation = self._env, simulation_of(self._env)
+        env = self._env
+        simulation = simulation_of(self._env)
         simulation.require_reset()
         if simulation is not self._simulation or self._episode != simulation.episodes:
             self._begin(simulation)
@@ -102,13 +106,17 @@ class ControllerPolicy:
         return report_of(self.controller, self._follower.ending())
 
     def _begin(self, simulation: Simulation) -> None:
-        self._turns, self._follower = TurnObserver(self._env), None
+        self._turns = TurnObserver(self._env)
+        self._follower = None
         self._actor = Actor(self._env, self.controller, self._turns, is_policy=is_policy(self.controller))
         self.controller.reset(simulation.scenario(), simulation.dt)
         # Policies that act in one episode share its watcher.
         self._follower = simulation.watcher if isinstance(simulation.watcher, Follower) else Follower(simulation)
         self._follower.add(self.controller, self._env)
-        self._simulation, self._episode, self._step, self._intended = simulation, simulation.episodes, -1, None
+        self._simulation = simulation
+        self._episode = simulation.episodes
+        self._step = -1
+        self._intended = None
 
     def _differs(self, observation: Any) -> bool:
         if observation is None or not self._actor.has_policy:
@@ -121,7 +129,8 @@ class ControllerPolicy:
         return observation
 
     def _decide(self, observations: Any) -> None:
-        simulation, scenario = self._simulation, self._simulation.scenario()
+        simulation = self._simulation
+        scenario = self._simulation.scenario()
         self._check_last_step()
         decision = self._actor.decide(simulation.team_state(observations))
         actions, self._intended = self._actor.translate(decision)
@@ -131,7 +140,8 @@ class ControllerPolicy:
             simulation.plans = planned_paths(self.controller, scenario)
 
     def _check_last_step(self) -> None:
-        held, received = self._simulation.steps - self._step, self._simulation.last_actions
+        held = self._simulation.steps - self._step
+        received = self._simulation.last_actions
         if self._intended is None or received is None or held < 1:
             return
         for remark in self._actor.remarks(altered=not same_actions(received[0], self._intended), held=held):
@@ -166,7 +176,8 @@ class PolicyController:
         """(N, 2) accelerations in m/s². They are NaN behind a wrapper whose actions have no such meaning."""
         if not self._started:
             raise RuntimeError("call reset(scenario, dt) before act")
-        shape, actor = (self._scenario.num_robots, 2), DECIDING.get()
+        shape = (self._scenario.num_robots, 2)
+        actor = DECIDING.get()
         if actor and actor.scenario.num_robots != shape[0]:  # a controller is trying it on some other task
             actor = None
         observations = actor.observations(state) if actor else getattr(state, "observations", None)

@@ -1,17 +1,19 @@
 """Any controller, made to cope with late actions and wind."""
 
+import dataclasses
 from typing import Any
 
 from conn_envs._options import NonNegative
 from conn_envs._types import Array
-from conn_envs.harness.actor import PredictedState
 from conn_envs.harness.adapters import check_controller
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.lookup import parameters_of
 from conn_envs.scenario.checks import positive_number
-from conn_envs.scenario.scenario import Scenario, check_scenario
-from conn_envs.world.compensation import CompensationParameters, Compensator
-from conn_envs.world.state import TeamState, read_state, read_time, team_array
+from conn_envs.scenario.scenario import Scenario, check_scenario, with_fields_unchecked
+from conn_envs.world.compensation import Compensator
+from conn_envs.world.compensation_parameters import CompensationParameters
+from conn_envs.world.links.relative_graph import SensingRangeError, suitable_speed
+from conn_envs.world.state import PredictedState, TeamState, read_state, read_time, team_array
 
 
 class _Settings(CompensationParameters):
@@ -29,7 +31,8 @@ class Compensated:
         self, controller: Controller, *, delay: float = 0.0, observe_wind: bool = False, margin: float | None = None
     ) -> None:
         check_controller(controller)
-        self.controller, self._settings = controller, _Settings(delay=delay, observe_wind=observe_wind, margin=margin)
+        self.controller = controller
+        self._settings = _Settings(delay=delay, observe_wind=observe_wind, margin=margin)
         own = parameters_of(controller)
         if (delay or observe_wind) and (own.get("delay") or own.get("observe_wind")):
             raise ValueError(
@@ -48,11 +51,19 @@ class Compensated:
         return getattr(self.controller, name)
 
     def reset(self, scenario: Scenario, dt: float) -> None:
-        self._started, given = False, self._settings
-        scenario, dt = check_scenario(scenario), positive_number("dt", dt)
+        self._started = False
+        given = self._settings
+        scenario = check_scenario(scenario)
+        dt = positive_number("dt", dt)
         needed = given.delay or given.observe_wind or given.margin
         self._compensator = Compensator(given, scenario, dt, given.margin) if needed else None
-        self.controller.reset(self._compensator.scenario if self._compensator else scenario, dt)
+        shown = self._compensator.scenario if self._compensator else scenario
+        try:
+            self.controller.reset(shown, dt)
+        except SensingRangeError:  # with our margin and weaker brakes, a local shield needs a lower speed
+            if suitable_speed(scenario.limits, dt) < scenario.max_speed:
+                raise
+            self.controller.reset(with_fields_unchecked(shown, max_speed=suitable_speed(shown.limits, dt)), dt)
         self._started = True
 
     def act(self, state: TeamState) -> Any:
@@ -61,7 +72,10 @@ class Compensated:
         if (compensator := self._compensator) is None:
             return self.controller.act(state)
         measured = read_state(state, len(compensator.wind))
-        wish = self.controller.act(PredictedState(*compensator.predict(read_time(state), *measured)))
+        predicted = compensator.predict(TeamState(read_time(state), *measured))
+        if isinstance(state, PredictedState):  # inside another of these
+            predicted = dataclasses.replace(predicted, measured=state.measured)
+        wish = self.controller.act(predicted)
         return compensator.command(team_array("the controller's acceleration", wish, compensator.wind.shape))
 
     @property

@@ -13,11 +13,12 @@ class Controller(Protocol):
     """Any object with these two methods. The harness also reads these attributes where they exist:
 
     - `qp_fallbacks`, `messages_sent` and `bytes_sent`: counts since the last reset;
-    - `shielded`: whether its own shield corrected the last action;
+    - `signals`: a dict of numbers or arrays, which is recorded after each `act`;
+    - `shielded`: whether its own shield corrected the last action; and `shielded_robots`, (N,) bool: whose;
     - `replanned`: False after a step that only followed an earlier plan, so that it is not timed as planning;
     - `planned_paths()`: (N, points, 2) positions to draw, or None;
     - `report`: a sentence for the user, such as why no route exists;
-    - `explain_ending(ending)`: that sentence, given an `Ending`; it takes the place of `report` in an `Episode`;
+    - `explain_ending(ending)`: that sentence, given an `Ending`; it takes the place of `report`;
     - `local`: True if no robot uses the global state, as the challenge's table then says;
     - `parameters`: a dict, or a pydantic model, to store with results.
     """

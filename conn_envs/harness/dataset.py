@@ -13,17 +13,22 @@ import gymnasium
 import numpy as np
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
+from conn_envs._files import check_room, naming
 from conn_envs._options import UnknownOptionError, brief, plain_whole, unknown_name
+from conn_envs._user_code import UserFunction
 from conn_envs._version import __version__
+from conn_envs.envs.api.access import Configurable
 from conn_envs.envs.options import TaskOptions
 from conn_envs.harness.adapters import ControllerPolicy
 from conn_envs.harness.controller import Controller
-from conn_envs.harness.driver import reset_with_seed
 from conn_envs.harness.plain import as_json, checked_seed
+from conn_envs.harness.wrappers.driver import reset_with_seed
+from conn_envs.harness.wrappers.layers import simulation_of
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.scenario import Scenario
 
-_TEXTS, _NAMES = ("algorithm_name", "code_permalink", "description"), ("author", "author_email")
+_TEXTS = ("algorithm_name", "code_permalink", "description")
+_NAMES = ("author", "author_email")
 _NUMBERS = ("ref_min_score", "ref_max_score", "num_episodes_average_score")
 
 
@@ -32,23 +37,25 @@ def rebuild_env(entry_point: str, scenario: dict[str, Any], **options: Any) -> A
     return load_env_creator(entry_point)(scenario=Scenario(**scenario), **options)
 
 
-def _with_map_inside(options: dict[str, Any], env: Any) -> dict[str, Any]:
-    """`options` with the map that `env` has loaded in place of the files that it came from."""
-    loaded = getattr(getattr(getattr(env, "unwrapped", None), "simulation", None), "options", None)
-    if isinstance(loaded, TaskOptions):
-        rest = {name: value for name, value in options.items() if name not in ("map", "cell_size")}
-        if options.get("scenario") is not None:
-            if isinstance(loaded.scenario, Scenario) and loaded.scenario.map:
-                options = rest | {"scenario": loaded.scenario}
-        elif options.get("map") is not None and loaded.map is not None:
-            options = rest | {"map": loaded.map}
+def _with_files_inside(options: dict[str, Any], loaded: TaskOptions | None) -> dict[str, Any]:
+    """`options` with the scenario or map that is `loaded` in place of its files, which may change or go."""
+    rest = {name: value for name, value in options.items() if name not in ("map", "cell_size")}
+    if loaded and options.get("scenario") is not None:
+        options = rest | {"scenario": loaded.scenario}
+    elif loaded and options.get("map") is not None:
+        options = rest | {"map": loaded.map}
     return options | ({"map": options["map"].to_dict()} if isinstance(options.get("map"), GridMap) else {})
 
 
 def _storable_spec(spec: EnvSpec | None, env: Any) -> EnvSpec | None:
     if spec is None:
         return None
-    options, entry_point = _with_map_inside(dict(spec.kwargs), env), spec.entry_point
+    core = getattr(env, "unwrapped", None)
+    if isinstance(core, Configurable):  # a wrapper keeps its first copy of the spec, whatever `configure` does later
+        options = _with_files_inside(dict((core.spec or spec).kwargs), core.simulation.source.options)
+    else:
+        options = _with_files_inside(dict(spec.kwargs), None)
+    entry_point = spec.entry_point
     if isinstance(scenario := options.get("scenario"), Scenario):
         options |= {"scenario": scenario.to_dict(), "entry_point": entry_point}
         entry_point = f"{__name__}:{rebuild_env.__name__}"
@@ -135,6 +142,13 @@ def _stacked(series: Sequence[Any]) -> Any:
     return np.array(series)
 
 
+def _bytes_on_disk(recorded: Any) -> int:
+    """At most: HDF5 stores each array in whole chunks, with an index."""
+    if isinstance(recorded, Mapping | tuple):
+        return sum(map(_bytes_on_disk, recorded.values() if isinstance(recorded, Mapping) else recorded))
+    return 2 * np.asarray(recorded).nbytes + 8192
+
+
 def _record(env: gymnasium.Env[Any, Any], policy: ControllerPolicy, seed: int) -> dict[str, Any]:
     (observation, info), unseeded = reset_with_seed(env, seed)
     if unseeded:
@@ -166,9 +180,26 @@ def record_dataset(
         raise ValueError("Minari stores Gymnasium environments: use gym.make")
     if not isinstance(seeds, Iterable) or not (seeds := list(seeds)):
         raise ValueError(f"seeds: needs at least one, in a list or a range, got {brief(seeds)}")
-    policy, chosen = ControllerPolicy(controller, env), [checked_seed(seed) for seed in seeds]
-    folder, metadata, spec = _new_folder(dataset_id), _checked_metadata(metadata), _storable_spec(env.spec, env)
-    buffers = [EpisodeBuffer(id=index, **_record(env, policy, seed)) for index, seed in enumerate(chosen)]
+    policy = ControllerPolicy(controller, env)
+    chosen = [checked_seed(seed) for seed in seeds]
+    folder = _new_folder(dataset_id)
+    metadata = _checked_metadata(metadata)
+    spec = _storable_spec(env.spec, env)
+    simulation = simulation_of(env)
+    buffers = []
+    size = 0
+    task = simulation.source.options
+    changed = False
+    for index, seed in enumerate(chosen):
+        recorded = _record(env, policy, seed)
+        buffers.append(EpisodeBuffer(id=index, **recorded))
+        size += _bytes_on_disk(recorded)
+        changed |= simulation.options is not task
+    if changed:
+        warnings.warn("the options changed while recording, so the dataset may rebuild another task", stacklevel=2)
+    for function in (task.layout, task.reward_fn, task.observation_fn):
+        if isinstance(function, UserFunction) and function.is_outdated:
+            warnings.warn(f"{function.who} has been edited, so the dataset rebuilds another task", stacklevel=2)
     name = str(getattr(controller, "name", type(controller).__name__))
     defaults = {
         "algorithm_name": name,
@@ -180,10 +211,12 @@ def record_dataset(
     described.spec = spec
     spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
     _new_folder(dataset_id)  # another process may have taken it meanwhile, and what is removed below must be ours
+    check_room(folder, size)  # HDF5 would ignore the failed writes, and then crash the process
     try:
-        return minari.create_dataset_from_buffers(
-            dataset_id, buffers, described if spec else None, **spaces, **(defaults | metadata)
-        )
+        with naming(folder):
+            return minari.create_dataset_from_buffers(
+                dataset_id, buffers, described if spec else None, **spaces, **(defaults | metadata)
+            )
     except BaseException:
         shutil.rmtree(folder, ignore_errors=True)  # half a dataset would hold the id for ever
         raise

@@ -1,6 +1,5 @@
 """How an episode ended: the facts from which a controller explains a run that fell short."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -10,14 +9,7 @@ from conn_envs._types import Array
 from conn_envs.envs.simulation import Simulation
 from conn_envs.scenario.scenario import Scenario
 
-_MOST_NAMED = 5
 _EFFECTS = ("position_noise", "velocity_noise", "wind", "action_delay")
-
-
-def named(robots: Iterable[int]) -> str:
-    names = [f"robot_{robot}" for robot in robots]
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
 
 
 def off_goal(scenario: Scenario, positions: Array) -> Array:
@@ -41,7 +33,9 @@ class Ending:
 
     @classmethod
     def of(cls, simulation: Simulation, collided: Array, *, ever_connected: bool) -> Self:
-        team, outcome, options = simulation.team(), simulation.outcome(), simulation.options
+        team = simulation.team()
+        outcome = simulation.outcome()
+        options = simulation.options
         return cls(
             team.positions.copy(),
             team.velocities.copy(),

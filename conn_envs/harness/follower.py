@@ -8,7 +8,7 @@ from gymnasium.wrappers import TimeLimit
 from conn_envs._types import Array
 from conn_envs.envs.simulation import Simulation
 from conn_envs.harness.ending import Ending, report_of
-from conn_envs.harness.layers import layers_of
+from conn_envs.harness.wrappers.layers import layers_of
 
 
 class Follower:
@@ -16,7 +16,8 @@ class Follower:
 
     def __init__(self, simulation: Simulation) -> None:
         self._simulation = simulation
-        self._collided, self._ever_connected = np.zeros(simulation.num_robots, bool), False
+        self._collided = np.zeros(simulation.num_robots, bool)
+        self._ever_connected = False
         self._controllers: dict[int, Any] = {}
         self._limits: list[TimeLimit[Any, Any]] = []
         self._last: Ending | None = None
@@ -31,7 +32,8 @@ class Follower:
         return self._last or Ending.of(self._simulation, self._collided, ever_connected=self._ever_connected)
 
     def before_load(self) -> None:
-        self._last, self._simulation.watcher = self.ending(), None
+        self._last = self.ending()
+        self._simulation.watcher = None
 
     def before_step(self, actions: Array) -> None:
         pass

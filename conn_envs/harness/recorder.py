@@ -9,23 +9,26 @@ from conn_envs.envs.batch import Outcome
 from conn_envs.envs.simulation import Simulation
 from conn_envs.envs.trace import Trace
 from conn_envs.harness.ending import Ending
-from conn_envs.harness.metrics import Tally
-from conn_envs.harness.translation import same_actions
+from conn_envs.harness.records.metrics import Tally
+from conn_envs.harness.wrappers.translation import same_actions
 
 
 class Recorder:
     """A `Watcher` of one episode: the last that began before `start`."""
 
     def __init__(self, simulation: Simulation) -> None:
-        self.simulation, self.trace, self.tally = simulation, Trace(), Tally()
+        self.simulation = simulation
+        self.trace = Trace()
+        self.tally = Tally()
         self.intended: Array | None = None
         """The actions that should reach the robots now, if they are to be checked."""
         self.rounded = False
         """Whether they were rounded on their way into a wrapper's space, which is then undone."""
         self.altered = False
         """Whether other actions ever reached them."""
-        self.shielded = False
-        """Whether the controller's own shield corrected the current actions."""
+        self.shielded: Array | None = None
+        """Whose current actions the controller's own shield corrected, if anyone's."""
+        self._corrections: list[tuple[int, Array]] = []
         self.stopped = False
         self.over = False
         """Whether the simulation had ended the episode when the record stopped."""
@@ -42,16 +45,21 @@ class Recorder:
     def stop(self) -> None:
         if not self.stopped:
             outcome = self.simulation.outcome()
-            self.stopped, self.tally.min_clearance = True, outcome.min_clearance
+            self.stopped = True
+            self.tally.min_clearance = outcome.min_clearance
             self.over = bool(outcome.terminated or outcome.truncated)
-            collided, connected = self.trace["collided"].max(axis=0), bool(self.trace["connected"].any())
+            collided = self.trace["collided"].max(axis=0)
+            connected = bool(self.trace["connected"].any())
             self.ending = Ending.of(self.simulation, collided, ever_connected=connected)
 
     def before_load(self) -> None:
         if self._started:
             self.stop()
         else:
-            self.trace, self.tally, self._views = Trace(), Tally(), {}
+            self.trace = Trace()
+            self.tally = Tally()
+            self._corrections = []
+            self._views = {}
 
     def before_step(self, actions: Array) -> None:
         if not self._views:
@@ -64,15 +72,29 @@ class Recorder:
 
     def after_step(self) -> None:
         if not self.stopped:
-            tally, outcome = self.tally, self.simulation.outcome()
+            tally = self.tally
+            outcome = self.simulation.outcome()
             self._append(outcome)
-            tally.shield_interventions += self.shielded or outcome.shield_changed > 0.0
+            step = len(self.trace) - 2
+            if self.shielded is not None:
+                self._corrections.append((step, self.shielded))
+            if outcome.shield_changed:
+                self._corrections.append((step, self.simulation.batch.signals["shield_changed"][0] > 0.0))
+            tally.shield_interventions += self.shielded is not None or outcome.shield_changed > 0.0
             arrived = outcome.at_goal == 1.0 and outcome.connected
             tally.arrival = (tally.arrival or len(self.trace) - 1) if arrived else None
 
+    def corrected(self) -> Array:
+        """(T, N) bool: by the controller's shield or the environment's."""
+        corrected = np.zeros((len(self.trace) - 1, self.simulation.num_robots), bool)
+        for step, robots in self._corrections:
+            corrected[step] |= robots
+        return corrected
+
     def _append(self, outcome: Outcome) -> None:
         """A snapshot costs a tenth of a step, and its views stay current, so it is taken only once."""
-        simulation, views = self.simulation, self._views
+        simulation = self.simulation
+        views = self._views
         if not views:
             views.update(simulation.snapshot())
             if simulation.options.wind:  # only then do the commands differ from the applied accelerations

@@ -13,12 +13,14 @@ from conn_envs.envs.trace import Trace
 from conn_envs.harness.actor import Actor
 from conn_envs.harness.adapters import check_controller, is_policy, planned_paths
 from conn_envs.harness.controller import Controller
-from conn_envs.harness.driver import Driver
 from conn_envs.harness.ending import report_of
-from conn_envs.harness.episode import Episode
-from conn_envs.harness.layers import added_wrappers, name_wrappers, simulation_of
-from conn_envs.harness.metrics import measure
+from conn_envs.harness.explaining.facts import facts_of
 from conn_envs.harness.recorder import Recorder
+from conn_envs.harness.records.episode import Episode
+from conn_envs.harness.records.metrics import measure
+from conn_envs.harness.signals import SignalLog, shielded_robots
+from conn_envs.harness.wrappers.driver import Driver
+from conn_envs.harness.wrappers.layers import added_wrappers, name_wrappers, simulation_of
 from conn_envs.scenario.limits import MAX_STEPS
 
 MAX_RECORDED_STATES = 200_000_000  # steps × robots, about 10 GB
@@ -31,7 +33,8 @@ def rollout(env: Any, controller: Controller, seed: int | None = None, *, record
     The record has every step that the robots took, also those that a wrapper adds.
     """
     check_controller(controller)
-    recorder, seed = Recorder(simulation_of(env)), plain_whole(seed)
+    recorder = Recorder(simulation_of(env))
+    seed = plain_whole(seed)
     driver = Driver(env)
     try:
         recorder.simulation.watcher = recorder
@@ -45,10 +48,10 @@ def rollout(env: Any, controller: Controller, seed: int | None = None, *, record
         recorder.simulation.watcher = None
     for remark in remarks:
         warnings.warn(remark, stacklevel=2)
-    if not remarks:
-        return episode
-    own = [f"{episode.report.removesuffix('.')}."] if episode.report else []
-    return dataclasses.replace(episode, report=" ".join([*own, *remarks]))
+    said = list(filter(None, [episode.report, *facts_of(episode, episode.report), *remarks]))
+    if len(said) > 1:
+        said = [f"{sentence.removesuffix('.')}." for sentence in said]
+    return dataclasses.replace(episode, report=" ".join(said))
 
 
 def _run(
@@ -62,17 +65,27 @@ def _run(
 ) -> tuple[Episode, list[str]]:
     """The episode that has just been reset, and what the user should know about its wrappers."""
     simulation = recorder.simulation
-    scenario, dt = simulation.scenario(), simulation.dt
-    last_step, most_steps = count_steps(scenario.time_limit, dt), MAX_RECORDED_STATES // scenario.num_robots
+    scenario = simulation.scenario()
+    dt = simulation.dt
+    last_step = count_steps(scenario.time_limit, dt)
+    most_steps = MAX_RECORDED_STATES // scenario.num_robots
     if last_step > most_steps:
         raise ValueError(f"time_limit: steps × robots is more than the limit of {MAX_RECORDED_STATES:,} for a rollout")
     recorder.start()
-    actor, checked = Actor(env, controller, driver.turns, is_policy=is_policy(controller)), bool(added_wrappers(env))
+    actor = Actor(env, controller, driver.turns, is_policy=is_policy(controller))
+    checked = bool(added_wrappers(env))
     controller.reset(scenario, dt)
-    trace, tally, plans = recorder.trace, recorder.tally, Trace()
+    trace = recorder.trace
+    tally = recorder.tally
+    plans = Trace()
+    signals = SignalLog()
     recorder.rounded = actor.translation.rounds
-    step, most_steps = len(trace) - 1, min(most_steps, MAX_STEPS)
-    next_plan, longest_hold, ended, calls = 0, 1, False, range(scenario.num_robots + 100)
+    step = len(trace) - 1
+    most_steps = min(most_steps, MAX_STEPS)
+    next_plan = 0
+    longest_hold = 1
+    ended = False
+    calls = range(scenario.num_robots + 100)
     while not (ended or recorder.stopped):
         state = simulation.team_state(observations)
         if state.time != step * dt:
@@ -86,10 +99,12 @@ def _run(
             tally.planning_times.append(elapsed)
             if record_plans and step >= next_plan and (paths := planned_paths(controller, scenario)) is not None:
                 plans.append(steps=step, paths=paths)
-                simulation.plans, next_plan = paths, step + round(_PLAN_INTERVAL / dt)
+                simulation.plans = paths
+                next_plan = step + round(_PLAN_INTERVAL / dt)
         actions, intended = actor.translate(decision)
         recorder.intended = intended.copy() if checked and intended is not None else None
-        recorder.shielded = bool(getattr(controller, "shielded", False))
+        recorder.shielded = shielded_robots(controller, scenario.num_robots)
+        signals.read(controller, step)
         # A conversion from turns needs a call for each robot before the team moves.
         for _ in calls:
             observations, ended = driver.step(actions)
@@ -97,15 +112,18 @@ def _run(
                 break
         else:
             raise ValueError(f"{name_wrappers(env)} does not step the environment: remove it")
-        step, longest_hold = step + held, max(longest_hold, held)
+        step = step + held
+        longest_hold = max(longest_hold, held)
     if recorder.stopped:  # a wrapper has already begun the next episode
         if not (ended or recorder.over):
             raise ValueError(f"{name_wrappers(env)} reset the environment in mid-episode: remove that autoreset")
     elif len(trace) == 1 or simulation_of(env) is not simulation or simulation.steps != len(trace) - 1:
         raise ValueError(f"{name_wrappers(env)} ended the episode without steps that a rollout can follow: remove it")
     recorder.stop()
-    for count in ("qp_fallbacks", "messages_sent", "bytes_sent"):
-        setattr(tally, count, int(getattr(controller, count, 0)))
+    tally.qp_fallbacks = int(getattr(controller, "qp_fallbacks", 0))
+    for count in ("messages_sent", "bytes_sent"):
+        overheard = sum(getattr(radio, count) for radio in actor.radios)
+        setattr(tally, count, max(int(getattr(controller, count, 0)), overheard))
     episode = Episode(
         scenario=scenario,
         dt=dt,
@@ -113,6 +131,8 @@ def _run(
         controller=str(getattr(controller, "name", type(controller).__name__)),
         seed=None if driver.unseeded else seed,
         report=report_of(controller, recorder.ending),
+        signals=signals.arrays(len(trace) - 1),
+        shielded=recorder.corrected(),
         plan_steps=plans["steps"].copy() if plans else np.empty(0, np.int64),
         plans=plans["paths"].copy() if plans else np.empty((0, scenario.num_robots, 0, 2), np.float32),
         **{name: trace[name][1:].copy() for name in ("accelerations", "collided")},

@@ -10,8 +10,9 @@ import numpy as np
 
 from conn_envs.layouts import buildings, fields, mazes, on_map, relay
 from conn_envs.layouts.parts import Draft, Request
+from conn_envs.scenario.limits import PAPER_RULES
 from conn_envs.scenario.maps.grid import GridMap
-from conn_envs.scenario.scenario import BUILDING_RULES, PAPER_RULES, Scenario
+from conn_envs.scenario.scenario import BUILDING_RULES, Scenario
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,7 @@ LAYOUTS = {
     "dense": Layout(mazes.dense),
     "lab": Layout(fields.lab, num_robots=8, rules=_LAB_RULES),
     "wide": Layout(fields.wide, num_robots=8, obstacle_density=0.2),
+    "forest": Layout(fields.forest, obstacle_density=0.2),
     "relay": Layout(relay.relay, num_robots=16, obstacle_density=0.1),
     "rooms": Layout(buildings.rooms, rules=BUILDING_RULES),
     "maze": Layout(buildings.maze, rules=BUILDING_RULES),
@@ -83,7 +85,9 @@ class Generator:
     def draw(
         self, rng: np.random.Generator, num_robots: int, obstacle_density: float | None, overrides: dict[str, float]
     ) -> Scenario:
-        layout, rules, scale = self.layout, self.rules(overrides), self.scale
+        layout = self.layout
+        rules = self.rules(overrides)
+        scale = self.scale
         density = (layout.obstacle_density or 0.0) if obstacle_density is None else obstacle_density
         # Rounded so that a seed gives the same map at every scale.
         sizes = (float(f"{rules[key] / scale:.12g}") for key in ("comm_radius", "min_distance", "margin", "max_speed"))

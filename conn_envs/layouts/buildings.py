@@ -29,7 +29,9 @@ def _partitions(widths: Array, depths: Array) -> tuple[Array, Array, Array]:
 
 def _inner_walls(rng: np.random.Generator, blocked: Array, columns: Array, rows: Array, extra: float) -> list[Array]:
     """Views of the walls to open so that all rooms are joined: a random spanning tree, and `extra` of the others."""
-    across, walls, pairs = len(columns) - 1, [], []
+    across = len(columns) - 1
+    walls = []
+    pairs = []
     for row, column in np.ndindex(len(rows) - 1, across):
         if column:
             walls.append(blocked[rows[row] + 1 : rows[row + 1], columns[column]])
@@ -37,7 +39,8 @@ def _inner_walls(rng: np.random.Generator, blocked: Array, columns: Array, rows:
         if row:
             walls.append(blocked[rows[row], columns[column] + 1 : columns[column + 1]])
             pairs.append(((row - 1) * across + column, row * across + column))
-    ranks, rooms = rng.permutation(len(walls)) + 1.0, across * (len(rows) - 1)
+    ranks = rng.permutation(len(walls)) + 1.0
+    rooms = across * (len(rows) - 1)
     tree = minimum_spanning_tree(coo_array((ranks, tuple(np.array(pairs, np.int32).T)), shape=(rooms, rooms)))
     opened = np.isin(ranks, tree.data) | (rng.random(len(walls)) < extra)
     return [walls[k] for k in np.flatnonzero(opened)]

@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from conn_envs._types import Array
 from conn_envs.layouts.parts import (
     FIELD,
     NO_OBSTACLES,
@@ -27,23 +28,41 @@ def _need_two(request: Request) -> None:
 
 
 def clutter(rng: np.random.Generator, request: Request) -> Draft:
-    """The paper's benchmark: a connected team crosses a field of discs."""
+    """A compact, connected team crosses a field of discs."""
     starts, goals = cluster(rng, request, -1.0), cluster(rng, request, 1.0)
     obstacles = obstacle_field(rng, request, FIELD, FIELD)
     return Draft(starts, goals, obstacles, square_bounds(starts, goals), time_allowed(60.0, request))
 
 
-def wide(rng: np.random.Generator, request: Request) -> Draft:
-    """A team that is spread out across its way meets discs as wide as its radio range."""
-    growth, shrink = request.num_robots / 8.0, min(request.comm_radius / 40.0, 1.0)
-    half_x, half_y = 25.0 * shrink * growth**0.3, 80.0 * shrink * min(growth, math.sqrt(growth))
+def _abreast(
+    rng: np.random.Generator, request: Request, half_x: float, half_y: float, centre_x: float, *, firmly: bool
+) -> tuple[Array, Array]:
+    """Connected starts about x = −`centre_x` and goals about +`centre_x`, paired in order of y."""
     starts, goals = (
-        scatter(rng, request, half_x, half_y, connected=True, firmly=False)
-        + np.array([side * (FIELD + 25.0 + half_x), 0.0])
+        scatter(rng, request, half_x, half_y, connected=True, firmly=firmly) + np.array([side * centre_x, 0.0])
         for side in (-1.0, 1.0)
     )
-    goals = goals[goals[:, 1].argsort()][starts[:, 1].argsort().argsort()]
+    return starts, goals[goals[:, 1].argsort()][starts[:, 1].argsort().argsort()]
+
+
+def wide(rng: np.random.Generator, request: Request) -> Draft:
+    """A team that is spread out across its way meets discs as wide as its radio range."""
+    growth = request.num_robots / 8.0
+    shrink = min(request.comm_radius / 40.0, 1.0)
+    half_x, half_y = 25.0 * shrink * growth**0.3, 80.0 * shrink * min(growth, math.sqrt(growth))
+    starts, goals = _abreast(rng, request, half_x, half_y, FIELD + 25.0 + half_x, firmly=False)
     obstacles = obstacle_field(rng, request, FIELD, max(FIELD, half_y), (20.0, 35.0))
+    return Draft(starts, goals, obstacles, square_bounds(starts, goals), time_allowed(60.0, request))
+
+
+def forest(rng: np.random.Generator, request: Request) -> Draft:
+    """Our setting for the paper's tables: a team that is spread out across its way meets many small discs."""
+    n = request.num_robots
+    shrink = min(request.comm_radius / 40.0, 1.0)
+    half_x = 15.0 * shrink * math.sqrt(max(n / PAPER_TEAM, 1.0))
+    half_y = 25.0 * shrink * math.sqrt(n)
+    starts, goals = _abreast(rng, request, half_x, half_y, FIELD + 35.0 + half_x, firmly=True)
+    obstacles = obstacle_field(rng, request, FIELD, max(FIELD, half_y), (4.0, 10.0))
     return Draft(starts, goals, obstacles, square_bounds(starts, goals), time_allowed(60.0, request))
 
 

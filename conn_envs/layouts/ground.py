@@ -7,9 +7,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from conn_envs._types import Array
+from conn_envs.routing.passages import Passages, in_lanes, passages_of
 from conn_envs.scenario.maps.grid import GridMap
-from conn_envs.world.passages import Passages, in_lanes, passages_of
-from conn_envs.world.terrain import Site
+from conn_envs.world.obstacles import MapKey
 
 _ALL_ROUND = 0.75  # share of the map's border; a title block or a scale may take the rest
 _BUILDING = 0.2  # share of the surroundings' area, from which what they enclose is taken for a building
@@ -17,35 +17,40 @@ _SMALL = 0.25  # share of the free space
 
 
 class Ground(NamedTuple):
-    site: Site
+    key: MapKey
     passages: Passages
     inside: Array  # the nodes of the part
     lanes: KDTree | None  # of those with no room to pass nearby
     doubt: str | None  # why this may not be the part that the user means
 
 
-def _runs_all_round(grid: GridMap, passages: Passages, nodes: Array, keep: float) -> bool:
+def _runs_all_round(grid: GridMap, passages: Passages, nodes: Array, standoff: float) -> bool:
     """Whether most of the map's border has one of `nodes` beside it, with no wall between."""
     cells = grid.blocked
     if np.concatenate([cells[0], cells[-1], cells[:, 0], cells[:, -1]]).mean() > 1.0 - _ALL_ROUND:
         return False
-    points, sides = grid.to_cells(passages.nodes[nodes]) * grid.cell_size, np.array(cells.shape[::-1]) * grid.cell_size
-    counts, reached = np.maximum(sides // (4.0 * passages.spacing), 1.0), 0
+    points = grid.to_cells(passages.nodes[nodes]) * grid.cell_size
+    sides = np.array(cells.shape[::-1]) * grid.cell_size
+    counts = np.maximum(sides // (4.0 * passages.spacing), 1.0)
+    reached = 0
     for axis in (0, 1):
         stretches = (points[:, 1 - axis] / sides[1 - axis] * counts[1 - axis]).astype(int)
         for gaps in (points[:, axis], sides[axis] - points[:, axis]):
-            reached += len(np.unique(stretches[passages.room[nodes] > gaps - 0.15 * keep]))
+            reached += len(np.unique(stretches[passages.room[nodes] > gaps - 0.15 * standoff]))
     return bool(reached >= _ALL_ROUND * 2.0 * counts.sum())
 
 
-def _chosen_part(grid: GridMap, passages: Passages, keep: float) -> tuple[Array, str | None]:
+def _chosen_part(grid: GridMap, passages: Passages, standoff: float) -> tuple[Array, str | None]:
     """The largest, unless that is only the margin round a building."""
-    sizes, doubt = np.bincount(passages.part, minlength=1), None
+    sizes = np.bincount(passages.part, minlength=1)
+    doubt = None
     largest = sizes.argmax()
-    inside, others = np.flatnonzero(passages.part == largest), np.where(np.arange(len(sizes)) == largest, 0, sizes)
-    if others.sum() > _BUILDING * len(inside) and _runs_all_round(grid, passages, inside, keep):
+    inside = np.flatnonzero(passages.part == largest)
+    others = np.where(np.arange(len(sizes)) == largest, 0, sizes)
+    if others.sum() > _BUILDING * len(inside) and _runs_all_round(grid, passages, inside, standoff):
         if others.max() > _BUILDING * len(inside):
-            inside, sizes = np.flatnonzero(passages.part == others.argmax()), others
+            inside = np.flatnonzero(passages.part == others.argmax())
+            sizes = others
         else:
             doubt = "teams are drawn in the space along the map's border, as all that it encloses is in small parts"
     if len(inside) < _SMALL * sizes.sum():
@@ -54,14 +59,14 @@ def _chosen_part(grid: GridMap, passages: Passages, keep: float) -> tuple[Array,
     return inside, doubt
 
 
-def _lanes(passages: Passages, inside: Array, keep: float) -> KDTree | None:
-    narrow = inside[in_lanes(passages, keep)[inside]]
+def _lanes(passages: Passages, inside: Array, standoff: float) -> KDTree | None:
+    narrow = inside[in_lanes(passages, standoff)[inside]]
     return KDTree(passages.nodes[narrow]) if len(narrow) else None
 
 
 @functools.lru_cache(maxsize=2)
-def ground_of(grid: GridMap, min_distance: float, keep: float) -> Ground:
-    site = Site.of(grid, grid.discs(min_distance), keep)
-    passages = passages_of(site)
-    inside, doubt = _chosen_part(grid, passages, keep)
-    return Ground(site, passages, inside, _lanes(passages, inside, keep), doubt)
+def ground_of(grid: GridMap, min_distance: float, standoff: float) -> Ground:
+    key = MapKey.of(grid, grid.discs(min_distance), standoff)
+    passages = passages_of(key)
+    inside, doubt = _chosen_part(grid, passages, standoff)
+    return Ground(key, passages, inside, _lanes(passages, inside, standoff), doubt)

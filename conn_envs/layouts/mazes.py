@@ -40,8 +40,10 @@ def gap(rng: np.random.Generator, request: Request) -> Draft:
 def trap(rng: np.random.Generator, request: Request) -> Draft:
     """A U-shaped dead end that opens toward the team."""
     starts, goals, _ = _teams(rng, request)
-    mouth, back = rng.uniform(-65.0, -35.0), rng.uniform(15.0, 45.0)
-    middle, half = rng.uniform(-15.0, 15.0), rng.uniform(60.0, 85.0)
+    mouth = rng.uniform(-65.0, -35.0)
+    back = rng.uniform(15.0, 45.0)
+    middle = rng.uniform(-15.0, 15.0)
+    half = rng.uniform(60.0, 85.0)
     low, high = middle - half, middle + half
     return _turned(rng, request, starts, goals, _walls([(mouth, low), (back, low), (back, high), (mouth, high)]))
 
@@ -49,7 +51,9 @@ def trap(rng: np.random.Generator, request: Request) -> Draft:
 def slalom(rng: np.random.Generator, request: Request) -> Draft:
     """Three staggered walls, each reaching in from one side to past the middle."""
     starts, goals, far = _teams(rng, request)
-    side, pitch, shift = rng.choice([-1.0, 1.0]), rng.uniform(50.0, 70.0), rng.uniform(-10.0, 10.0)
+    side = rng.choice([-1.0, 1.0])
+    pitch = rng.uniform(50.0, 70.0)
+    shift = rng.uniform(-10.0, 10.0)
     walls = [
         [(shift + k * pitch, sign * rng.uniform(25.0, 55.0)), (shift + k * pitch, -sign * far)]
         for k, sign in ((-1, side), (0, -side), (1, side))

@@ -11,7 +11,7 @@ from conn_envs._types import Array
 from conn_envs.layouts.sampling import draw_radii, place_discs
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.scenario import PAPER_RULES
-from conn_envs.world.connectivity import ConnectivityGauge
+from conn_envs.world.links import ConnectivityGauge, NodeSet, by_range
 from conn_envs.world.randomness import new_stream
 from conn_envs.world.stop_points import kept_distance
 
@@ -33,7 +33,7 @@ class Request(NamedTuple):
     map: GridMap | None = None
 
     @property
-    def keep(self) -> float:
+    def standoff(self) -> float:
         return kept_distance(self.min_distance, self.margin)
 
 
@@ -50,9 +50,9 @@ class Draft(NamedTuple):
 
 
 @functools.lru_cache(maxsize=4)
-def _gauge(num_robots: int, thread: int) -> ConnectivityGauge:
+def _gauge(num_robots: int, comm_radius: float, thread: int) -> ConnectivityGauge:
     """Making one costs a tenth of a reset. It holds working memory, so threads do not share it."""
-    return ConnectivityGauge(num_robots)
+    return ConnectivityGauge(NodeSet(num_robots), by_range(comm_radius))
 
 
 def scatter(
@@ -65,16 +65,19 @@ def scatter(
     firmly: bool = True,
 ) -> Array:
     """A team spread uniformly over a box about the origin, drawn until it is connected or not, as asked."""
-    n, spacing = request.num_robots, 3.0 * request.min_distance
-    gauge, radii, stream = _gauge(n, threading.get_ident()), np.zeros(n), new_stream(rng)
+    n = request.num_robots
+    spacing = 3.0 * request.min_distance
+    gauge = _gauge(n, request.comm_radius, threading.get_ident())
+    radii = np.zeros(n)
+    stream = new_stream(rng)
     for _ in range(max(5, _ATTEMPTS * PAPER_TEAM // max(n, PAPER_TEAM))):
         points = place_discs(stream, radii, half_x, half_y, spacing)[:, :2]
         if len(points) < n:
             continue
         if connected and firmly and 1 < n <= PAPER_TEAM:
-            if gauge.lambda2(points, request.comm_radius) >= _LEAST_LAMBDA2:
+            if gauge.lambda2(points) >= _LEAST_LAMBDA2:
                 return points
-        elif connected is None or gauge.connected(points, request.comm_radius) == connected:
+        elif connected is None or gauge.connected(points) == connected:
             return points
     state = {True: "connected ", False: "disconnected ", None: ""}[connected]
     raise ValueError(
@@ -101,7 +104,8 @@ def obstacle_field(
     rng: np.random.Generator, request: Request, half_x: float, half_y: float, sizes: tuple[float, float] = (8.0, 20.0)
 ) -> Array:
     """Discs with radii between `sizes` that cover the asked share of a box, with room to pass between any two."""
-    area, stream = request.obstacle_density * 4.0 * half_x * half_y, new_stream(rng)
+    area = request.obstacle_density * 4.0 * half_x * half_y
+    stream = new_stream(rng)
     for _ in range(_ATTEMPTS):
         radii = -np.sort(-draw_radii(stream, area, *sizes))  # large ones first, while there is room
         discs = place_discs(stream, radii, half_x, half_y, 3.0 * request.min_distance)

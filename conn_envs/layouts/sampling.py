@@ -6,6 +6,7 @@ import numpy as np
 
 from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
+from conn_envs.world.obstacles import Obstacles, in_sight
 from conn_envs.world.randomness import uniform
 
 _TRIES = 400
@@ -15,7 +16,8 @@ _TRIES = 400
 @kernel
 def _place(stream: Array, radii: Array, half_x: float, half_y: float, gap: float, discs: Array) -> int:
     for count in range(len(radii)):
-        radius, free = radii[count], False
+        radius = radii[count]
+        free = False
         for _ in range(_TRIES):
             x = (2.0 * uniform(stream) - 1.0) * (half_x - radius)
             y = (2.0 * uniform(stream) - 1.0) * (half_y - radius)
@@ -57,3 +59,32 @@ def draw_radii(stream: Array, area: float, smallest: float, largest: float) -> A
     """Uniform radii whose discs add up to `area`, to within half of the smallest disc."""
     radii = np.empty(int(area / (math.pi * smallest**2)) + 2)
     return radii[: _draw(stream, area, smallest, largest, radii)]
+
+
+@kernel
+def grow_in_sight(
+    spots: Array, obstacles: Obstacles, spacing: float, reach: float, clearance: float, team: Array
+) -> int:
+    """Take `spots` in order, each if it is `spacing` from the team so far and sees one of it within `reach`."""
+    team[0, 0], team[0, 1] = spots[0, 0], spots[0, 1]
+    count = 1
+    before = 0
+    while count > before:
+        before = count
+        for k in range(len(spots)):
+            x, y = spots[k, 0], spots[k, 1]
+            free = count < len(team)
+            linked = False
+            for i in range(count * free):
+                if (x - team[i, 0]) ** 2 + (y - team[i, 1]) ** 2 < spacing * spacing:
+                    free = False
+                    break
+            for i in range(count * free):
+                if (x - team[i, 0]) ** 2 + (y - team[i, 1]) ** 2 <= reach * reach:
+                    linked = in_sight(x, y, team[i, 0], team[i, 1], obstacles, clearance)
+                    if linked:
+                        break
+            if linked:
+                team[count, 0], team[count, 1] = x, y
+                count += 1
+    return count

@@ -56,15 +56,25 @@ class Canvas:
 
     def segments(self, ends: Array, colour: Colour, width: float) -> None:
         """`ends` is (count, 2, 2)."""
-        pixels, thickness = self._pixels(ends), self._width(width)
+        pixels = self._pixels(ends)
+        thickness = self._width(width)
         for start, end in zip(pixels[::2], pixels[1::2], strict=True):
             pygame.draw.line(self.surface, colour, start, end, thickness)
+
+    def dashes(self, start: Point, end: Point, colour: Colour, width: float) -> None:
+        count = min(max(round(math.dist(start, end) / 10.0), 2), 1_000)
+        self.segments(np.linspace(start, end, 2 * count).reshape(-1, 2, 2), colour, width)
+
+    def cross(self, centre: Point, colour: Colour) -> None:
+        self.segments(centre + 4.0 * np.array([[(-1, -1), (1, 1)], [(-1, 1), (1, -1)]]), colour, 1.8)
 
     def disc(self, centre: Point, radius: float, colour: Colour, outline: float = 0.0) -> None:
         if (excess := radius - 0.7 * _FARTHEST / self._zoom) > 0.0:  # a smaller disc, with the same edge in view
             away = np.subtract(centre, DESIGN_WIDTH / 2.0)
-            centre, radius = centre - away * excess / max(math.hypot(*away), excess), radius - excess
-        width, pixels = self._width(outline) if outline else 0, radius * self._zoom
+            centre = centre - away * excess / max(math.hypot(*away), excess)
+            radius = radius - excess
+        width = self._width(outline) if outline else 0
+        pixels = radius * self._zoom
         pygame.draw.aacircle(self.surface, colour, self._pixels(centre)[0], max(pixels, 1.0), width)
 
     def polygon(self, points: Sequence[Point] | Array, colour: Colour) -> None:

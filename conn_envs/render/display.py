@@ -20,7 +20,8 @@ class Display:
         """Those of ours that are still open. A shutdown takes all of them, and pygame does not tell."""
         if not pygame.display.get_init() or any(window.title != _TITLE for window in self._open):
             self._lost += self._open
-            self._started_by_us, self._open = False, []
+            self._started_by_us = False
+            self._open = []
         return self._open
 
     def start(self) -> bool:

@@ -1,9 +1,16 @@
-"""A stored episode, a moment at a time."""
+"""Stored episodes, a moment at a time."""
+
+import bisect
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
+from conn_envs._options import brief
 from conn_envs.envs.moment import Moment
-from conn_envs.harness.episode import Episode
+from conn_envs.harness.explaining.events import link_events
+from conn_envs.harness.records.episode import Episode
 
 
 def moment_of(episode: Episode, step: int) -> Moment:
@@ -14,3 +21,38 @@ def moment_of(episode: Episode, step: int) -> Moment:
     plans = episode.plans[latest] if latest >= 0 and step < steps else None
     history = (episode.positions[:end], episode.lambda2[:end], episode.connected[:end], episode.collided[: end - 1])
     return Moment(episode.scenario, episode.dt, *history, plans, episode.controller, steps * episode.dt)
+
+
+def listed_episodes(given: Any) -> list[Episode]:
+    """From one, several, or a dict whose keys then name them."""
+    several = given.values() if isinstance(given, Mapping) else given
+    episodes = list(several) if isinstance(several, Iterable) else [several]
+    if not episodes or not all(isinstance(episode, Episode) for episode in episodes):
+        raise ValueError(f"expected an Episode, or a list or dict of them, got {brief(given)}")
+    if isinstance(given, Mapping):
+        return [replace(episode, controller=str(name)) for name, episode in given.items()]
+    return episodes
+
+
+def step_at(episode: Episode, time: float) -> int:
+    """Its nearest state, which is the last one once the episode has ended."""
+    return round(min(time, episode.duration) / episode.dt)
+
+
+class Replay:
+    """Episodes in step, on the same axes of time and λ₂."""
+
+    def __init__(self, episodes: Sequence[Episode]) -> None:
+        self.episodes = episodes
+        self.duration = max(episode.duration for episode in episodes)
+        self._highest = max(float(episode.lambda2.max()) for episode in episodes)
+        self._link_events = [list(link_events(episode)) for episode in episodes]
+
+    def moment(self, index: int, time: float) -> Moment:
+        episode = self.episodes[index]
+        step = step_at(episode, time)
+        events = self._link_events[index]
+        passed = bisect.bisect(events, step * episode.dt, key=lambda event: event.time)
+        broken = events[passed - 1].robots if passed and events[passed - 1].kind == "split" else ()
+        moment = moment_of(episode, step)
+        return moment._replace(duration=self.duration, highest_lambda2=self._highest, broken_link=broken)

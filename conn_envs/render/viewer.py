@@ -15,7 +15,8 @@ class TopViewer:
 
     def frame(self, moment: Moment) -> Array:
         if self._view is None or self._view.scenario is not moment.scenario:
-            self._view = TopView(moment.scenario)
+            # Frames keep the size of the first, whatever the workspace: they are tiled, and go into one video.
+            self._view = TopView(moment.scenario, height=self._view.field_height if self._view else None)
         return self._view.draw(moment)
 
     def show(self, moment: Moment) -> None:

@@ -38,7 +38,8 @@ def _patch(grid: GridMap, box: Array, finest: float) -> _Patch:
     """What lies in `box`, in blocks of at least `finest` metres, with a rim of one block. Beyond the map is blocked."""
     reached = grid.to_cells(np.array([(x, y) for x in box[0] for y in box[1]]))
     low, high = np.floor(reached.min(axis=0) + 1e-6).astype(int), np.ceil(reached.max(axis=0) - 1e-6).astype(int)
-    stride, size = max(math.ceil(finest / grid.cell_size), 1), grid.blocked.shape[::-1]
+    stride = max(math.ceil(finest / grid.cell_size), 1)
+    size = grid.blocked.shape[::-1]
     first, end = (low - stride).clip(0, size), (high + stride).clip(0, size)
     cells = grid.blocked[first[1] : end[1], first[0] : end[0]]
     blocks = _pooled_rows(_pooled_rows(cells, stride).T, stride).T
@@ -67,6 +68,7 @@ def wall_rectangles(grid: GridMap, box: Array, finest: float) -> Array:
     runs = runs[np.lexsort(runs.T[::-1])]
     # Equal runs in successive rows make one rectangle.
     begins = (np.diff(runs, axis=0, prepend=-2) != (0, 0, 1)).any(axis=1)
-    (left, right, bottom), top = runs[begins].T, runs[np.roll(begins, -1), 2] + 1
+    left, right, bottom = runs[begins].T
+    top = runs[np.roll(begins, -1), 2] + 1
     corners = np.column_stack([left, bottom, right, bottom, right, top, left, top]).reshape(-1, 2)
     return grid.to_world(patch.first + patch.stride * corners).reshape(-1, 4, 2)

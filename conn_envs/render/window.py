@@ -16,13 +16,15 @@ class Window:
     def __init__(self, *, modal: bool = False) -> None:
         self._window: pygame.Window | None = None
         self._clock = pygame.time.Clock()
-        self._modal, self.closed = modal, False
+        self._modal = modal
+        self.closed = False
 
     def show(self, frame: Array, fps: float) -> list[pygame.Event]:
         """Show `frame`, wait for its turn at `fps`, and return the events since the last one."""
         if self.closed:
             return []
-        size, window = (frame.shape[1], frame.shape[0]), self._window
+        size = (frame.shape[1], frame.shape[0])
+        window = self._window
         if window is None or window not in DISPLAY.windows():
             window = self._window = DISPLAY.open(size)
             weakref.finalize(self, DISPLAY.close, window)
@@ -45,7 +47,8 @@ class Window:
     def close(self) -> None:
         if self._window is not None:
             DISPLAY.close(self._window)
-        self._window, self.closed = None, True
+        self._window = None
+        self.closed = True
 
 
 def require_display() -> bool:

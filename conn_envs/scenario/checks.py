@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from conn_envs._options import brief, plain
+from conn_envs._options import as_array, brief, plain
 from conn_envs._types import Array
 from conn_envs.scenario.limits import MAX_MAGNITUDE
 
@@ -36,7 +36,7 @@ def positive_number(name: str, value: Any) -> float:
 def listed(value: Any) -> Sequence[Any] | Array | None:
     """The entries of a sequence or of anything like an array, or None for any other value."""
     if hasattr(value, "__array__"):
-        array = np.asarray(value)
+        array = as_array(value)
         return array if array.ndim > 0 else None
     return value if isinstance(value, Sequence) and not isinstance(value, str | bytes | bytearray) else None
 
@@ -56,6 +56,6 @@ def table(name: str, value: Any, columns: tuple[str, ...], most: int) -> Array:
     if len(rows) > most:
         raise ScenarioError(f"{name}: {len(rows):,} entries are more than the limit of {most:,}")
     sound = isinstance(rows, np.ndarray) and rows.dtype.kind == "f" and rows.shape[1:] == (len(columns),)
-    if not (sound and float(np.abs(rows).max(initial=0.0)) <= MAX_MAGNITUDE):
+    if not (sound and float(np.vdot(rows, rows)) <= MAX_MAGNITUDE**2):  # a quick test, which NaN fails too
         rows = [row(f"{name}[{index}]", entry, columns) for index, entry in enumerate(rows)]
     return np.array(rows, np.float64, order="C").reshape(-1, len(columns))

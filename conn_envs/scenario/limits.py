@@ -13,6 +13,15 @@ MAX_MAGNITUDE = 1e9  # keeps fourth powers of lengths far from overflow
 MAX_FILE_BYTES = 32 * 2**20
 
 EPSILON = 0.1  # the paper's threshold on λ₂
+PAPER_RULES = {
+    "comm_radius": 40.0,
+    "min_distance": 2.0,
+    "max_speed": 15.0,
+    "max_accel": 20.0,
+    "goal_tolerance": 0.25,
+    "time_limit": 60.0,
+    "margin": 0.0,
+}
 
 
 class Limits(NamedTuple):

@@ -15,17 +15,20 @@ def first_misplaced(points: Array, bounds: Array, discs: Array, spacing: float) 
         for axis in range(2):
             if not bounds[axis, 0] <= points[i, axis] <= bounds[axis, 1]:
                 return OUT_OF_BOUNDS, i, i
-    left, right, bottom, top = math.inf, -math.inf, math.inf, -math.inf
+    left, right = math.inf, -math.inf
+    bottom, top = math.inf, -math.inf
     for i in range(len(points)):
         left, right = min(left, points[i, 0]), max(right, points[i, 0])
         bottom, top = min(bottom, points[i, 1]), max(top, points[i, 1])
-    first, culprit = len(points), 0
+    first = len(points)
+    culprit = 0
     for k in range(len(discs)):
         outside = max(max(left - discs[k, 0], discs[k, 0] - right), max(bottom - discs[k, 1], discs[k, 1] - top))
         for i in range(first if outside - discs[k, 2] < spacing else 0):
             x, y = points[i, 0] - discs[k, 0], points[i, 1] - discs[k, 1]
             if math.sqrt(x * x + y * y) - discs[k, 2] < spacing:
-                first, culprit = i, k
+                first = i
+                culprit = k
                 break
     if first < len(points):
         return AT_OBSTACLE, first, culprit

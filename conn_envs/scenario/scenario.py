@@ -2,6 +2,7 @@
 
 import dataclasses
 import os
+import warnings
 from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Self
@@ -9,26 +10,18 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conn_envs._options import UnknownOptionError, unknown_name
+from conn_envs._notebook import picture_of
+from conn_envs._options import UnknownOptionError, as_array, unknown_name
 from conn_envs._types import Array, PathLike
 from conn_envs.scenario.checks import ScenarioError, number, positive_number, table
 from conn_envs.scenario.file import read_scenario, write_scenario
-from conn_envs.scenario.limits import MAX_OBSTACLES, MAX_ROBOTS, Limits
+from conn_envs.scenario.limits import MAX_OBSTACLES, MAX_ROBOTS, PAPER_RULES, Limits
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.maps.timing import route_length, time_for_route
 from conn_envs.scenario.placement import AT_POINT, OUT_OF_BOUNDS, SOUND, first_misplaced
 from conn_envs.scenario.radio import checked_base, checked_links, goals_and_relays
 from conn_envs.scenario.shapes import cover_shapes
 
-PAPER_RULES = {
-    "comm_radius": 40.0,
-    "min_distance": 2.0,
-    "max_speed": 15.0,
-    "max_accel": 20.0,
-    "goal_tolerance": 0.25,
-    "time_limit": 60.0,
-    "margin": 0.0,
-}
 BUILDING_RULES = {"comm_radius": 5.0, "min_distance": 0.3, "max_speed": 1.5, "max_accel": 2.0, "goal_tolerance": 0.1}
 _PAPER_BOUNDS = ((-200.0, 200.0), (-200.0, 200.0))
 _SHAPES = ("walls", "boxes")
@@ -152,8 +145,10 @@ class Scenario:
 
     def _check_places(self, owners: list[str]) -> None:
         places = [("starts", self.starts, self.min_distance), ("goals", self.goals, 0.0)]
+        discs = self.obstacles.view()
+        discs.flags.writeable = False  # as a map's are, or the kernel would be compiled for both
         for name, points, spacing in places if self.base is None else [*places, ("base", self.base[None], 0.0)]:
-            fault, i, k = first_misplaced(points, self.bounds, self.obstacles, spacing)
+            fault, i, k = first_misplaced(points, self.bounds, discs, spacing)
             if fault == SOUND:
                 continue
             entry = name if name == "base" else f"{name}[{i}]"
@@ -181,13 +176,35 @@ class Scenario:
         return Limits._make((*self.bounds.ravel().tolist(), *rules, self.margin))
 
     def replace(self, **changes: Any) -> Self:
-        """A copy with some fields changed, checked again. In an array of `goals`, a relay's unchanged row stays one."""
-        arguments, goals = self._arguments(), changes.get("goals")
-        if isinstance(goals, np.ndarray) and goals.shape == self.goals.shape and self.relays.any():
-            changes["goals"] = _with_relays(goals, self.relays & (goals == self.goals).all(axis=1))
+        """A copy with some fields changed, checked again.
+
+        In an array of `goals`, a relay stays one while its row holds its start, old or new. In a list it is None.
+        """
+        arguments = self._arguments()
+        goals = changes.get("goals")
+        if isinstance(goals, np.ndarray) and goals.shape[1:] == (2,) and self.relays.any():
+            changes["goals"] = _with_relays(goals, self._relays_among(as_array(changes.get("starts")), goals))
         if changes.get("map") is not None and (self.map is None or (self.bounds == self.map.bounds).all()):
             del arguments["bounds"]
         return type(self)(**(arguments | changes))
+
+    def _relays_among(self, starts: Array, goals: Array) -> Array:
+        """Which rows of a changed team are relays still. It may be moved, reordered or cut down.
+
+        A relay's row of `goals` holds its start. So does that of a robot which is to stay, and rows are then matched.
+        """
+        idle = (goals == starts).all(axis=1) if starts.shape == goals.shape else np.zeros(len(goals), bool)
+        only_relays_idled = ((self.goals == self.starts).all(axis=1) == self.relays).all()
+        if goals.shape != self.goals.shape and only_relays_idled:
+            return idle
+        relays = idle & (goals[:, None] == self.starts[self.relays]).all(axis=2).any(axis=1)
+        if goals.shape == self.goals.shape:
+            relays |= self.relays & (idle | (goals == self.goals).all(axis=1))
+        if relays.sum() < self.relays.sum():
+            if only_relays_idled and idle.sum() == self.relays.sum():  # moved and reordered
+                return idle
+            warnings.warn("a relay has been given a goal: to keep it a relay, give None in a list", stacklevel=3)
+        return relays
 
     def _arguments(self) -> dict[str, Any]:
         """Those that make this scenario again. What came after the first format is left out where it is unused."""
@@ -228,6 +245,9 @@ class Scenario:
         on = f", on {self.map!r}" if self.map else ""
         return f"<Scenario: {self.num_robots} robots, {self._own_discs} obstacles, {self.bounds.tolist()}{on}>"
 
+    def _repr_png_(self) -> bytes:
+        return picture_of(self)
+
     @classmethod
     def load(
         cls,
@@ -238,12 +258,13 @@ class Scenario:
         cell_size: float | None = None,
         **rules: Any,
     ) -> Self:
-        """Read a scenario file, or the first `num_robots` rows of a MovingAI .scen, whose `map` may be elsewhere.
+        """Read a scenario file, or the first `num_robots` agents of a MovingAI .scen or of a MAPF task in YAML.
 
-        `rules` take the place of the file's before it is checked. A wrong file raises `ScenarioError`, a ValueError.
+        For those two, `map` takes the place of the file's. So do `rules`, before the scenario is checked.
+        A wrong file raises `ScenarioError`, a ValueError.
         """
         from conn_envs.scenario.maps.files import locate
-        from conn_envs.scenario.maps.loading import map_passed_as_scenario
+        from conn_envs.scenario.maps.loading import check_scenario_file
         from conn_envs.scenario.maps.scen import is_scen, read_scen
 
         if not os.path.exists(path) and os.path.isfile(found := locate(path)):
@@ -252,8 +273,7 @@ class Scenario:
         try:
             if rows:
                 return cls(**(rows | rules))
-            if map_passed_as_scenario(path):
-                raise ScenarioError("this is a map, not a scenario: pass it as map= or --map")
+            check_scenario_file(path)
             if map is not None or cell_size is not None:
                 raise ScenarioError('a scenario file is complete, so it takes no map or cell_size: see its key "map"')
             fields = read_scenario(path, _KEYS)

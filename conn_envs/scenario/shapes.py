@@ -44,7 +44,8 @@ def _box(entry: Any, excess: float) -> Array:
 
 def cover_shapes(discs: Array, walls: Any, boxes: Any, min_distance: float) -> tuple[Array, list[str]]:
     """`discs` followed by the covers of all shapes, and for each added disc the entry that it came from."""
-    covers, owners = [discs], []
+    covers = [discs]
+    owners = []
     for name, given, cover in (("walls", walls, _wall), ("boxes", boxes, _box)):
         entries = () if given is None else listed(given)
         if entries is None:

@@ -4,8 +4,11 @@ from typing import Any, NamedTuple
 
 from conn_envs.sweeps.jobs import Case
 
-VERSION, DT, SEEDS = 1, 0.1, range(70_000, 70_020)
+VERSION = 1
+DT = 0.1
+SEEDS = range(70_000, 70_020)
 DELAY = 0.3
+RADIO = {"message_loss": 0.3, "message_delay": 0.1}
 
 
 class Task(NamedTuple):

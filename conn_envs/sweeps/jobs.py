@@ -4,38 +4,52 @@ import contextlib
 import functools
 import json
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import gymnasium
 
 from conn_envs._options import brief
-from conn_envs._user_code import load_attribute
-from conn_envs.harness.episode import Episode
-from conn_envs.harness.layers import simulation_of
-from conn_envs.harness.lookup import find_controller, hash_file, make_controller, source_hash
+from conn_envs._user_code import hash_file, load_attribute
+from conn_envs.harness.lookup import find_controller, make_controller, source_hash
+from conn_envs.harness.records.episode import Episode
 from conn_envs.harness.rollout import rollout
+from conn_envs.harness.wrappers.layers import simulation_of
 from conn_envs.layouts import LAYOUTS
 from conn_envs.layouts.custom import installed_layouts
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.scenario import Scenario
+from conn_envs.sweeps.code.seeding import seeded_globals
+from conn_envs.sweeps.code.versions import FILE
 from conn_envs.sweeps.progress import episode_progress
-from conn_envs.sweeps.seeding import seeded_globals
+from conn_envs.sweeps.varying import with_values
 
 PAPER_DT = 0.01  # the default step of sweeps and of the command line
 
 
-def parse_assignments(assignments: list[str] | tuple[str, ...]) -> dict[str, Any]:
-    """`name=value` strings as a dict. A value is JSON where it can be, and text otherwise."""
-    values = {}
+def _parse_value(text: str) -> Any:
+    try:
+        return json.loads(text.lower() if text in ("True", "False") else text)
+    except json.JSONDecodeError:
+        return text
+
+
+def _parse_values(text: str) -> list[Any]:
+    try:
+        return list(json.loads(f"[{text}]"))
+    except json.JSONDecodeError:
+        return [_parse_value(part.strip()) for part in text.split(",") if part.strip()]
+
+
+def parse_assignments(assignments: list[str] | tuple[str, ...], *, several: bool = False) -> dict[str, Any]:
+    """`name=value` strings as a dict, or with `several`, `name=a,b`. A value is JSON where it can be, else text."""
+    values: dict[str, Any] = {}
     for assignment in assignments:
         name, equals, text = (part.strip() for part in assignment.partition("="))
         if not (name and equals):
-            raise ValueError(f"expected NAME=VALUE, got {brief(assignment)}")
-        try:
-            values[name.replace("-", "_")] = json.loads(text.lower() if text in ("True", "False") else text)
-        except json.JSONDecodeError:
-            values[name.replace("-", "_")] = text
+            raise ValueError(f"expected NAME={'A,B' if several else 'VALUE'}, got {brief(assignment)}")
+        name = name.replace("-", "_")
+        values[name] = values.get(name, []) + _parse_values(text) if several else _parse_value(text)
     return values
 
 
@@ -89,9 +103,12 @@ class Case(NamedTuple):
     num_robots: int
     obstacle_density: float | None
 
+    @property
+    def density_text(self) -> str:
+        return "" if self.obstacle_density is None else f", {100 * self.obstacle_density:.12g} %"
+
     def __str__(self) -> str:
-        density = "" if self.obstacle_density is None else f", {100 * self.obstacle_density:g} %"
-        return f"{self.layout}, {self.num_robots} robots{density}"
+        return f"{self.layout}, {self.num_robots} robots{self.density_text}"
 
 
 @dataclass(frozen=True)
@@ -107,14 +124,27 @@ class Job:
     num_robots: int
     obstacle_density: float | None
     seed: int
+    varied_options: dict[str, Any] = field(default_factory=dict, kw_only=True)
+    """Those of `options` that the sweep varies."""
+    varied_parameters: dict[str, Any] = field(default_factory=dict, kw_only=True)
 
     @property
     def case(self) -> Case:
         return Case(self.layout, self.num_robots, self.obstacle_density)
 
     @property
-    def key(self) -> tuple[str, Case, int]:
-        return self.label, self.case, self.seed
+    def task(self) -> str:
+        """What it is flown on: the case, with the options that are varied."""
+        return with_values(str(self.case), self.varied_options)
+
+    @property
+    def arm(self) -> str:
+        """Who flies it: the label, with the parameters that are varied."""
+        return with_values(self.label, self.varied_parameters)
+
+    @property
+    def key(self) -> tuple[str, str, int]:
+        return self.arm, self.task, self.seed
 
     def user_code(self, *, from_file: bool) -> list[str]:
         """The names of the user's layout, reward, observation and constraints. `from_file`: it has no layout."""
@@ -130,7 +160,7 @@ class Job:
                 target = name if ":" in name else installed_layouts()[name]
                 hashes[f"source of {name}"] = source_hash(target, on_disk=on_disk)
         if isinstance(weights := self.parameters.get("weights"), str) and (digest := hash_file(weights)):
-            hashes[f"file {weights}"] = digest
+            hashes[FILE + weights] = digest
         return hashes
 
     def make_env(self, scenario: dict[str, Any] | None) -> gymnasium.Env[Any, Any]:

@@ -8,15 +8,16 @@ from collections.abc import Iterator
 from rich import progress as bars
 from rich.console import Console
 
+from conn_envs._progress import LINE_PERIOD, QUIET_SECONDS
 from conn_envs.envs.simulation import Simulation
 
-QUIET_SECONDS = 2.0  # from the first step, so that loading and compiling do not make a short run look long
-_BAR_PERIOD, _LINE_PERIOD = 0.2, 10.0
+_BAR_PERIOD = 0.2
 
 
 def _status(simulation: Simulation, elapsed: float) -> tuple[float, str]:
     """The share of the time limit that is used, and the same in words."""
-    flown, n = simulation.steps * simulation.dt, simulation.num_robots
+    flown = simulation.steps * simulation.dt
+    n = simulation.num_robots
     limit = simulation.batch.worlds["last_step"].item(0) * simulation.dt
     home = round(simulation.outcome().at_goal * n)
     return flown / limit, f"{flown:.1f} of {limit:g} s simulated, {home}/{n} robots home, {elapsed:.0f} s elapsed"
@@ -27,7 +28,7 @@ def _report(simulation: Simulation, console: Console, ended: threading.Event) ->
     while simulation.steps == 0:
         if ended.wait(_BAR_PERIOD):
             return
-    if ended.wait(QUIET_SECONDS):
+    if ended.wait(QUIET_SECONDS):  # from the first step, so that compiling does not make a short run look long
         return
     # Redirecting the streams from this thread would undo the main thread's own redirection.
     bar = bars.Progress(
@@ -39,7 +40,8 @@ def _report(simulation: Simulation, console: Console, ended: threading.Event) ->
         redirect_stdout=False,
         redirect_stderr=False,
     )
-    task, live = bar.add_task("", total=1.0), console.is_interactive
+    task = bar.add_task("", total=1.0)
+    live = console.is_interactive
     with bar if live else contextlib.nullcontext():
         while not ended.is_set():
             share, words = _status(simulation, time.monotonic() - began)
@@ -47,7 +49,7 @@ def _report(simulation: Simulation, console: Console, ended: threading.Event) ->
                 bar.update(task, completed=share, description=words, refresh=True)
             else:
                 console.out(words, highlight=False)
-            ended.wait(_BAR_PERIOD if live else _LINE_PERIOD)
+            ended.wait(_BAR_PERIOD if live else LINE_PERIOD)
 
 
 @contextlib.contextmanager

@@ -8,7 +8,7 @@ from dataclasses import dataclass, field
 from typing import Any, Protocol, Self
 
 from conn_envs._registration import ENVIRONMENTS
-from conn_envs.harness.metrics import Metrics
+from conn_envs.harness.records.metrics import Metrics
 from conn_envs.sweeps.jobs import Case, Job
 
 
@@ -34,6 +34,8 @@ class Row(Job):
     """Equal for rows on the same scenario. Empty where that is not known."""
     versions: dict[str, str] = field(default_factory=dict)
     """Of the libraries that ran the episode, and hashes of the user's own controller, layout and other code."""
+    traceback: str = ""
+    """Of the `error`, if that was an exception."""
 
     @property
     def made_with(self) -> dict[str, str]:
@@ -43,13 +45,21 @@ class Row(Job):
     def from_dict(cls, values: dict[str, Any]) -> Self:
         values = dict(values, metrics=values.get("metrics") and Metrics.from_dict(values["metrics"]))
         row = cls(**values)
-        texts, counts = (
-            (row.label, row.controller, row.layout, row.error, row.report, row.scenario_hash, *row.versions.values()),
-            (row.row, row.seed, row.num_robots),
+        texts = (
+            row.label,
+            row.controller,
+            row.layout,
+            row.error,
+            row.report,
+            row.traceback,
+            row.scenario_hash,
+            *row.versions.values(),
         )
+        counts = (row.row, row.seed, row.num_robots)
         if not (
             all(isinstance(v, str) for v in texts)
             and all(isinstance(v, int) for v in counts)
+            and all(isinstance(v, dict) for v in (row.varied_options, row.varied_parameters))
             and row.env in ENVIRONMENTS
         ):
             raise ValueError("a field has the wrong type")
@@ -71,8 +81,16 @@ class Sweep(Protocol):
 
 
 def grouped(rows: Iterable[Row]) -> dict[Case, dict[str, list[Row]]]:
-    """Rows by case, then by controller label, in their order."""
+    """Rows by case, then by controller label, in their order: for a suite in which nothing is varied."""
     groups: dict[Case, dict[str, list[Row]]] = {}
     for row in rows:
         groups.setdefault(row.case, {}).setdefault(row.label, []).append(row)
+    return groups
+
+
+def compared(rows: Iterable[Row]) -> dict[str, dict[str, list[Row]]]:
+    """Rows by task, then by arm. Unlike `grouped`, it keeps apart the values of what is varied."""
+    groups: dict[str, dict[str, list[Row]]] = {}
+    for row in rows:
+        groups.setdefault(row.task, {}).setdefault(row.arm, []).append(row)
     return groups

@@ -6,62 +6,93 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
+from conn_envs._options import as_array, brief, plain_whole
 from conn_envs._registration import NAVIGATION
 from conn_envs._types import Array
+from conn_envs.envs.batch import INFO_KEYS
 from conn_envs.training.worlds import make_worlds
 
 
 class Sb3VecEnv(VecEnv):
     """Each robot of each world as an environment of its own, so that one policy learns from all of them.
 
-    Robot r of world w has the index w × N + r. The last info of its episode also has `is_success`, `at_goal`,
-    `ever_collided` and `connected_pct`. Other keywords are those of `gym.make_vec`, whose batch is `worlds`.
+    Robot r of world w has the index w × N + r. Its infos are those of PettingZoo. The last of an episode also has
+    `is_success`, `ever_collided` and `connected_pct`. Other keywords are those of `gym.make_vec`, whose batch is
+    `worlds`.
     """
 
     def __init__(self, num_worlds: int, env: str = NAVIGATION, **options: Any) -> None:
         self.worlds = make_worlds(num_worlds, env, options)
         simulation = self.worlds.simulation
-        self._collided = np.zeros((simulation.worlds, simulation.num_robots), bool)
+        self._robots = simulation.num_robots
+        self._collided = np.zeros((simulation.worlds, self._robots), bool)
         self._connected_steps = np.zeros(simulation.worlds)
+        self._attributes: dict[tuple[int, str], Any] = {}
+        """What `set_attr` has given single entries."""
         super().__init__(self._collided.size, simulation.observation_space(), simulation.action_space())
+        self.metadata["render_fps"] = self.worlds.metadata["render_fps"]
+
+    def seed(self, seed: int | None = None) -> Sequence[int | None]:
+        """World w takes `seed` + w at the next reset. Return each robot's world's."""
+        first = super().seed(plain_whole(seed))[0]
+        self._seeds = [first + index // self._robots for index in range(self.num_envs)]
+        return self._seeds
 
     def reset(self) -> Array:
-        if any(options != self._options[0] for options in self._options):
-            raise ValueError("set_options: all worlds take the same options")
+        if len(self._options) != self.num_envs or any(options != self._options[0] for options in self._options):
+            self._reset_options()
+            raise ValueError("set_options: all worlds take the same options, so give one dict")
         observations, _ = self.worlds.reset(seed=self._seeds[0], options=self._options[0] or None)
         self._reset_seeds()
         self._reset_options()
-        self._collided[:], self._connected_steps[:] = False, 0.0
+        self._collided[:] = False
+        self._connected_steps[:] = 0.0
+        self.reset_infos = self._infos(slice(None))
         return observations.reshape(self.num_envs, -1)
 
     def step_async(self, actions: Array) -> None:
-        if np.shape(actions) != (self.num_envs, 2):
-            raise ValueError(f"actions must have shape {(self.num_envs, 2)}, one row a robot, got {np.shape(actions)}")
-        self._actions = np.reshape(actions, (*self._collided.shape, 2))
+        if (given := as_array(actions)).shape != (self.num_envs, 2):
+            raise ValueError(f"actions must have shape {(self.num_envs, 2)}, one row a robot, got {given.shape}")
+        self._actions = given.reshape(*self._collided.shape, 2)
+
+    def _infos(self, worlds: int | slice) -> list[dict[str, Any]]:
+        rows = self.worlds.simulation.batch.signals[worlds].ravel().tolist()
+        return [dict(zip(INFO_KEYS, row, strict=False)) for row in rows]
+
+    def _endings(self, world: int, observations: Array, terminated: bool) -> list[dict[str, Any]]:
+        """What the last info of each of its robots adds."""
+        batch = self.worlds.simulation.batch
+        at_goal = (batch.signals["at_goal"][world] > 0.0).tolist()
+        return [
+            {
+                "terminal_observation": observation.copy(),
+                "TimeLimit.truncated": not terminated,
+                "is_success": home and not hit,
+                "at_goal": home,
+                "ever_collided": hit,
+                "connected_pct": float(100.0 * self._connected_steps[world] / batch.worlds["steps"][world]),
+            }
+            for observation, home, hit in zip(observations, at_goal, self._collided[world].tolist(), strict=True)
+        ]
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
-        observations, _, terminated, truncated, info = self.worlds.step(self._actions)
-        self._connected_steps += info["connected"]
-        signals, ended, robots = self.worlds.simulation.batch.signals, terminated | truncated, observations.shape[1]
+        observations, _, terminated, truncated, team_info = self.worlds.step(self._actions)
         rewards = self.worlds.robot_rewards.astype(np.float32).ravel()
-        self._collided |= signals["collided"] > 0.0
-        infos: list[dict[str, Any]] = [{} for _ in range(self.num_envs)]
-        for world in np.flatnonzero(ended).tolist():
-            connected = 100.0 * self._connected_steps[world] / self.worlds.simulation.batch.worlds["steps"][world]
-            self._connected_steps[world] = 0.0
-            for robot in range(robots):
-                home, hit = bool(signals["at_goal"][world, robot]), bool(self._collided[world, robot])
-                infos[world * robots + robot] = {
-                    "terminal_observation": observations[world, robot].copy(),
-                    "TimeLimit.truncated": not terminated[world],
-                    "is_success": home and not hit,
-                    "at_goal": home,
-                    "ever_collided": hit,
-                    "connected_pct": float(connected),
-                }
-        if ended.any():
-            (observations, _), self._collided[ended] = self.worlds.reset(options={"reset_mask": ended}), False
-        return observations.reshape(self.num_envs, -1), rewards, ended.repeat(robots), infos
+        infos = self._infos(slice(None))
+        self._connected_steps += team_info["connected"]
+        self._collided |= self.worlds.simulation.batch.signals["collided"] > 0.0
+        ended = terminated | truncated
+        n = self._robots
+        if worlds := np.flatnonzero(ended).tolist():
+            for world in worlds:
+                for index, ending in enumerate(self._endings(world, observations[world], terminated[world]), world * n):
+                    infos[index] |= ending
+            observations, _ = self.worlds.reset(options={"reset_mask": ended})
+            self._collided[ended] = False
+            self._connected_steps[ended] = 0.0
+            for world in worlds:
+                self.reset_infos[world * n : (world + 1) * n] = self._infos(world)
+        return observations.reshape(self.num_envs, -1), rewards, ended.repeat(n), infos
 
     def close(self) -> None:
         self.worlds.close()
@@ -70,13 +101,38 @@ class Sb3VecEnv(VecEnv):
         """One for each world."""
         return self.worlds.render() or [None] * self.worlds.num_envs
 
+    def _get_indices(self, indices: Any) -> list[int]:
+        entries = range(self.num_envs)
+        try:
+            given: Any = entries if indices is None else [indices] if np.isscalar(indices) else indices
+            return [entries[index] for index in given]
+        except (IndexError, TypeError):
+            raise IndexError(f"indices: expected whole numbers below {self.num_envs}, got {brief(indices)}") from None
+
+    def _attribute(self, index: int, name: str) -> Any:
+        if (index, name) in self._attributes:
+            return self._attributes[index, name]
+        if name in ("observation_space", "action_space"):
+            return getattr(self, name)
+        if name == "scenario":
+            return self.worlds.simulation.scenario(index // self._robots)
+        return getattr(self.worlds, name)
+
     def get_attr(self, attr_name: str, indices: Any = None) -> list[Any]:
-        return [getattr(self.worlds, attr_name) for _ in self._get_indices(indices)]
+        """An entry has a robot's spaces, its world's `scenario`, and the other attributes of the whole batch."""
+        return [self._attribute(index, attr_name) for index in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: Any = None) -> None:
+        if attr_name in self.worlds.simulation.options.fixed_at_make:
+            raise ValueError(f"{attr_name} is an option that cannot change: make another environment")
         if attr_name in type(self.worlds.simulation.options).model_fields:
             raise ValueError(f'{attr_name} is an option: change it with env_method("configure", {attr_name}=...)')
-        setattr(self.worlds, attr_name, value)
+        chosen = set(self._get_indices(indices))
+        if len(chosen) == self.num_envs:
+            setattr(self.worlds, attr_name, value)
+        elif hasattr(self.worlds, attr_name) and (0, attr_name) not in self._attributes:
+            raise ValueError(f"indices: {attr_name} belongs to the whole batch")
+        self._attributes |= {(index, attr_name): value for index in chosen}
 
     def env_method(self, method_name: str, *arguments: Any, indices: Any = None, **keywords: Any) -> list[Any]:
         """Calls it once, on the whole batch: `env_method("configure", obstacle_density=0.3)`."""

@@ -6,8 +6,8 @@ import gymnasium
 
 from conn_envs._options import unknown_name
 from conn_envs._registration import ENVIRONMENTS
+from conn_envs.envs.api.vector_env import TeamVectorEnv
 from conn_envs.envs.options import whole_number
-from conn_envs.envs.vector_env import TeamVectorEnv
 
 
 def make_worlds(num_worlds: int, env: str, options: dict[str, Any]) -> TeamVectorEnv:

@@ -1,25 +1,34 @@
 """Collisions and clearance at every instant of a step."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
-from conn_envs.world.clearance_field import nearest_node
 from conn_envs.world.dynamics import Paths, motion_at
 from conn_envs.world.geometry import closest_approach, nearest_on_segment, norm
-from conn_envs.world.neighbourhood import Neighbours, robots_near
-from conn_envs.world.obstacle_index import ObstacleIndex, narrowed, obstacles_near
-from conn_envs.world.robot_index import index_robots
-from conn_envs.world.terrain import Terrain, has_field
+from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, robots_near
+from conn_envs.world.obstacles import Obstacles, narrowed, obstacles_near
+from conn_envs.world.obstacles.clearance_field import nearest_node
+from conn_envs.world.robot_index import as_index, index_robots
+
+
+class MotionWork(NamedTuple):
+    paths: Array  # (4, N, 2), for `paths_in`
+    neighbours: Neighbours
+
+
+def empty_motion_work(num_robots: int) -> MotionWork:
+    return MotionWork(np.zeros((4, num_robots, 2)), empty_neighbours(num_robots))
 
 
 @subroutine
 def _least_distance(paths: Paths, i: int, j: int, x: float, y: float, dt: float) -> float:
     """Between robots i and j or, when j is i, between robot i and the point (x, y)."""
-    least, t = math.inf, 0.0
+    least = math.inf
+    t = 0.0
     while t < dt:  # one parabola for each stretch between stops at the edge
         until = dt
         for robot in (i, j):
@@ -55,9 +64,10 @@ def _distance_bounds(paths: Paths, i: int, j: int, x: float, y: float, dt: float
 
 @subroutine
 def _approach(
-    paths: Paths, i: int, j: int, x: float, y: float, radius: float, min_distance: float, dt: float, clearance: float
+    paths: Paths, i: int, j: int, disc: tuple[float, float, float], min_distance: float, dt: float, clearance: float
 ) -> tuple[bool, float]:
-    """Whether robot i collides with robot j or, when j is i, with the disc at (x, y); and the new least clearance."""
+    """Whether robot i collides with robot j or, when j is i, with `disc`; and the new least clearance."""
+    x, y, radius = disc
     least, most = _distance_bounds(paths, i, j, x, y, dt)
     if least - radius >= clearance and (least - radius >= min_distance or most - radius < min_distance):
         return most - radius < min_distance, clearance
@@ -76,16 +86,16 @@ def _travel(paths: Paths, i: int, dt: float) -> float:
 
 @inline_kernel
 def _still_to_find(
-    terrain: Terrain | None, paths: Paths, i: int, dt: float, min_distance: float, clearance: float, collided: Array
+    obstacles: Obstacles, paths: Paths, i: int, dt: float, min_distance: float, clearance: float, collided: Array
 ) -> float:
     """The distance within which obstacles matter to robot i, or −inf if a field shows that none does."""
-    if terrain is None:
+    if len(obstacles.field.nodes) == 0:
         return max(min_distance, clearance)
-    if len(terrain.field.nodes) == 0:
-        return max(min_distance, clearance)
-    vx, vy, half = paths.velocities[i, 0], paths.velocities[i, 1], 0.5 * dt
-    x, y, discs = paths.starts[i, 0], paths.starts[i, 1], terrain.obstacles.discs
-    to_x, to_y, least, k = nearest_node(terrain.field, x + half * vx, y + half * vy)
+    vx, vy = paths.velocities[i, 0], paths.velocities[i, 1]
+    half = 0.5 * dt
+    x, y = paths.starts[i, 0], paths.starts[i, 1]
+    discs = obstacles.discs
+    to_x, to_y, least, k = nearest_node(obstacles.field, x + half * vx, y + half * vy)
     stray = half * norm(abs(vx) + dt * abs(paths.accelerations[i, 0]), abs(vy) + dt * abs(paths.accelerations[i, 1]))
     if k >= 0 and norm(x - discs[k, 0], y - discs[k, 1]) - discs[k, 2] < min_distance:
         collided[i] = 1.0
@@ -96,8 +106,7 @@ def _still_to_find(
 @subroutine
 def sweep_collisions(
     paths: Paths,
-    obstacles: ObstacleIndex,
-    terrain: Terrain | None,
+    obstacles: Obstacles,
     neighbours: Neighbours,
     min_distance: float,
     dt: float,
@@ -108,30 +117,28 @@ def sweep_collisions(
 
     Only what may collide, or set a new least clearance, needs the exact distance.
     """
-    starts, farthest, unbounded = paths.starts, 0.0, clearance == math.inf
+    starts = paths.starts
+    farthest = 0.0
+    unbounded = clearance == math.inf
     for i in range(len(starts)):
         farthest = max(farthest, _travel(paths, i, dt))
         if unbounded and i:  # any pair will do to keep the search short
             clearance = min(clearance, norm(starts[i, 0] - starts[i - 1, 0], starts[i, 1] - starts[i - 1, 1]))
-    reach = max(min_distance, clearance) + 2.0 * farthest
-    index_robots(neighbours.grid, starts, reach)
+    index_robots(neighbours.grid, starts, max(min_distance, clearance) + 2.0 * farthest)
     for i in range(len(starts)):
-        travel = _travel(paths, i, dt)
-        for j in robots_near(neighbours, starts, i, max(min_distance, clearance) + travel + farthest, i).robots:
-            other: Any = np.int64(j)
-            hit, clearance = _approach(paths, i, other, 0.0, 0.0, 0.0, min_distance, dt, clearance)
+        for j in robots_near(neighbours, starts, i, max(min_distance, clearance) + 2.0 * farthest, i).robots:
+            hit, clearance = _approach(paths, i, as_index(j), (0.0, 0.0, 0.0), min_distance, dt, clearance)
             if hit:
                 collided[i] = collided[j] = 1.0
-    if not has_field(terrain):
-        obstacles = narrowed(obstacles, starts, reach)
+    obstacles = narrowed(obstacles, starts, max(min_distance, clearance) + farthest)
     for i in range(len(starts) if len(obstacles.discs) else 0):
-        x, y, travel = starts[i, 0], starts[i, 1], _travel(paths, i, dt)
-        wanted = _still_to_find(terrain, paths, i, dt, min_distance, clearance, collided)
+        x, y = starts[i, 0], starts[i, 1]
+        wanted = _still_to_find(obstacles, paths, i, dt, min_distance, clearance, collided)
         if wanted == -math.inf:
             continue
-        near = obstacles_near(obstacles, x, y, x, y, max(wanted + travel, 0.0)).discs
+        near = obstacles_near(obstacles, x, y, x, y, max(wanted + _travel(paths, i, dt), 0.0)).discs
         for k in range(len(near)):
-            hit, clearance = _approach(paths, i, i, near[k, 0], near[k, 1], near[k, 2], min_distance, dt, clearance)
+            hit, clearance = _approach(paths, i, i, (near[k, 0], near[k, 1], near[k, 2]), min_distance, dt, clearance)
             if hit:
                 collided[i] = 1.0
     return clearance

@@ -6,47 +6,21 @@ then looks like wind.
 """
 
 import math
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
-from conn_envs._jit import direct, kernel
-from conn_envs._options import NonNegative, Options
 from conn_envs._types import Array
-from conn_envs.scenario.limits import MAX_DELAY_STEPS, Limits
+from conn_envs.scenario.limits import MAX_DELAY_STEPS
 from conn_envs.scenario.scenario import Scenario, with_fields_unchecked
-from conn_envs.world.dynamics import cut_to_limits, integrate, paths_in
+from conn_envs.world.compensation_parameters import CompensationParameters
+from conn_envs.world.dynamics import fly_through
+from conn_envs.world.state import PredictedState, TeamState
 
 _WIND_SECONDS = 0.8  # the observer's time constant
 _SPRING_RATE, _SPRING_DAMPING, _SPRING_SHARE = 2.5, 0.7, 0.1  # rad/s; the ratio; and its most, over max_accel
 _UNREST_SHARE = 0.15  # of max_accel: with this spread in the commands in flight, a surprise counts half
 _ACCEL_SHARE, _SPEED_SHARE = 0.8, 0.95  # that are planned with, which leaves the rest for fighting the wind
 _MARGIN = 0.25  # over min_distance
-
-
-class CompensationParameters(Options):
-    delay: Annotated[NonNegative, Field(le=1e6)] = 0.0
-    """Seconds before an action reaches the robots, rounded to whole steps. Plans start from the state expected then."""
-    observe_wind: bool = False
-    """Estimate the push on each robot, and cancel it."""
-
-
-@direct
-@kernel
-def _fly(
-    positions: Array, velocities: Array, commands: Array, wind: Array, limits: Limits, dt: float, room: Array
-) -> None:
-    """Advance a team in place through `commands`, shaped (steps, N, 2), as the environment would."""
-    accelerations = room[4]
-    for step in range(len(commands)):
-        for i in range(len(wind)):
-            accelerations[i, 0], accelerations[i, 1] = commands[step, i, 0], commands[step, i, 1]
-        cut_to_limits(velocities, accelerations, limits, dt)
-        for i in range(len(wind)):
-            accelerations[i, 0] += wind[i, 0]
-            accelerations[i, 1] += wind[i, 1]
-        integrate(positions, velocities, accelerations, limits, dt, paths_in(room))
 
 
 class Compensator:
@@ -57,7 +31,10 @@ class Compensator:
     ) -> None:
         if (steps := round(given.delay / dt)) > MAX_DELAY_STEPS:
             raise ValueError(f"delay: {given.delay:g} s is more than {MAX_DELAY_STEPS:,} steps of dt = {dt:g} s")
-        self._limits, self._dt, self._observing, n = scenario.limits, dt, given.observe_wind, scenario.num_robots
+        self._limits = scenario.limits
+        self._dt = dt
+        self._observing = given.observe_wind
+        n = scenario.num_robots
         self._commands, self._room = np.zeros((steps + 1, n, 2)), np.empty((5, n, 2))  # oldest first; the last is now's
         self._last: tuple[int, Array, Array] | None = None
         self.wind = np.zeros((n, 2))
@@ -77,18 +54,21 @@ class Compensator:
 
     def _flown(self, positions: Array, velocities: Array, commands: Array) -> tuple[Array, Array]:
         state = positions.copy(), velocities.copy()
-        _fly(*state, commands, self.wind, self._limits, self._dt, self._room)
+        fly_through(*state, commands, self.wind, self._limits, self._dt, self._room)
         return state
 
     def _spring(self) -> Array:
         """Holds the drift to what the spring can answer, and returns its pull."""
-        rate, most = min(_SPRING_RATE, 0.4 / self._dt), _SPRING_SHARE * self._limits.max_accel
+        rate = min(_SPRING_RATE, 0.4 / self._dt)
+        most = _SPRING_SHARE * self._limits.max_accel
         self._drift[0], self._drift[1] = (self._drift[k].clip(-(cap := most / rate ** (2 - k)), cap) for k in range(2))
         return (-rate * (rate * self._drift[0] + 2.0 * _SPRING_DAMPING * self._drift[1])).clip(-most, most)
 
     def _observe(self, surprise: Array, seconds: float) -> None:
         """`surprise` is the measured velocities less those expected, after `seconds`."""
-        most, ahead, pull = self._limits.max_accel, (len(self._commands) - 1) * self._dt, self._spring()
+        most = self._limits.max_accel
+        ahead = (len(self._commands) - 1) * self._dt
+        pull = self._spring()
         fading = math.exp(-2.0 * seconds / ahead) if ahead else 0.0
         self._unrest = np.maximum(fading * self._unrest, np.ptp(self._commands, axis=0) / (_UNREST_SHARE * most))
         surprise = surprise / (1.0 + self._unrest**2)
@@ -107,11 +87,13 @@ class Compensator:
             self._observe(velocities - self._flown(*self._last[1:], commands[:elapsed])[1], elapsed * self._dt)
         self._commands = commands[elapsed:]
 
-    def predict(self, time: float, positions: Array, velocities: Array) -> tuple[float, Array, Array]:
-        """From a checked state, the time and the state at which the next command will take effect."""
-        self._catch_up(step := round(time / self._dt), velocities)
-        self._last, in_flight = (step, positions.copy(), velocities.copy()), self._commands[:-1]
-        return time + len(in_flight) * self._dt, *self._flown(positions, velocities, in_flight)
+    def predict(self, state: TeamState) -> PredictedState:
+        """From a checked state, the one at which the next command will take effect."""
+        self._catch_up(step := round(state.time / self._dt), state.velocities)
+        self._last = (step, state.positions.copy(), state.velocities.copy())
+        in_flight = self._commands[:-1]
+        flown = self._flown(state.positions, state.velocities, in_flight)
+        return PredictedState(state.time + len(in_flight) * self._dt, *flown, measured=state)
 
     def command(self, accelerations: Array) -> Array:
         """What to send so that the robots get these."""

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from conn_envs._jit import inline_kernel, subroutine
+from conn_envs._jit import direct, inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
 from conn_envs.world.geometry import clamp
@@ -64,27 +64,52 @@ def integrate(
     reach = 2.0 * limits.max_speed * dt
     for i in range(len(positions)):
         for axis in range(2):
-            p, v = positions[i, axis], velocities[i, axis]
+            p = positions[i, axis]
+            v = velocities[i, axis]
             u = clamp(accelerations[i, axis], (-limits.max_speed - v) / dt, (limits.max_speed - v) / dt)
             low, high = edges_of(limits, axis)
             end = p + dt * (v + 0.5 * dt * u)
             end_velocity = clamp(v + dt * u, -limits.max_speed, limits.max_speed)
             stop = dt
             if p - low < reach or high - p < reach:
-                to_low, to_high = _time_to_edge(p - low, -v, -u), _time_to_edge(high - p, v, u)
+                to_low = _time_to_edge(p - low, -v, -u)
+                to_high = _time_to_edge(high - p, v, u)
                 if min(to_low, to_high) < dt:
                     stop = min(to_low, to_high)
-                    end, end_velocity = (low if to_low < to_high else high), 0.0
-            paths.starts[i, axis], paths.velocities[i, axis] = p, v
-            paths.accelerations[i, axis], paths.stop_times[i, axis] = u, stop
-            positions[i, axis], velocities[i, axis] = clamp(end, low, high), end_velocity
+                    end = low if to_low < to_high else high
+                    end_velocity = 0.0
+            paths.starts[i, axis] = p
+            paths.velocities[i, axis] = v
+            paths.accelerations[i, axis] = u
+            paths.stop_times[i, axis] = stop
+            positions[i, axis] = clamp(end, low, high)
+            velocities[i, axis] = end_velocity
             accelerations[i, axis] = u if stop > 0.0 else 0.0
 
 
 @inline_kernel
 def motion_at(paths: Paths, robot: int, axis: int, t: float) -> tuple[float, float, float]:
     """Position, velocity and acceleration on one axis, `t` into the step."""
-    v, u, stop = paths.velocities[robot, axis], paths.accelerations[robot, axis], paths.stop_times[robot, axis]
+    v = paths.velocities[robot, axis]
+    u = paths.accelerations[robot, axis]
+    stop = paths.stop_times[robot, axis]
     moving = min(t, stop)
     position = paths.starts[robot, axis] + moving * (v + 0.5 * moving * u)
     return (position, v + t * u, u) if t < stop else (position, 0.0, 0.0)
+
+
+@direct
+@kernel
+def fly_through(
+    positions: Array, velocities: Array, commands: Array, wind: Array, limits: Limits, dt: float, room: Array
+) -> None:
+    """Advance a team in place through `commands`, shaped (steps, N, 2), as the environment would."""
+    accelerations = room[4]
+    for step in range(len(commands)):
+        for i in range(len(wind)):
+            accelerations[i, 0], accelerations[i, 1] = commands[step, i, 0], commands[step, i, 1]
+        cut_to_limits(velocities, accelerations, limits, dt)
+        for i in range(len(wind)):
+            accelerations[i, 0] += wind[i, 0]
+            accelerations[i, 1] += wind[i, 1]
+        integrate(positions, velocities, accelerations, limits, dt, paths_in(room))

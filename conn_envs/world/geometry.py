@@ -5,6 +5,7 @@ import math
 from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
 
+Vector = tuple[float, float]
 Box = tuple[float, float, float, float]  # x_min, y_min, x_max, y_max
 
 

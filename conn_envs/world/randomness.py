@@ -27,5 +27,6 @@ def uniform(stream: Array) -> float:
 
 @subroutine
 def normal_pair(stream: Array) -> tuple[float, float]:
-    radius, angle = math.sqrt(-2.0 * math.log(uniform(stream))), 2.0 * math.pi * uniform(stream)
+    radius = math.sqrt(-2.0 * math.log(uniform(stream)))
+    angle = 2.0 * math.pi * uniform(stream)
     return radius * math.cos(angle), radius * math.sin(angle)

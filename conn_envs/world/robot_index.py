@@ -5,7 +5,7 @@ row of cells. A small team has no grid.
 """
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -39,6 +39,9 @@ def empty_pairs(room: int) -> Pairs:
     return Pairs(np.empty((room, 2), np.uint32), np.empty(room))
 
 
+as_index: Any = np.int64  # for an end of a pair; a function that took both kinds of integer would be compiled twice
+
+
 @inline_kernel
 def _cell(index: RobotIndex, coordinate: float) -> int:
     return math.floor(min(max(coordinate * index.cells_a_metre[0], -(2.0**30)), 2.0**30))
@@ -55,7 +58,8 @@ def index_robots(index: RobotIndex, positions: Array, usual_reach: float) -> Non
 
     The team may be smaller than the one for which the index has room.
     """
-    slots, firsts = index.slots, index.firsts
+    slots = index.slots
+    firsts = index.firsts
     if len(slots) == 0:
         return
     index.cells_a_metre[0] = 1.0 / usual_reach
@@ -75,10 +79,13 @@ def index_robots(index: RobotIndex, positions: Array, usual_reach: float) -> Non
 
 @subroutine
 def _search_grid(
-    index: RobotIndex, i: int, x: float, y: float, reach: float, below: int, pairs: Pairs, count: int
+    index: RobotIndex, positions: Array, i: int, reach: float, below: int, pairs: Pairs, count: int
 ) -> int:
     """As `add_near`, or −1 where that would read more cells than there are robots."""
-    slots, n, total = index.slots, index.firsts[-1], np.uint64(count)
+    x, y = positions[i, 0], positions[i, 1]
+    slots = index.slots
+    n = index.firsts[-1]
+    total = np.uint64(count)
     reach_in_cells = min(reach, 1e300) * (1.0 + 1e-9)  # against rounding at a cell's border
     left, right = _cell(index, x - reach_in_cells), _cell(index, x + reach_in_cells)
     bottom, top = _cell(index, y - reach_in_cells), _cell(index, y + reach_in_cells)
@@ -88,8 +95,10 @@ def _search_grid(
         first, last = _bucket(index, left, row), _bucket(index, right, row)
         for place in range(index.firsts[first], index.firsts[last + 1] + n * (last < first)):
             slot = slots[np.uint64(place - n if place >= n else place)]
-            j, squared = slot["robot"], (x - slot["x"]) ** 2 + (y - slot["y"]) ** 2
-            pairs.ends[total, 0], pairs.ends[total, 1], pairs.squared_lengths[total] = i, j, squared
+            j = slot["robot"]
+            squared = (x - slot["x"]) ** 2 + (y - slot["y"]) ** 2
+            pairs.ends[total, 0], pairs.ends[total, 1] = i, j
+            pairs.squared_lengths[total] = squared
             total += np.uint64((squared <= reach * reach) & (slot["row"] == row) & (j < below) & (j != i))
     return np.int64(total)  # type: ignore[return-value]
 
@@ -97,14 +106,16 @@ def _search_grid(
 @inline_kernel
 def add_near(index: RobotIndex, positions: Array, i: int, reach: float, below: int, pairs: Pairs, count: int) -> int:
     """Add (i, j) to the first `count` pairs, for each other robot j < `below` within `reach`. Return the new count."""
-    x, y, total = positions[i, 0], positions[i, 1], np.uint64(count)
+    x, y = positions[i, 0], positions[i, 1]
+    total = np.uint64(count)
     if len(index.slots):
-        found = _search_grid(index, i, x, y, reach, below, pairs, count)
+        found = _search_grid(index, positions, i, reach, below, pairs, count)
         if found >= 0:
             return found
     for j in range(below):
         squared = (x - positions[j, 0]) ** 2 + (y - positions[j, 1]) ** 2
         # Written always and kept sometimes: a branch here would be mispredicted half the time.
-        pairs.ends[total, 0], pairs.ends[total, 1], pairs.squared_lengths[total] = i, j, squared
+        pairs.ends[total, 0], pairs.ends[total, 1] = i, j
+        pairs.squared_lengths[total] = squared
         total += np.uint64((squared <= reach * reach) & (j != i))
     return np.int64(total)  # type: ignore[return-value]

@@ -8,34 +8,41 @@ import numpy as np
 from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.limits import EPSILON, Limits
-from conn_envs.world.clearance_field import clearance_at
 from conn_envs.world.dynamics import edges_of
 from conn_envs.world.geometry import clamp, norm
-from conn_envs.world.obstacle_index import ObstacleIndex, narrowed, obstacles_near
+from conn_envs.world.obstacles import Obstacles, narrowed, obstacles_near
+from conn_envs.world.obstacles.clearance_field import clearance_at
+from conn_envs.world.obstacles.scan_lines import AXES, BEARINGS, RAYS, SEARCH, ScanLines, read_rays
 from conn_envs.world.robot_index import Pairs
-from conn_envs.world.scan_lines import AXES, BEARINGS, RAYS, SEARCH, ScanLines, read_rays
-from conn_envs.world.terrain import Terrain
 
-NEIGHBOURS, NEIGHBOUR_SIZE = 4, 5
-POSITION, VELOCITY, GOAL_FAR, GOAL_NEAR, FIRST_NEIGHBOUR = 0, 2, 4, 6, 8
+NEIGHBOURS = 4
+NEIGHBOUR_SIZE = 5
+POSITION = 0
+VELOCITY = 2
+GOAL_FAR = 4
+GOAL_NEAR = 6
+FIRST_NEIGHBOUR = 8
 FIRST_RAY = FIRST_NEIGHBOUR + NEIGHBOURS * NEIGHBOUR_SIZE
 LAMBDA2_ENTRY = FIRST_RAY + RAYS
 
 _NEAR_GOAL = 8.0  # goal tolerances at which the fine goal offset reads one half
-_RAY_X, _RAY_Y = np.cos(BEARINGS).astype(np.float32), np.sin(BEARINGS).astype(np.float32)
+_RAY_X = np.cos(BEARINGS).astype(np.float32)
+_RAY_Y = np.sin(BEARINGS).astype(np.float32)
 # A neighbour is one integer, its squared distance above its index, so that ranking needs only min and max.
-_INDEX_BITS, _DISTANCE_STEPS, _NOBODY = 16, 2.0**44, 2**62
+_INDEX_BITS = 16
+_DISTANCE_STEPS = 2.0**44
+_NOBODY = 2**62
 
 
 class Senses(NamedTuple):
-    nearest: Array  # (N, NEIGHBOURS) such integers, ascending
-    clearance: Array  # (N,) to the nearest robot or obstacle, at most comm_radius
+    nearest: Array  # (N + 1, NEIGHBOURS), with room for a base: such integers, ascending
+    clearance: Array  # (N,) to the nearest robot, or obstacle, at most comm_radius
     rays: Array  # (RAYS,) one robot's
     searches: Array  # for `read_rays`
 
 
-def empty_senses(num_robots: int, *, base: bool = False) -> Senses:
-    nearest = np.empty((num_robots + base, NEIGHBOURS), np.int64)
+def empty_senses(num_robots: int) -> Senses:
+    nearest = np.empty((num_robots + 1, NEIGHBOURS), np.int64)
     return Senses(nearest, np.empty(num_robots), np.empty(RAYS, np.float32), np.empty(AXES, SEARCH))
 
 
@@ -57,26 +64,25 @@ def bounded_lambda2(lambda2: float) -> float:
 
 
 @inline_kernel
-def _rank_neighbours(links: Pairs, count: int, comm_radius: float, nearest: Array) -> None:
+def _rank_neighbours(links: Pairs, comm_radius: float, nearest: Array) -> None:
     for i in range(len(nearest)):
         for slot in range(NEIGHBOURS):
             nearest[i, slot] = _NOBODY
     steps = _DISTANCE_STEPS / comm_radius**2
-    for link in range(count):
+    for link in range(len(links.ends)):
         distance = int(links.squared_lengths[link] * steps) << _INDEX_BITS
         for side in range(2):
-            robot, entry = links.ends[link, side], distance + links.ends[link, 1 - side]
+            robot = links.ends[link, side]
+            entry = distance + int(links.ends[link, 1 - side])
             for slot in range(NEIGHBOURS):
                 nearest[robot, slot], entry = min(entry, nearest[robot, slot]), max(entry, nearest[robot, slot])
 
 
 @inline_kernel
 def _cast_at_edges(x: float, y: float, limits: Limits, rays: Array) -> None:
-    """Write each ray's 1 − range/comm_radius into `rays`.
-
-    The loops run to len(rays), not RAYS: the compiler unrolls a constant count where it should vectorise.
-    """
-    zero, one = np.float32(0.0), np.float32(1.0)
+    """Write each ray's 1 − range/comm_radius into `rays`."""
+    zero = np.float32(0.0)
+    one = np.float32(1.0)
     unit = 1.0 / limits.comm_radius
     for ray in range(RAYS):
         rays[ray] = zero
@@ -87,25 +93,29 @@ def _cast_at_edges(x: float, y: float, limits: Limits, rays: Array) -> None:
         (limits.y_max - y, 0, 1),
     ):
         if gap < limits.comm_radius:
-            for ray in range(len(rays)):
+            for ray in range(RAYS):
                 facing = np.float32(nx) * _RAY_X[ray] + np.float32(ny) * _RAY_Y[ray]
                 hit = min(one - np.float32(gap * unit) / facing, one) if facing > np.float32(1e-6) else zero
                 rays[ray] = max(rays[ray], hit)
 
 
 @inline_kernel
-def _cast_at_discs(x: float, y: float, index: ObstacleIndex, limits: Limits, rays: Array) -> float:
+def _cast_at_discs(x: float, y: float, obstacles: Obstacles, limits: Limits, rays: Array) -> float:
     """Raise `rays` where a disc is nearer. Return the distance to the nearest."""
-    zero, one, unit = np.float32(0.0), np.float32(1.0), 1.0 / limits.comm_radius
-    nearest, obstacles = limits.comm_radius, obstacles_near(index, x, y, x, y, limits.comm_radius).discs
-    for k in range(len(obstacles)):
-        dx, dy, radius = obstacles[k, 0] - x, obstacles[k, 1] - y, obstacles[k, 2]
+    zero = np.float32(0.0)
+    one = np.float32(1.0)
+    unit = 1.0 / limits.comm_radius
+    nearest = limits.comm_radius
+    near = obstacles_near(obstacles, x, y, x, y, limits.comm_radius).discs
+    for k in range(len(near)):
+        dx, dy = near[k, 0] - x, near[k, 1] - y
+        radius = near[k, 2]
         squared = dx * dx + dy * dy
         nearest = min(nearest, math.sqrt(squared) - radius)
         cx, cy = np.float32(dx * unit), np.float32(dy * unit)
         power = np.float32((squared - radius * radius) * unit * unit)
         least = zero if power > zero else one  # inside an obstacle every ray is blocked
-        for ray in range(len(rays)):
+        for ray in range(RAYS):
             along = cx * _RAY_X[ray] + cy * _RAY_Y[ray]
             chord = along * along - power
             hit = min(one - along + np.sqrt(abs(chord)), one)
@@ -117,7 +127,8 @@ def _cast_at_discs(x: float, y: float, index: ObstacleIndex, limits: Limits, ray
 def describe_self(positions: Array, velocities: Array, goals: Array, i: int, limits: Limits, row: Array) -> None:
     """Write a robot's position, velocity and goal offsets into `row`."""
     distance = norm(goals[i, 0] - positions[i, 0], goals[i, 1] - positions[i, 1])
-    far, near = 1.0 / (distance + limits.comm_radius), 1.0 / (distance + _NEAR_GOAL * limits.goal_tolerance)
+    far = 1.0 / (distance + limits.comm_radius)
+    near = 1.0 / (distance + _NEAR_GOAL * limits.goal_tolerance)
     for axis in range(2):
         low, high = edges_of(limits, axis)
         offset = goals[i, axis] - positions[i, axis]
@@ -134,23 +145,18 @@ def describe_team(positions: Array, velocities: Array, goals: Array, limits: Lim
 
 @inline_kernel
 def observe_team(
-    positions: Array,
-    velocities: Array,
-    goals: Array,
-    limits: Limits,
-    links: Pairs,
-    count: int,
-    senses: Senses,
-    observations: Array,
+    positions: Array, velocities: Array, goals: Array, limits: Limits, links: Pairs, senses: Senses, observations: Array
 ) -> None:
-    """Fill in each robot and its neighbours, as measured, and start `senses.clearance`. The links are the true ones."""
-    _rank_neighbours(links, count, limits.comm_radius, senses.nearest)
-    per_length, per_speed = 1.0 / limits.comm_radius, 0.5 / limits.max_speed
+    """Fill in each robot and its neighbours, as measured, and their clearances. The links are the true ones."""
+    _rank_neighbours(links, limits.comm_radius, senses.nearest)
+    per_length = 1.0 / limits.comm_radius
+    per_speed = 0.5 / limits.max_speed
     for i in range(len(observations)):
         row = observations[i]
         describe_self(positions, velocities, goals, i, limits, row)
         for slot in range(NEIGHBOURS):
-            linked, first = senses.nearest[i, slot] != _NOBODY, FIRST_NEIGHBOUR + slot * NEIGHBOUR_SIZE
+            linked = senses.nearest[i, slot] != _NOBODY
+            first = FIRST_NEIGHBOUR + slot * NEIGHBOUR_SIZE
             j = senses.nearest[i, slot] & (2**_INDEX_BITS - 1) if linked else i
             for axis in range(2):
                 row[first + axis] = _unit((positions[j, axis] - positions[i, axis]) * per_length)
@@ -165,32 +171,27 @@ def observe_team(
 def _keep_rays(i: int, to_obstacle: float, senses: Senses, observations: Array) -> None:
     for ray in range(RAYS):
         observations[i, FIRST_RAY + ray] = senses.rays[ray]
-    senses.clearance[i] = min(to_obstacle, senses.clearance[i])
+    senses.clearance[i] = to_obstacle
 
 
 @subroutine
-def observe_obstacles(
-    positions: Array,
-    obstacles: ObstacleIndex,
-    terrain: Terrain | None,
-    lines: ScanLines | None,
-    limits: Limits,
-    senses: Senses,
-    observations: Array,
-) -> None:
-    """Fill in the rays, from the true `positions`, and finish `senses.clearance`."""
-    if terrain is not None:  # noqa: SIM102  Numba drops a branch on None only if it stands alone
-        if lines is not None:  # noqa: SIM102
-            if len(lines.frame):
-                for i in range(len(positions)):
-                    x, y = positions[i, 0], positions[i, 1]
-                    _cast_at_edges(x, y, limits, senses.rays)
-                    read_rays(lines, x, y, limits.comm_radius, senses.searches, senses.rays)
-                    to_wall = min(clearance_at(terrain.field, obstacles.discs, x, y), limits.comm_radius)
-                    _keep_rays(i, to_wall, senses, observations)
-                return
-    obstacles = narrowed(obstacles, positions, limits.comm_radius)
+def observe_discs(positions: Array, obstacles: Obstacles, limits: Limits, senses: Senses, observations: Array) -> None:
+    """Fill in the rays, from the true `positions`, and the clearances from obstacles."""
+    near = narrowed(obstacles, positions, limits.comm_radius)
     for i in range(len(positions)):
         x, y = positions[i, 0], positions[i, 1]
         _cast_at_edges(x, y, limits, senses.rays)
-        _keep_rays(i, _cast_at_discs(x, y, obstacles, limits, senses.rays), senses, observations)
+        _keep_rays(i, _cast_at_discs(x, y, near, limits, senses.rays), senses, observations)
+
+
+@subroutine
+def observe_map(
+    positions: Array, obstacles: Obstacles, lines: ScanLines, limits: Limits, senses: Senses, observations: Array
+) -> None:
+    """The same on a map, whose discs are too many to try."""
+    for i in range(len(positions)):
+        x, y = positions[i, 0], positions[i, 1]
+        _cast_at_edges(x, y, limits, senses.rays)
+        read_rays(lines, x, y, limits.comm_radius, senses.searches, senses.rays)
+        to_wall = min(clearance_at(obstacles.field, obstacles.discs, x, y), limits.comm_radius)
+        _keep_rays(i, to_wall, senses, observations)

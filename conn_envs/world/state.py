@@ -1,14 +1,17 @@
 """What a controller is told each step, and checks on arrays that users hand in."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from conn_envs._jit import direct, kernel
-from conn_envs._options import brief, plain
+from conn_envs._options import as_array, brief, plain
 from conn_envs._types import Array
+from conn_envs.scenario.limits import MAX_MAGNITUDE
+
+_FARTHEST = 1e3 * MAX_MAGNITUDE  # of a state: far outside any scenario, and far from overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,43 +24,67 @@ class TeamState:
     observations: Array | None = None
 
 
+@dataclass(frozen=True, eq=False)
+class PredictedState(TeamState):
+    """A state that the team has yet to reach. A robot's row rests on its commands in flight, which only it knows."""
+
+    measured: TeamState = field(kw_only=True)
+    """The present state."""
+    earlier: TeamState | None = field(default=None, kw_only=True)
+    """A past one, if each robot is known to keep one acceleration from then until `time`."""
+
+    def as_others_expect(self) -> tuple[Array, Array]:
+        """Each robot's position and velocity at `time`, as far as a neighbour that senses it can tell."""
+        now = self.measured
+        return now.positions + (self.time - now.time) * now.velocities, now.velocities
+
+    def expected_by(self, robot: int, others: Array, sensing_range: float) -> tuple[Array, Array]:
+        """The same for `others`, with the accelerations of those that `robot` has sensed since the `earlier` state."""
+        now = self.measured
+        then = self.earlier
+        ahead = self.time - self.measured.time
+        velocities = now.velocities[others]
+        gains = np.zeros_like(velocities)
+        if then is not None:
+            watched = np.linalg.norm(then.positions[others] - then.positions[robot], axis=1) <= sensing_range
+            gains[watched] = (velocities - then.velocities[others])[watched] * (ahead / (now.time - then.time))
+        return now.positions[others] + ahead * (velocities + 0.5 * gains), velocities + gains
+
+
 @direct
 @kernel
-def _all_finite(values: Array) -> bool:
+def _all_below(values: Array, bound: float) -> bool:
     """A third of the time of NumPy's two calls, on the small arrays that every step checks."""
-    finite = True
+    below = True
     for k in range(len(values)):
-        finite &= abs(values[k]) < math.inf
-    return finite
+        below &= abs(values[k]) < bound
+    return below
 
 
-def team_array(name: str, values: ArrayLike, shape: tuple[int, ...]) -> Array:
+def team_array(name: str, values: ArrayLike, shape: tuple[int, ...], bound: float = math.inf) -> Array:
     """A finite float64 copy of `values`, shaped (N, 2) or (worlds, N, 2), or an error naming the robot."""
-    try:
-        given = np.asarray(values)
-        if given.dtype == object:
-            given = np.asarray(given.tolist())
-    except (TypeError, ValueError):
-        given = np.asarray(None)
+    given = values if type(values) is np.ndarray else as_array(values)
+    if given.dtype == object:
+        given = as_array(given.tolist())
     if given.dtype.kind not in "fiu":
         raise ValueError(f"{name} must be numbers shaped {shape}, got {brief(values)}")
     if given.shape != shape:
         raise ValueError(f"{name} must have shape {shape}, one row for each robot, got {given.shape}")
     array = given.astype(np.float64, order="C")
-    if not _all_finite(array.ravel()):
-        *world, robot, _ = np.argwhere(~np.isfinite(array))[0]
+    if not _all_below(array.ravel(), bound):
+        *world, robot, _ = np.argwhere(~(abs(array) < bound))[0]
         where = f"robot_{robot}" + (f" in world {world[0]}" if world else "")
-        raise ValueError(f"{name} of {where} must be finite (no NaN or inf), got {array[(*world, robot)]}")
+        row = array[(*world, robot)]
+        wanted = f"below {bound:g} in size" if np.isfinite(row).all() else "finite (no NaN or inf)"
+        raise ValueError(f"{name} of {where} must be {wanted}, got {row}")
     return array
 
 
 def one_vector(name: str, values: ArrayLike) -> Array:
     """A finite float64 copy of one robot's x and y."""
-    try:
-        given = np.asarray(values)
-    except (TypeError, ValueError):
-        given = np.asarray(None)
-    if given.dtype.kind not in "fiu" or given.shape != (2,) or not _all_finite(vector := given.astype(np.float64)):
+    given = values if type(values) is np.ndarray else as_array(values)
+    numbers = given.dtype.kind in "fiu" and given.shape == (2,)
+    if not (numbers and _all_below(vector := given.astype(np.float64), math.inf)):
         raise ValueError(f"{name} must be two finite numbers, got {brief(values)}")
     return vector
 
@@ -75,4 +102,7 @@ def read_state(state: TeamState, num_robots: int) -> tuple[Array, Array]:
     if not (hasattr(state, "positions") and hasattr(state, "velocities")):
         raise ValueError(f"expected a TeamState, such as env.unwrapped.team_state(), got {brief(state)}")
     shape = (num_robots, 2)
-    return team_array("positions", state.positions, shape), team_array("velocities", state.velocities, shape)
+    return (
+        team_array("positions", state.positions, shape, _FARTHEST),
+        team_array("velocities", state.velocities, shape, _FARTHEST),
+    )

@@ -22,6 +22,7 @@ def kept_distance(min_distance: float, margin: float) -> float:
 
 @inline_kernel
 def safe_distance(limits: Limits) -> float:
+    """The standoff: what a robot keeps from obstacles and from other robots."""
     return kept_distance(limits.min_distance, limits.margin)
 
 
@@ -31,7 +32,7 @@ def safe_radius(limits: Limits) -> float:
 
 
 @inline_kernel
-def safe_berth(limits: Limits) -> float:
+def sight_clearance(limits: Limits) -> float:
     """What a sight link keeps from obstacles."""
     return safe_distance(limits) - limits.min_distance
 
@@ -72,7 +73,8 @@ def separation(px: float, py: float, sx: float, sy: float, side: float) -> tuple
     Where the segment meets the origin the normal points at p or, failing that, along `side` (±1) on x.
     """
     x, y = nearest_on_segment(px, py, sx, sy)
-    distance, length = norm(x, y), norm(px, py)
+    distance = norm(x, y)
+    length = norm(px, py)
     if distance > 1e-9 * length:
         return x / distance, y / distance, distance
     return (px / length, py / length, 0.0) if length > 0.0 else (side, 0.0, 0.0)

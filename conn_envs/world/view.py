@@ -1,9 +1,11 @@
 """What one robot is told, under local control: once, and then at each step. All is in SI units."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from conn_envs._types import Array
-from conn_envs.scenario.scenario import Scenario
+
+if TYPE_CHECKING:
+    from conn_envs.scenario.scenario import Scenario
 
 
 class Briefing(NamedTuple):
@@ -11,7 +13,7 @@ class Briefing(NamedTuple):
     """Its id, from 0."""
     goal: Array | None
     """(2,), or None for a relay."""
-    scenario: Scenario
+    scenario: "Scenario"
     """The map, the rules and any base, with this robot as the only one."""
     dt: float
 
@@ -30,6 +32,6 @@ class View(NamedTuple):
     """Those that have just arrived, by sender."""
 
 
-def briefing_for(scenario: Scenario, robot: int, dt: float) -> Briefing:
+def briefing_for(scenario: "Scenario", robot: int, dt: float) -> Briefing:
     goal = None if scenario.relays[robot] else scenario.goals[robot].copy()
     return Briefing(robot, goal, scenario.replace(starts=[scenario.starts[robot]], goals=[goal]), dt)

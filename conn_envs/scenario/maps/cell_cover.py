@@ -34,7 +34,8 @@ def _gap(centre: float, cell: int) -> float:
 def _depth(blocked: Array, x: float, y: float, most: float) -> float:
     """The distance from (x, y) to the nearest free cell, or `most` if that is less."""
     rows, columns = blocked.shape
-    depth, step = most, 0
+    depth = most
+    step = 0
     while step < 2.0 * depth + 2.0:  # outward, as near rows shorten the search soonest
         row = int(y) + (step + 1) // 2 * (1 if step % 2 else -1)
         step += 1
@@ -65,7 +66,8 @@ def _any_bare(bare: Array, bottom: int, left: int, side: int) -> bool:
 @kernel
 def _cover_blocks(blocked: Array, excess: float, bare: Array, discs: Array) -> int:
     """Clear in `bare` what the discs cover. Return their number, or more than fit."""
-    count, side = 0, _LARGEST_BLOCK
+    count = 0
+    side = _LARGEST_BLOCK
     while side:
         for bottom in range(0, len(blocked), side):
             for left in range(0, blocked.shape[1], side):
@@ -105,7 +107,8 @@ def _cover_singly(blocked: Array, bare: Array, excess: float) -> list[Array]:
         return np.column_stack([points, np.resize(np.add(depths, excess), len(points))])
 
     intervals = math.ceil(0.5 / half_chord(0.5, excess))
-    covers, depths = [np.column_stack([centres, np.full(len(centres), 0.5 + excess)])], corner_steps(0.5, excess)
+    covers = [np.column_stack([centres, np.full(len(centres), 0.5 + excess)])]
+    depths = corner_steps(0.5, excess)
     for dx, dy in ((1, 0), (0, 1), (-1, 0), (0, -1)):
         toward = beside(blocked, dx, dy)
         for step in range(1, intervals // 2 + 1):
@@ -120,7 +123,8 @@ def _cover_singly(blocked: Array, bare: Array, excess: float) -> list[Array]:
 
 def cover_cells(blocked: Array, excess: float) -> Array:
     """Rows x, y, radius. What lies outside `blocked` counts as blocked, but is not covered."""
-    bare, room = blocked.copy(), np.empty((min(int(np.count_nonzero(blocked)), MAX_MAP_DISCS), 3))
+    bare = blocked.copy()
+    room = np.empty((min(int(np.count_nonzero(blocked)), MAX_MAP_DISCS), 3))
     count = _cover_blocks(blocked, excess, bare, room)
     _check_count(count)
     covers = [room[:count], *(_cover_singly(blocked, bare, excess) if bare.any() else ())]

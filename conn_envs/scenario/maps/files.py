@@ -12,19 +12,29 @@ from typing import Literal, TextIO
 from conn_envs._types import PathLike
 from conn_envs.scenario.checks import ScenarioError
 
-Kind = Literal["ros", "movingai", "image", "scen", "scenario"]
+Kind = Literal["ros", "movingai", "image", "scen", "mapf", "kinodynamic", "scenario"]
 
 _HEAD_BYTES = 65536
-_IMAGE_MAGIC = re.compile(rb"\x89PNG|BM.{4}\0{4}|\xff\xd8\xff|GIF8|II\*\0|MM\0\*|RIFF.{4}WEBP", re.DOTALL)
+_IMAGE_MAGIC = re.compile(rb"\x89PNG|BM.{4}\0{4}|\xff\xd8\xff|GIF8|II[*+]\0|MM\0[*+]|RIFF.{4}WEBP", re.DOTALL)
 _KEY = r"""(^|[{,])[ \t]*["']?(%s)["']?[ \t]*:"""
 _TEXT_MARKS: list[tuple[Kind, list[str]]] = [  # the first whose marks are all there decides
     ("image", [r"\AP[1-6][\s#]"]),
     ("ros", [_KEY % "image", _KEY % "resolution"]),
     ("scenario", [_KEY % "starts|goals"]),
+    ("kinodynamic", [_KEY % "environment", _KEY % "robots"]),
+    ("mapf", [_KEY % "agents|dimensions"]),
     ("ros", [_KEY % "image|resolution"]),
     ("movingai", [r"\A\s*(type[ \t]+\w|(height|width)[ \t]+\d)"]),
     ("scen", [r"\A\s*version[ \t]+\d"]),
 ]
+_FOREIGN = {  # what people have in place of the file that they meant to get
+    rb"\Z": "the file is empty",
+    rb"version https://git-lfs": "this is a Git LFS pointer: run git lfs pull",
+    rb"(\xef\xbb\xbf)?\s*<(!doctype html|html)": "this is a web page: download the raw file",
+    rb"PK\x03\x04|\x1f\x8b|BZh\d|\xfd7zXZ|7z\xbc\xaf|.{257}ustar": "this is an archive: unpack it",
+    rb"%PDF|(<\?xml.{0,500})?<svg|AC10\d\d|\s*0\s+SECTION": "this is a drawing: export it as a PNG",
+    rb".{4}ftyp(hei|avi|mif)": "this is a HEIC or AVIF image: save it as a PNG",
+}
 _SUFFIXES: dict[Kind, str] = {
     "ros": ".yaml .yml",
     "movingai": ".map",
@@ -99,7 +109,15 @@ def legacy_decoded(text: str) -> str:
     return re.sub("[\udc80-\udcff]", lambda byte: bytes([ord(byte[0]) & 0xFF]).decode("cp1252", "replace"), text)
 
 
-def kind_of(path: Path) -> Kind | None:
+def check_not_foreign(path: Path, expected: str) -> None:
+    with open(path, "rb") as file:
+        head = file.read(1024)
+    for mark, cause in _FOREIGN.items():
+        if re.match(mark, head, re.IGNORECASE | re.DOTALL) and not _IMAGE_MAGIC.match(head):
+            raise ScenarioError(f"not {expected}, as {cause}")
+
+
+def kind_of(path: Path, *, by_suffix: bool = True) -> Kind | None:
     """By the file's content, or else by its suffix."""
     with open(path, "rb") as file:
         head = file.read(_HEAD_BYTES)
@@ -111,4 +129,5 @@ def kind_of(path: Path) -> Kind | None:
             return kind
     if text.lstrip().startswith("{"):
         return "scenario"
-    return next((kind for kind, suffixes in _SUFFIXES.items() if path.suffix.lower() in suffixes.split()), None)
+    suffix = path.suffix.lower() if by_suffix else ""
+    return next((kind for kind, suffixes in _SUFFIXES.items() if suffix in suffixes.split()), None)

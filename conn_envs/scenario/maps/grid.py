@@ -56,7 +56,8 @@ class GridMap:
     _covers: dict[float, Array]
 
     def __init__(self, blocked: ArrayLike, cell_size: float = 1.0, origin: ArrayLike = (0.0, 0.0, 0.0)) -> None:
-        cells, size = _checked_cells(blocked), positive_number("cell_size", cell_size)
+        cells = _checked_cells(blocked)
+        size = positive_number("cell_size", cell_size)
         if cells.all():
             raise ScenarioError("the map has no free cell")
         entries = listed(origin)
@@ -154,7 +155,8 @@ class GridMap:
         if type(rows) is not int or type(columns) is not int:
             raise ScenarioError(f"rows and columns must be whole numbers, got {brief(rows)} and {brief(columns)}")
         check_size(rows, columns)
-        size, inflater = -(-rows * columns // 8), zlib.decompressobj()
+        size = -(-rows * columns // 8)
+        inflater = zlib.decompressobj()
         try:
             packed = inflater.decompress(base64.b64decode(stored["cells"], validate=True), size + 1)
         except (TypeError, ValueError, binascii.Error, zlib.error):

@@ -10,10 +10,14 @@ from conn_envs._options import brief
 from conn_envs._types import PathLike
 from conn_envs.scenario.checks import ScenarioError, positive_number
 from conn_envs.scenario.file import respelt
-from conn_envs.scenario.maps.files import kind_of, locate, naming
+from conn_envs.scenario.maps.files import check_not_foreign, kind_of, locate, naming
 from conn_envs.scenario.maps.grid import STORED_KEYS, GridMap
 from conn_envs.scenario.maps.image import read_image
 from conn_envs.scenario.maps.movingai import read_movingai
+
+_KINODYNAMIC = (
+    "this is a db-CBS task, with environment and robots, which cannot be read: write it as a scenario in JSON"
+)
 
 
 def load_map(given: Any, cell_size: float | None = None, folder: PathLike | None = None) -> GridMap:
@@ -38,6 +42,24 @@ def load_map(given: Any, cell_size: float | None = None, folder: PathLike | None
 def map_passed_as_scenario(path: PathLike) -> bool:
     """Whether `path` is a map's file. A pipe is not looked into, as that would use it up."""
     return os.path.isfile(path) and kind_of(Path(path)) in ("ros", "movingai", "image")
+
+
+def check_scenario_file(path: PathLike) -> None:
+    """Name what a file is, if it is plainly no scenario in JSON. Advise `map=` only where that can work."""
+    if not os.path.isfile(path) or not os.path.getsize(path):
+        return
+    check_not_foreign(Path(path), "a scenario")
+    kind = kind_of(Path(path), by_suffix=False)
+    if kind == "kinodynamic":
+        raise ScenarioError(_KINODYNAMIC)
+    if kind == "ros" and b"image" not in Path(path).read_bytes().lower().replace(b"\0", b""):
+        kind = None  # such as Nav2's parameters, which have a resolution too
+    if kind is None and Path(path).suffix.lower() in (".yaml", ".yml"):
+        raise ScenarioError(
+            "this YAML is neither a task, with agents and map, nor a ROS map, with image and resolution"
+        )
+    if map_passed_as_scenario(path):
+        raise ScenarioError("this is a map, not a scenario: pass it as map= or --map")
 
 
 def _checked_path(given: Any, expected: str) -> str:
@@ -65,12 +87,15 @@ def _from_fields(given: Mapping[str, Any], folder: PathLike | None, cell_size: f
 def _read(path: Path, cell_size: float | None) -> GridMap:
     if os.path.exists(path) and not os.path.isfile(path):
         raise ScenarioError(f"is {'a folder' if path.is_dir() else 'a pipe or a device'}, not a map's file")
+    check_not_foreign(path, "a map")
     kind = kind_of(path)
+    if kind == "kinodynamic":
+        raise ScenarioError(_KINODYNAMIC)
     if kind == "movingai":
         return read_movingai(path, cell_size or 1.0)
     if kind == "image" and cell_size:
         return read_image(path, cell_size)
-    if kind in ("scenario", "scen"):
+    if kind in ("scenario", "scen", "mapf"):
         raise ScenarioError("this is a scenario, not a map: pass it as scenario= or --scenario")
     if kind is None:
         raise ScenarioError("not a map: expected a ROS map's YAML, a MovingAI .map, or an image such as PNG or PGM")

@@ -12,7 +12,7 @@ from conn_envs.scenario.limits import MAX_CELLS
 from conn_envs.scenario.maps.files import legacy_decoded, open_text
 from conn_envs.scenario.maps.grid import GridMap, check_size
 
-_FREE, _BLOCKED = ".GS", "@OTW"
+_FREE, _BLOCKED = ".GSE", "@OTW"  # E marks a delivery point in the League of Robot Runners
 _UNKNOWN = re.compile(f"[^{_FREE}{_BLOCKED}]")
 _TO_BITS = bytes(chr(code) in _BLOCKED for code in range(256))
 
@@ -39,7 +39,8 @@ def read_movingai(path: Path, cell_size: float) -> GridMap:
         lines = ((number, line) for number, line in enumerate(stripped, 1) if line)
         rows, columns = _read_size(lines)
         check_size(rows, columns)
-        cells, count = bytearray(), 0
+        cells = bytearray()
+        count = 0
         for number, line in lines:
             if unknown := _UNKNOWN.search(line):
                 raise ScenarioError(

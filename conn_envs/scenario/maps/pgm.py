@@ -18,7 +18,8 @@ from conn_envs.scenario.maps.grid import check_size
 
 _HEADER_BYTES = 65536
 _COMMENT = r"#[^\r\n]*+"
-_NUMBER, _END = rf"(?:\s|{_COMMENT})++(\d{{1,18}})", rf"(?:{_COMMENT})?\s"
+_NUMBER = rf"(?:\s|{_COMMENT})++(\d{{1,18}})"
+_END = rf"(?:{_COMMENT})?\s"
 _HEADER = re.compile("P([25])" + _NUMBER * 3 + _END, re.ASCII)
 _PBM_HEADER, _PPM_HEADER = (re.compile(text + _END, re.ASCII) for text in ("P4" + _NUMBER * 2, "P6" + _NUMBER * 3))
 

@@ -1,8 +1,10 @@
-"""ROS and Nav2 occupancy maps: a YAML file that names an image. The rules are those of Nav2's map server."""
+"""ROS and Nav2 occupancy maps: a YAML file that names an image.
+
+The rules are those of the map server of Nav2 1.5.0, with the departures that docs/map-files.md lists.
+"""
 
 import difflib
 import os
-import re
 import warnings
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
@@ -13,16 +15,16 @@ import yaml
 from conn_envs._options import brief, unknown_name
 from conn_envs._types import Array
 from conn_envs.scenario.checks import ScenarioError, number, positive_number
-from conn_envs.scenario.maps.files import MissingFileError, legacy_decoded, locate, naming, open_text, printable
+from conn_envs.scenario.maps.files import MissingFileError, check_not_foreign, locate, naming, printable
 from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.maps.image import UNKNOWN_GREY, read_picture
+from conn_envs.scenario.maps.yaml_tree import check_tag, compose, text_of
 
 _MAX_CHARACTERS = 65536
 _REQUIRED = ("image", "resolution", "origin")
 _DEFAULTS = {"negate": "0", "occupied_thresh": "0.65", "free_thresh": "0.196", "mode": "trinary"}
 _MODES = ("trinary", "scale", "raw")
 _SWITCH = dict.fromkeys(("0", "false", "no", "off"), False) | dict.fromkeys(("1", "true", "yes", "on"), True)
-_PLAIN_TAG = re.compile(r"tag:yaml\.org,2002:(\w+|python/tuple)")
 
 
 class _Description(NamedTuple):
@@ -35,56 +37,24 @@ class _Description(NamedTuple):
     mode: str
 
 
-def _compose(path: Path) -> yaml.Node | None:
-    """Only the tree of nodes: no object is built from it and no alias is expanded."""
-    with open_text(path) as file:
-        text = legacy_decoded(file.read(_MAX_CHARACTERS + 1))
-    if len(text) > _MAX_CHARACTERS:
-        raise ScenarioError(f"a map's YAML has a few lines, but this has over {_MAX_CHARACTERS:,} characters")
-    # ROS's parser takes tabs, and the first line that OpenCV writes.
-    text = re.sub(r"\A%YAML:.*", "", text).replace("\t", " ").replace("\xa0", " ")
-    try:
-        return next(yaml.compose_all(text, yaml.SafeLoader), None)
-    except yaml.MarkedYAMLError as error:
-        line = f" at line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        hint = "; write a path with / or without double quotes" if "escape" in str(error.problem) else ""
-        raise ScenarioError(f"YAML syntax error{line}: {error.problem}{hint}") from None
-    except (yaml.YAMLError, ValueError, OverflowError):
-        raise ScenarioError("not YAML: it holds characters that are not text") from None
-    except RecursionError:
-        raise ScenarioError("the YAML is nested too deeply to describe a map") from None
-
-
-def _check_tag(name: str, node: yaml.Node) -> None:
-    if not _PLAIN_TAG.fullmatch(node.tag):
-        raise ScenarioError(f"{name}: the YAML tag {brief(node.tag.split(',2002:')[-1])} is not allowed")
-
-
-def _text(name: str, node: yaml.Node) -> str:
-    _check_tag(name, node)
-    if not isinstance(node, yaml.ScalarNode):
-        raise ScenarioError(f"{name}: expected a single value at line {node.start_mark.line + 1}")
-    return node.value.strip()
-
-
 def _entries(path: Path) -> dict[str, Any]:
     """The text of each known key; for `origin`, a list. Other keys are ignored, as ROS ignores them."""
-    root = _compose(path)
+    root = compose(path, "a map's YAML", _MAX_CHARACTERS)
     if not isinstance(root, yaml.MappingNode):
         cause = "the file is empty" if root is None else "not a ROS map"
         raise ScenarioError(f"{cause}: expected lines such as 'image: map.pgm' and 'resolution: 0.05'")
     entries: dict[str, Any] = {}
     others = []
     for key, node in root.value:
-        name = _text("a key", key).lower()
+        name = text_of("a key", key).lower()
         if name in _Description._fields or ":python/" in node.tag:  # other tools' tags are ignored with their keys
-            _check_tag(printable(name), node)
+            check_tag(printable(name), node)
         if name in entries:
             raise ScenarioError(f"key {name!r} appears twice")
         if name == "origin" and isinstance(node, yaml.SequenceNode):
-            entries[name] = [_text(name, entry) for entry in node.value]
+            entries[name] = [text_of(name, entry) for entry in node.value]
         elif name in _Description._fields:
-            entries[name] = _text(name, node)
+            entries[name] = text_of(name, node)
         else:
             others.append(name)
     for name in _Description._fields:
@@ -116,7 +86,8 @@ def _origin(entries: str | list[str]) -> list[float]:
 
 def _describe(path: Path) -> _Description:
     entries = _entries(path)
-    negate, mode = entries["negate"].lower().removesuffix(".0"), entries["mode"].lower()
+    negate = entries["negate"].lower().removesuffix(".0")
+    mode = entries["mode"].lower()
     if negate not in _SWITCH:
         raise ScenarioError(f"negate: expected 0, 1, true or false, got {brief(entries['negate'])}")
     if mode not in _MODES:
@@ -129,14 +100,17 @@ def _describe(path: Path) -> _Description:
 
 
 def _find_image(name: str, path: Path) -> Path:
-    image, written = locate(name, path.parent), PureWindowsPath(name)
+    image = locate(name, path.parent)
+    written = PureWindowsPath(name)
     if os.path.isfile(image):
         return image
-    # ROS 1 saves the absolute path, which is wrong once the two files are copied elsewhere.
-    if written.anchor and os.path.isfile(beside := locate(written.name, path.parent)):
-        warnings.warn(f"{path}: its image {name} is missing, so {beside.name} beside it is read", stacklevel=2)
-        return beside
-    raise MissingFileError(f"its image {printable(image)} is missing")
+    # A map saver writes the path that it had on the robot, which is wrong once the two files are copied elsewhere.
+    if len(written.parts) < 2:
+        raise MissingFileError(f"its image {printable(image)} is missing")
+    if not os.path.isfile(beside := locate(written.name, path.parent)):
+        raise MissingFileError(f"its image {printable(image)} is missing: put {printable(written.name)} beside it")
+    warnings.warn(f"{path}: its image {name} is missing, so {beside.name} beside it is read", stacklevel=2)
+    return beside
 
 
 def _free_greys(greys: Array, description: _Description) -> Array:
@@ -152,9 +126,13 @@ def read_ros(path: Path) -> GridMap:
     description = _describe(path)
     image = _find_image(description.image, path)
     with naming(image):
+        check_not_foreign(image, "an image")
         picture = read_picture(image)
     free = _free_greys(picture.greys, description)
-    grid = GridMap(~picture.where(free), description.resolution, description.origin)
+    if not (open_cells := picture.where(free)).any():
+        rules = f"free_thresh {description.free_thresh:g}, negate {description.negate:d} and mode {description.mode}"
+        raise ScenarioError(f"the map has no free cell under {rules}: {picture.summary()}")
+    grid = GridMap(~open_cells, description.resolution, description.origin)
     doubtful = free & (picture.greys.round() == UNKNOWN_GREY)
     if doubtful.any() and (count := np.count_nonzero(picture.where(doubtful))):
         warnings.warn(

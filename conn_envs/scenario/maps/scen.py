@@ -1,9 +1,12 @@
-"""MovingAI `.scen` files (Stern et al. 2019): a start and a goal on each row, of which a team takes the first."""
+"""MovingAI `.scen` files (Stern et al. 2019): a start and a goal on each row, of which a team takes the first.
+
+A MAPF task in YAML becomes a scenario in the same way.
+"""
 
 import itertools
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path, PureWindowsPath
 from typing import Any, NamedTuple
 
@@ -11,10 +14,11 @@ import numpy as np
 
 from conn_envs._options import brief, plain_whole
 from conn_envs._types import Array, PathLike
-from conn_envs.scenario.checks import ScenarioError
+from conn_envs.scenario.checks import ScenarioError, positive_number
 from conn_envs.scenario.limits import MAX_ROBOTS
 from conn_envs.scenario.maps.files import (
     MissingFileError,
+    check_not_foreign,
     kind_of,
     legacy_decoded,
     locate,
@@ -39,10 +43,11 @@ class _Row(NamedTuple):
     size: tuple[int, ...]
     start: tuple[int, ...]
     goal: tuple[int, ...]
+    from_top: bool = True  # how y is counted
 
 
 def is_scen(path: PathLike) -> bool:
-    return os.path.isfile(found := locate(path)) and kind_of(found) == "scen"
+    return os.path.isfile(found := locate(path)) and kind_of(found) in ("scen", "mapf")
 
 
 def _rows(path: Path) -> Iterator[_Row]:
@@ -57,11 +62,11 @@ def _rows(path: Path) -> Iterator[_Row]:
             yield _Row(number, row[1].strip('"'), values[:2], values[2:4], values[4:])
 
 
-def _first_rows(path: Path, num_robots: int | None) -> list[_Row]:
-    count = DEFAULT_ROBOTS if num_robots is None else plain_whole(num_robots)
+def _first_rows(every: Iterable[_Row], num_robots: int | None, default: int) -> list[_Row]:
+    count = default if num_robots is None else plain_whole(num_robots)
     if type(count) is not int or not 1 <= count <= MAX_ROBOTS:
         raise ScenarioError(f"num_robots: expected a whole number from 1 to {MAX_ROBOTS:,}, got {brief(num_robots)}")
-    rows = list(itertools.islice(_rows(path), count))
+    rows = list(itertools.islice(every, count))
     if not rows:
         raise ScenarioError("the file has no rows of starts and goals")
     if num_robots is not None and len(rows) < count:
@@ -71,7 +76,8 @@ def _first_rows(path: Path, num_robots: int | None) -> list[_Row]:
 
 def _find_map(name: str, folder: Path) -> Path:
     """Beside the file, or where the benchmark's archives unpack it."""
-    base, above = PureWindowsPath(name).name, folder / os.pardir
+    base = PureWindowsPath(name).name
+    above = folder / os.pardir
     places = [(name, folder), (base, folder), (name, above), (base, above)]
     places += [(f"{maps}/{base}", parent) for parent in (folder, above) for maps in ("maps", "map", "mapf-map")]
     for found in itertools.starmap(locate, places):
@@ -91,12 +97,26 @@ def _check_row(row: _Row, first: _Row, grid: GridMap) -> None:
     for name, (x, y) in (("start", row.start), ("goal", row.goal)):
         if not (0 <= x < width and 0 <= y < height):
             raise ScenarioError(f"the {name} ({x}, {y}) is outside the map")
-        if grid.blocked[height - 1 - y, x]:
+        if grid.blocked[height - 1 - y if row.from_top else y, x]:
             raise ScenarioError(f"the {name} ({x}, {y}) is inside a blocked cell")
 
 
-def _centres(cells: list[tuple[int, ...]], grid: GridMap) -> Array:
-    return grid.to_world(np.array([(x + 0.5, len(grid.blocked) - y - 0.5) for x, y in cells]))
+def _centres(cells: list[tuple[int, ...]], grid: GridMap, from_top: bool) -> Array:
+    return grid.to_world(np.array([(x + 0.5, len(grid.blocked) - y - 0.5 if from_top else y + 0.5) for x, y in cells]))
+
+
+def _read_rows(path: Path, num_robots: int | None, map: Any, cell_size: float | None) -> tuple[list[_Row], GridMap]:
+    check_not_foreign(path, "a scenario")
+    if kind_of(path) != "mapf":
+        rows = _first_rows(_rows(path), num_robots, DEFAULT_ROBOTS)
+        return rows, load_map(_find_map(rows[0].map, path.parent) if map is None else map, cell_size)
+    from conn_envs.scenario.maps.mapf import read_mapf  # imports the YAML parser
+
+    grid, agents = read_mapf(path, 1.0 if cell_size is None else positive_number("cell_size", cell_size))
+    if num_robots is None and len(agents) > MAX_ROBOTS:
+        raise ScenarioError(f"its {len(agents):,} agents are more than the limit of {MAX_ROBOTS:,}: give num_robots")
+    every = (_Row(agent.line, "", grid.blocked.shape[::-1], agent.start, agent.goal, False) for agent in agents)
+    return _first_rows(every, num_robots, MAX_ROBOTS), grid if map is None else load_map(map, cell_size)
 
 
 def _linking_range(points: Array) -> float:
@@ -112,11 +132,11 @@ def read_scen(
     """Arguments for `Scenario`. `map` takes the place of the one that the file names. Errors name the file."""
     path = locate(path)
     with naming(path):
-        rows = _first_rows(path, num_robots)
-        grid = load_map(_find_map(rows[0].map, path.parent) if map is None else map, cell_size)
+        rows, grid = _read_rows(path, num_robots, map, cell_size)
         for row in rows:
             with naming(f"line {row.line}"):
                 _check_row(row, rows[0], grid)
-    starts, goals = _centres([row.start for row in rows], grid), _centres([row.goal for row in rows], grid)
+    starts = _centres([row.start for row in rows], grid, rows[0].from_top)
+    goals = _centres([row.goal for row in rows], grid, rows[0].from_top)
     comm_radius = max(_LEAST_COMM_RADIUS, _LINK_SLACK * max(_linking_range(starts), _linking_range(goals)))
     return {"starts": starts, "goals": goals, "map": grid, "comm_radius": comm_radius}

@@ -17,14 +17,18 @@ def time_for_route(length: float, max_speed: float, num_robots: int) -> float:
 @kernel
 def _flood(steps: Array, columns: int, first: int, queue: Array) -> None:
     """Breadth-first search over eight neighbours. `steps` is flat: −1 where free, and else 0, as on all its rim."""
-    steps[first], queue[0], head, tail = 0, first, 0, 1
+    steps[first] = 0
+    queue[0] = first
+    head = 0
+    tail = 1
     while head < tail:
         cell = queue[head]
         head += 1
         for middle in (cell - columns, cell + 0, cell + columns):
             for other in range(middle - 1, middle + 2):
                 if steps[other] < 0:
-                    steps[other], queue[tail] = steps[cell] + 1, other
+                    steps[other] = steps[cell] + 1
+                    queue[tail] = other
                     tail += 1
 
 

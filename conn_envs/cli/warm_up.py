@@ -1,0 +1,55 @@
+"""`conn-envs warm-up`."""
+
+import time
+import warnings
+from typing import Any
+
+import click
+
+from conn_envs._registration import CRAZYFLIE, NAVIGATION, STOCK_CRAZYFLIE
+
+# What is compiled, and the controller and options of a flight that needs it.
+_FLIGHTS: dict[str, tuple[str, dict[str, Any]]] = {
+    "a step": ("pd", {}),
+    "noise, delay and wind": ("pd,delay=0.1", {"action_delay": 0.1, "wind": 1, "num_robots": 20}),
+    "the paper's controllers": ("mpc-clf-cbf", {"links": "sight"}),
+    "Convoy and the shield": ("convoy", {"layout": "relay", "shield": True}),
+    "maps": ("convoy", {"layout": "rooms", "links": "sight"}),
+    "the local Convoy": ("convoy-local", {}),
+    "the local planner": ("mpc-clf-cbf-local", {}),
+    "the learned policy": ("learned", {}),
+    "Crazyflie-v0": ("pd", {"id": CRAZYFLIE}),
+    "Crazyflie-v1": ("pd", {"id": STOCK_CRAZYFLIE}),
+}
+
+
+def _fly(controller: str, **options: Any) -> None:
+    import gymnasium as gym
+
+    import conn_envs
+    from conn_envs.sweeps.jobs import parse_controller
+
+    name, parameters = parse_controller(controller)
+    with (
+        gym.make(options.pop("id", NAVIGATION), time_limit=0.3, **options) as env,
+        warnings.catch_warnings(action="ignore"),
+    ):
+        conn_envs.rollout(env, conn_envs.make_controller(name, **parameters), seed=0)
+        env.get_wrapper_attr("state")()
+        env.get_wrapper_attr("adjacency")()
+
+
+@click.command("warm-up")
+def warm_up() -> None:
+    """Compile the kernels now, and not on first use: for a cluster, an image or the tests."""
+    from conn_envs.crazyflie.bullet import MissingDependencyError
+
+    for number, (what, (controller, options)) in enumerate(_FLIGHTS.items(), 1):
+        click.echo(f"{number:2}/{len(_FLIGHTS)} {what} ... ", nl=False, err=True)
+        began = time.monotonic()
+        try:
+            _fly(controller, **options)
+        except MissingDependencyError:
+            click.echo("skipped, as PyBullet is not installed", err=True)
+        else:
+            click.echo(f"{time.monotonic() - began:.1f} s", err=True)

@@ -1,0 +1,1 @@
+"""An episode as files that Crazyswarm2 can fly."""

@@ -1,0 +1,1 @@
+"""Thin adapters from a `Simulation` to Gymnasium, its vector API and PettingZoo."""

@@ -1,0 +1,125 @@
+"""The stages of a step, in order, and how they are run over a batch."""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor, wait
+from typing import Any
+
+import numpy as np
+
+from conn_envs._types import Array
+from conn_envs.envs.batch import LOADED, PAUSED, RUNNING, Batch
+from conn_envs.envs.options import TaskOptions
+from conn_envs.envs.plant import Plant
+from conn_envs.envs.step.block import Block, Features, Stage
+from conn_envs.envs.step.commands import blow_wind, delay_commands, limit_commands
+from conn_envs.envs.step.graphs import find_lambda2, find_links
+from conn_envs.envs.step.map_store import MapStore
+from conn_envs.envs.step.outcomes import judge, measure_state
+from conn_envs.envs.step.shielding import shield_commands
+from conn_envs.envs.task.parts import Task
+from conn_envs.scenario.scenario import Scenario
+
+
+def moving_stages(task: Task, plant: Plant, used: Features) -> list[Stage]:
+    """From actions to the next state."""
+    stages = [
+        task.actions.decode,
+        delay_commands if used.delay else None,
+        shield_commands if used.shield else None,
+        limit_commands,
+        blow_wind if used.wind else None,
+        plant.advance,
+    ]
+    return [stage for stage in stages if stage]
+
+
+def assessing_stages(task: Task) -> list[Stage]:
+    """From a new state to what its user is told. A reset runs these alone."""
+    return [measure_state, find_links, find_lambda2, judge, task.observation.observe, task.reward.pay]
+
+
+def looking_stages(task: Task) -> list[Stage]:
+    """The same observations again."""
+    return [find_links, find_lambda2, task.observation.observe]
+
+
+class Pipeline:
+    """It holds no state of the worlds, so a copy starts without its threads and memory."""
+
+    def __init__(self, task: Task, plant: Plant, threads: int, features: Features | None = None) -> None:
+        self._features = features or Features()
+        self._task = task
+        self._plant = plant
+        self._threads = threads
+        self._blocks: list[Block] = []
+        self._pool: ThreadPoolExecutor | None = None
+        self._pool_owner = 0
+        self._list_stages()
+
+    def _list_stages(self) -> None:
+        self._whole_step = moving_stages(self._task, self._plant, self._features) + assessing_stages(self._task)
+
+    def admit(self, scenario: Scenario, options: TaskOptions) -> None:
+        """Take in the stages that an episode needs."""
+        self._features.add(scenario, options)
+        self._list_stages()
+
+    def __reduce__(self) -> tuple[Callable[..., "Pipeline"], tuple[Any, ...]]:
+        return Pipeline, (self._task, self._plant, self._threads, self._features)
+
+    def step(self, batch: Batch, store: MapStore, actions: Array, observations: Array) -> None:
+        """Worlds that have just been loaded start, without moving, and paused ones stay as they are."""
+        self._prepare(batch, store, observations)
+        for block in self._blocks:
+            block.actions = actions
+        status = batch.worlds["status"]
+        if not np.count_nonzero(status):  # all are RUNNING
+            return self._run(self._whole_step, self._all)
+        due = np.flatnonzero(status != PAUSED)
+        self._run(moving_stages(self._task, self._plant, self._features), np.flatnonzero(status == RUNNING))
+        self._run(assessing_stages(self._task), due)
+
+    def restart(self, batch: Batch, store: MapStore, observations: Array) -> None:
+        self._prepare(batch, store, observations)
+        self._run(assessing_stages(self._task), np.flatnonzero(batch.worlds["status"] == LOADED))
+
+    def look(self, batch: Batch, store: MapStore, observations: Array) -> None:
+        self._prepare(batch, store, observations)
+        self._run(looking_stages(self._task), self._all)
+
+    def _prepare(self, batch: Batch, store: MapStore, observations: Array) -> None:
+        if not self._blocks or store.most_discs > self._blocks[0].most_discs:
+            worlds, robots = batch.signals.shape
+            self._blocks = [Block(worlds, robots, store, self._features) for _ in range(self._threads)]
+            self._all = np.arange(worlds)
+        for block in self._blocks:
+            block.batch = batch
+            block.observations = observations
+
+    def _run(self, stages: Sequence[Stage], worlds: Array) -> None:
+        if self._threads == 1:
+            return run_stages(stages, self._blocks[0], worlds)
+        if self._pool is None or self._pool_owner != os.getpid():  # a forked child has the pool but not its threads
+            self._pool = ThreadPoolExecutor(self._threads - 1)
+            self._pool_owner = os.getpid()
+        own, *shares = zip(self._blocks, np.array_split(worlds, self._threads), strict=True)
+        others = [self._pool.submit(run_stages, stages, *share) for share in shares]
+        try:
+            run_stages(stages, *own)
+        finally:
+            wait(others)
+        for other in others:
+            other.result()
+
+    def close(self) -> None:
+        if self._pool and self._pool_owner == os.getpid():
+            self._pool.shutdown()
+        self._pool = None
+
+
+def run_stages(stages: Sequence[Stage], block: Block, worlds: Array) -> None:
+    for first in range(0, len(worlds), block.size):
+        block.worlds = worlds[first : first + block.size]
+        for stage in stages:
+            stage(block)

@@ -1,0 +1,66 @@
+"""The plant: the bodies that carry out a team's commands."""
+
+from collections.abc import Callable, Mapping
+from typing import TYPE_CHECKING, Any, ClassVar
+
+from conn_envs._types import Array
+from conn_envs.envs.moment import Viewer
+from conn_envs.envs.options import TaskOptions
+from conn_envs.envs.point_masses import move_point_masses
+from conn_envs.envs.step.block import Block
+
+if TYPE_CHECKING:
+    from conn_envs.scenario.scenario import Scenario
+
+
+class Plant:
+    """A simulation is given one, for all its worlds. A new plant needs only `advance`."""
+
+    options_type: ClassVar[type[TaskOptions]] = TaskOptions
+    """The arguments of its environments."""
+    thread_safe: ClassVar[bool] = False
+    """Whether several threads may advance their own worlds at once."""
+
+    def __init__(self, options: Any, worlds: int) -> None:
+        pass
+
+    @classmethod
+    def adapt_rules(cls, rules: dict[str, float]) -> dict[str, float]:
+        """Refuse limits that it cannot keep, and return those that it must change."""
+        return {}
+
+    def reset(self, world: int, scenario: "Scenario", options: Any, seed: int) -> None:
+        """Put its own bodies at the starts. Whatever it draws follows from `seed`."""
+
+    def advance(self, block: Block) -> None:
+        """Hold each team's `accelerations` for a step, in its `wind`.
+
+        Write the new positions and velocities, each robot's `collided` and each world's `min_clearance`.
+        """
+        raise NotImplementedError
+
+    def checkpoint(self) -> Callable[[], None]:
+        """A function that undoes the coming step in its own bodies."""
+        return lambda: None
+
+    def record(self, world: int) -> Mapping[str, Any]:
+        """Arrays that an episode keeps beside the planar state."""
+        return {}
+
+    def poses(self, world: int) -> Array | None:
+        """(N, 7) positions and xyzw quaternions, if it has a 3D view."""
+        return None
+
+    def new_viewer(self) -> Viewer:
+        """Drawing reads the environments, so each id's own module supplies this."""
+        raise NotImplementedError(f"{type(self).__name__} has no viewer, so it takes no render_mode")
+
+    def close(self) -> None:
+        pass
+
+
+class DoubleIntegrator(Plant):
+    thread_safe = True
+
+    def advance(self, block: Block) -> None:
+        move_point_masses(block)

@@ -1,0 +1,48 @@
+"""Moving double integrators through a step, and finding what they hit on the way."""
+
+from conn_envs._jit import direct, inline_kernel, kernel
+from conn_envs._types import Array
+from conn_envs.envs.batch import Batch, Team, limits_of, team_of
+from conn_envs.envs.step.block import Block
+from conn_envs.envs.step.tables import ObstacleTables, obstacles_in
+from conn_envs.world.collisions import MotionWork, empty_motion_work, sweep_collisions
+from conn_envs.world.dynamics import integrate, paths_in
+
+
+@inline_kernel
+def _void_pushes_at_the_edge(team: Team, stop_times: Array) -> None:
+    """As `integrate` does in the applied accelerations."""
+    for i in range(len(team.wind)):
+        for axis in range(2):
+            push = team.commanded[i, axis]
+            if stop_times[i, axis] <= 0.0 and push * (push + team.wind[i, axis]) > 0.0:
+                team.commanded[i, axis] = 0.0
+
+
+@direct
+@kernel
+def _move(batch: Batch, worlds: Array, tables: ObstacleTables, found: Array, work: MotionWork) -> None:
+    paths = paths_in(work.paths)
+    for world in worlds:
+        team = team_of(batch, world)
+        limits = limits_of(batch, world)
+        dt = batch.worlds[world]["conditions"]["dt"]
+        for i in range(len(team.wind)):
+            for axis in range(2):
+                team.accelerations[i, axis] += team.wind[i, axis]
+        integrate(team.positions, team.velocities, team.accelerations, limits, dt, paths)
+        _void_pushes_at_the_edge(team, paths.stop_times)
+        outcome = batch.outcomes[world]
+        obstacles = obstacles_in(tables, world, found)
+        collided = batch.signals[world]["collided"]
+        outcome["min_clearance"] = sweep_collisions(
+            paths, obstacles, work.neighbours, limits.min_distance, dt, outcome["min_clearance"], collided
+        )
+
+
+def motion_memory(block: Block) -> MotionWork:
+    return empty_motion_work(block.num_robots)
+
+
+def move_point_masses(block: Block) -> None:
+    _move(block.batch, block.worlds, block.store.obstacles, block.found, block.memory(motion_memory))

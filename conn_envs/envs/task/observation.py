@@ -1,0 +1,98 @@
+"""The default observation. `conn_envs.navigation_v0.NavigationEnv` documents its entries."""
+
+from conn_envs._jit import direct, inline_kernel, kernel
+from conn_envs._types import Array
+from conn_envs.envs.batch import Batch, limits_of, nodes_of, team_of
+from conn_envs.envs.step.block import Block
+from conn_envs.envs.step.tables import ObstacleTables, ScanLineTables, obstacles_in, scan_lines_in
+from conn_envs.world import sensing
+from conn_envs.world.robot_index import Pairs
+from conn_envs.world.sensing import (
+    FIRST_NEIGHBOUR,
+    GOAL_FAR,
+    LAMBDA2_ENTRY,
+    Senses,
+    bounded_lambda2,
+    observe_discs,
+    observe_map,
+    observe_team,
+)
+
+
+@direct
+@kernel
+def _observe_teams(
+    batch: Batch, worlds: Array, links: Pairs, teams: Array, senses: Senses, observations: Array
+) -> None:
+    for k in range(len(worlds)):
+        world = worlds[k]
+        first, end = teams[k]["first"], teams[k]["end"]
+        own = Pairs(links.ends[first:end], links.squared_lengths[first:end])
+        _, positions, velocities = nodes_of(batch, world)
+        rows = observations[world]
+        observe_team(positions, velocities, team_of(batch, world).goals, limits_of(batch, world), own, senses, rows)
+        for i in range(len(rows)):
+            robot = batch.signals[world, i]
+            robot["clearance"] = senses.clearance[i]
+            if robot["relay"]:  # noise must not show it a goal
+                for entry in range(GOAL_FAR, FIRST_NEIGHBOUR):
+                    rows[i, entry] = 0.0
+            if rows.shape[1] > LAMBDA2_ENTRY:
+                rows[i, LAMBDA2_ENTRY] = bounded_lambda2(teams[k]["lambda2"])
+
+
+@direct
+@kernel
+def _observe_discs(
+    batch: Batch, worlds: Array, tables: ObstacleTables, found: Array, senses: Senses, observations: Array
+) -> None:
+    for world in worlds:
+        obstacles = obstacles_in(tables, world, found)
+        if not len(obstacles.field.nodes):
+            observe_discs(
+                team_of(batch, world).positions, obstacles, limits_of(batch, world), senses, observations[world]
+            )
+            _note_clearances(batch.signals[world], senses)
+
+
+@direct
+@kernel
+def _observe_maps(
+    batch: Batch, worlds: Array, tables: ObstacleTables, lines: ScanLineTables, senses: Senses, observations: Array
+) -> None:
+    for world in worlds:
+        obstacles = obstacles_in(tables, world, tables.discs[:0])  # rays search no tree, so they need no room
+        if len(obstacles.field.nodes):
+            positions = team_of(batch, world).positions
+            observe_map(
+                positions, obstacles, scan_lines_in(lines, world), limits_of(batch, world), senses, observations[world]
+            )
+            _note_clearances(batch.signals[world], senses)
+
+
+@inline_kernel
+def _note_clearances(signals: Array, senses: Senses) -> None:
+    for i in range(len(signals)):
+        signals[i]["clearance"] = min(signals[i]["clearance"], senses.clearance[i])
+
+
+def _memory(block: Block) -> Senses:
+    return sensing.empty_senses(block.num_robots)
+
+
+class DefaultObservation:
+    """It also notes each robot's `clearance` from the nearest robot or obstacle, which its senses find anyway."""
+
+    def __init__(self, observe_lambda2: bool) -> None:
+        self.bounds = sensing.observation_bounds(observe_lambda2)
+
+    def observe(self, block: Block) -> None:
+        batch = block.batch
+        worlds = block.worlds
+        store = block.store
+        senses = block.memory(_memory)
+        _observe_teams(batch, worlds, block.graph.links, block.teams, senses, block.observations)
+        if block.features.discs:
+            _observe_discs(batch, worlds, store.obstacles, block.found, senses, block.observations)
+        if block.features.maps:
+            _observe_maps(batch, worlds, store.obstacles, store.scan_lines, senses, block.observations)

@@ -1,0 +1,1 @@
+"""Local control: an agent on each robot, and the radio between them."""

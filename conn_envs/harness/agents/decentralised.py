@@ -1,0 +1,158 @@
+"""One agent for each robot, as an ordinary controller."""
+
+import inspect
+from collections.abc import Callable, Iterable
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from conn_envs._options import UnknownOptionError, brief, unknown_name
+from conn_envs._types import Array
+from conn_envs.harness.actor import DECIDING
+from conn_envs.harness.agents.radio import Neighbourhoods, Radio, RadioParameters, both_orders
+from conn_envs.harness.signals import signals_by_robot
+from conn_envs.scenario.checks import positive_number
+from conn_envs.scenario.scenario import Scenario, check_scenario
+from conn_envs.world.links import LinkModel, links_of, pairs_within
+from conn_envs.world.state import PredictedState, TeamState, one_vector, read_state, read_time
+from conn_envs.world.view import Briefing, View, briefing_for
+
+
+@runtime_checkable
+class Agent(Protocol):
+    """Any object with these two methods. Where they exist, `signals`, `shielded` and `qp_fallbacks` are read as a
+    controller's are, and `planned_path()` gives (points, 2) positions to draw, as many for each robot, or None.
+    """
+
+    def reset(self, briefing: Briefing) -> None:
+        """Begin an episode."""
+
+    def act(self, view: View) -> tuple[ArrayLike, Any]:
+        """A (2,) acceleration in m/s², and a message for all linked robots, or None."""
+
+
+def _check_keywords(make: Any, names: Iterable[str]) -> None:
+    try:
+        taken = inspect.signature(make).parameters
+    except (TypeError, ValueError):
+        return
+    if all(parameter.kind is not parameter.VAR_KEYWORD for parameter in taken.values()):
+        for name in sorted(set(names) - taken.keys()):
+            raise UnknownOptionError(unknown_name("parameter", name, [*taken, *RadioParameters.model_fields]))
+
+
+class Decentralised:
+    """`agent` is a class, or a function, that is called with `parameters` for each robot at each reset.
+
+    A message that is sent at one step arrives at the next, or `message_delay` seconds after that.
+    """
+
+    local = True
+
+    def __init__(
+        self,
+        agent: Callable[..., Agent],
+        /,
+        *,
+        message_loss: float = 0.0,
+        message_delay: float = 0.0,
+        message_seed: int | None = None,
+        **parameters: Any,
+    ) -> None:
+        self._make = agent
+        self._given = parameters
+        self._settings = RadioParameters(
+            message_loss=message_loss, message_delay=message_delay, message_seed=message_seed
+        )
+        self.parameters = self._settings.model_dump() | parameters
+        _check_keywords(agent, parameters)
+        self.name = str(getattr(sample := self._new_agent(), "name", type(sample).__name__))
+        self.agents: list[Agent] = []
+        """Those of the present episode, by robot."""
+
+    def _new_agent(self) -> Agent:
+        advice = "an agent has reset(briefing) and act(view)"
+        if not callable(self._make):
+            raise ValueError(f"each robot needs its own agent, so give a class or a function, not {brief(self._make)}")
+        try:
+            agent = self._make(**self._given)
+        except TypeError as error:
+            raise ValueError(f"cannot build an agent from {brief(self._make)}: {error}") from error
+        if not isinstance(agent, Agent):
+            raise ValueError(f"{brief(self._make)} gave {brief(agent)}, but {advice}")
+        return agent
+
+    def reset(self, scenario: Scenario, dt: float) -> None:
+        self.agents = []
+        n = check_scenario(scenario).num_robots
+        self._dt = positive_number("dt", dt)
+        agents = [self._new_agent() for _ in range(n)]
+        if len(set(map(id, agents))) < n:
+            raise ValueError(f"each robot needs its own agent, but {brief(self._make)} gave the same one twice")
+        for robot, agent in enumerate(agents):
+            agent.reset(briefing_for(scenario, robot, self._dt))
+        self._link_model = LinkModel.of(scenario)
+        self._radio = Radio(self._settings, n, self._dt)
+        self.agents = agents
+
+    def act(self, state: TeamState) -> Array:
+        if not self.agents:
+            raise RuntimeError("call reset(scenario, dt) first")
+        n = len(self.agents)
+        time = read_time(state)
+        positions, velocities = read_state(state, n)
+        predicted = state if isinstance(state, PredictedState) else None
+        present = predicted.measured.positions if predicted else positions
+        step = round((predicted.measured.time if predicted else time) / self._dt)
+        in_range = pairs_within(present, self._link_model.radius)
+        others, firsts = Neighbourhoods.of(*both_orders(in_range), n)
+        accelerations = np.empty((n, 2))
+        messages = []
+        for robot, (agent, inbox) in enumerate(zip(self.agents, self._radio.receive(step), strict=True)):
+            # Copies, since a slice would lead back to the whole team's array.
+            ids = others[firsts[robot] : firsts[robot + 1]].copy()
+            own = (positions[robot], velocities[robot])
+            if predicted:  # a robot knows its own commands in flight, and no other's
+                seen = predicted.expected_by(robot, ids, self._link_model.radius)
+            else:
+                seen = (positions.take(ids, axis=0), velocities.take(ids, axis=0))
+            answer = agent.act(View(time, own[0].copy(), own[1].copy(), ids, *seen, inbox))
+            if not (isinstance(answer, tuple | list) and len(answer) == 2 and not np.isscalar(answer[0])):
+                raise ValueError(f"robot_{robot}: act must return (acceleration, message), got {brief(answer)}")
+            accelerations[robot] = one_vector(f"the acceleration of robot_{robot}", answer[0])
+            messages.append(answer[1])
+        links = links_of(present, self._link_model) if self._link_model.by_sight else in_range
+        actor = DECIDING.get()
+        self._radio.send(step, messages, links, actor.episode_key if actor else 0)
+        if actor:
+            actor.radios.add(self._radio)
+        return accelerations
+
+    @property
+    def messages_sent(self) -> int:
+        return self._radio.messages_sent if self.agents else 0
+
+    @property
+    def bytes_sent(self) -> int:
+        return self._radio.bytes_sent if self.agents else 0
+
+    @property
+    def shielded(self) -> bool:
+        return any(getattr(agent, "shielded", False) for agent in self.agents)
+
+    @property
+    def shielded_robots(self) -> Array:
+        return np.array([bool(getattr(agent, "shielded", False)) for agent in self.agents])
+
+    @property
+    def signals(self) -> dict[str, Array]:
+        return signals_by_robot(self.agents)
+
+    @property
+    def qp_fallbacks(self) -> int:
+        return sum(getattr(agent, "qp_fallbacks", 0) for agent in self.agents)
+
+    def planned_paths(self) -> Array | None:
+        paths = [agent.planned_path() if hasattr(agent, "planned_path") else None for agent in self.agents]
+        return None if not paths or any(path is None for path in paths) else np.array(paths)

@@ -1,0 +1,108 @@
+"""Who hit what. An episode stores only which robots collided in each step, so their paths through it are traced again.
+
+A path is the cubic with the positions and velocities of both ends of the step, which is exact for a double integrator.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from conn_envs._types import Array
+from conn_envs.harness.explaining.flight import Flight
+from conn_envs.world.obstacles import Obstacles, clearances_along, obstacles_of
+
+OBSTACLE = -1
+_TOLERANCE = 1e-3  # by which straight pieces may stray from a path, over min_distance
+_MOST_PIECES = 64
+_MOST_AT_ONCE = 1_024  # robot-steps; a heap of robots has many pairs
+
+
+class Contact(NamedTuple):
+    """The beginning of one. It lasts while the robot touches the same robot, or any obstacle, in each further step."""
+
+    step: int
+    robot: int
+    other: int  # a later robot, or OBSTACLE
+    position: Array
+
+
+class _Touches(NamedTuple):
+    """Candidates, each between rows of a set of paths."""
+
+    first: Array
+    second: Array  # or OBSTACLE
+    gaps: Array  # (candidates, pieces): the least distance in each piece
+
+
+def _paths(flight: Flight, steps: Array, robots: Array) -> Array:
+    """(len(steps), pieces + 1, 2)."""
+    start, end = flight.positions[steps, robots], flight.positions[steps + 1, robots]
+    leaving, arriving = (flight.dt * flight.velocities[at, robots] for at in (steps, steps + 1))
+    distance = flight.scenario.min_distance
+    for_bends = math.sqrt(abs(arriving - leaving).max() / (4.0 * _TOLERANCE * distance))
+    pieces = min(math.ceil(max(for_bends, 2.0 * abs(end - start).max() / distance, 1.0)), _MOST_PIECES)
+    s = np.linspace(0.0, 1.0, pieces + 1)[:, None]
+    bends = s * (1.0 - s) * ((1.0 - s) * (leaving - end + start)[:, None] - s * (arriving - end + start)[:, None])
+    return (start[:, None] + s * (end - start)[:, None] + bends).clip(*flight.scenario.bounds.T)
+
+
+def _with_robots(paths: Array, steps: Array, reach: float) -> _Touches:
+    # On a third axis, steps are farther apart than the search reaches.
+    search = reach + 2.0 * math.sqrt(2.0) * abs(paths - paths[:, :1]).max()
+    first, second = KDTree(np.column_stack([paths[:, 0], 2.0 * search * steps])).query_pairs(search, 2, 0, "ndarray").T
+    offsets = paths[first] - paths[second]
+    moves = np.diff(offsets, axis=1)
+    along = -(offsets[:, :-1] * moves).sum(axis=2) / (np.square(moves).sum(axis=2) + 1e-300)
+    return _Touches(first, second, np.linalg.norm(offsets[:, :-1] + along.clip(0.0, 1.0)[..., None] * moves, axis=2))
+
+
+def _with_obstacles(paths: Array, obstacles: Obstacles, reach: float) -> _Touches:
+    rows = np.arange(len(paths) if len(obstacles.discs) else 0)
+    gaps = clearances_along(paths[rows, :-1].reshape(-1, 2), paths[rows, 1:].reshape(-1, 2), obstacles, reach)
+    return _Touches(rows, np.full(len(rows), OBSTACLE), gaps.reshape(len(rows), paths.shape[1] - 1))
+
+
+def _touches(paths: Array, steps: Array, obstacles: Obstacles, min_distance: float) -> _Touches:
+    """The real ones. Each robot did collide, so where a traced path just misses all things, it hit the nearest."""
+    reach = 2.0 * min_distance
+    kinds = zip(_with_robots(paths, steps, reach), _with_obstacles(paths, obstacles, reach), strict=True)
+    first, second, gaps = map(np.concatenate, kinds)
+    least = gaps.min(axis=1)
+    nearest = np.full(len(paths) + 1, np.inf)  # the last entry is that of OBSTACLE
+    for rows in (first, second):
+        np.minimum.at(nearest, rows, least)
+    real = (least < min_distance) | (least == nearest[first]) | ((least == nearest[second]) & (second != OBSTACLE))
+    return _Touches(first[real], second[real], gaps[real])
+
+
+def contacts(flight: Flight, expected: int | None = None) -> Iterator[Contact]:
+    """In order of time. It does less work ahead if only the first few are `expected` to be read."""
+    all_steps, all_robots = np.nonzero(flight.collided)
+    if not len(all_steps):
+        return
+    n = flight.scenario.num_robots
+    min_distance = flight.scenario.min_distance
+    obstacles = obstacles_of(flight.scenario)
+    at_once = _MOST_AT_ONCE if expected is None else 16 * expected
+    earlier = set[int]()
+    end = 0
+    while (begin := end) < len(all_steps):
+        end = int(all_steps.searchsorted(all_steps[min(begin + at_once, len(all_steps)) - 1], "right"))
+        at_once = min(4 * at_once, _MOST_AT_ONCE)
+        steps = all_steps[begin:end]
+        robots = all_robots[begin:end]
+        paths = _paths(flight, steps, robots)
+        first, second, gaps = _touches(paths, steps, obstacles, min_distance)
+        others = np.where(second == OBSTACLE, OBSTACLE, robots[second])
+        # A key names a step and a pair, and that of the step before is less by n (n + 1).
+        keys = (steps[first] * n + robots[first]) * (n + 1) + others + 1
+        order = keys.argsort()
+        earlier |= (touching := set(keys.tolist()))
+        for k in order[np.array([key - n * (n + 1) not in earlier for key in keys[order].tolist()], bool)].tolist():
+            piece = np.maximum(gaps[k], min_distance).argmin() + 1  # the end of the first in contact
+            position = 0.5 * (paths[first[k], piece] + paths[first[k] if second[k] == OBSTACLE else second[k], piece])
+            yield Contact(int(steps[first[k]]), int(robots[first[k]]), int(others[k]), position)
+        earlier = touching

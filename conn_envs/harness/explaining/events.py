@@ -1,0 +1,59 @@
+"""An episode's events."""
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from conn_envs._types import Array
+from conn_envs.harness.explaining.contacts import OBSTACLE, contacts
+from conn_envs.harness.explaining.flight import Flight
+from conn_envs.harness.explaining.splits import critical_link, outages_of
+from conn_envs.world.links import ConnectivityGauge
+
+
+class Event(NamedTuple):
+    time: float
+    """In s: the end of the step in which it happened."""
+    kind: str
+    """One of "collision", "split", "reconnect" and "arrival"."""
+    robots: tuple[int, ...]
+    """One that hit an obstacle or arrived, two that hit each other, or the ends of a link. A base is N."""
+    position: tuple[float, float]
+    """In m: of the robot, or midway between the two."""
+
+
+def _event(flight: Flight, state: int, kind: str, robots: tuple[int, ...], position: Array) -> Event:
+    return Event(state * flight.dt, kind, robots, (float(position[0]), float(position[1])))
+
+
+def collision_events(flight: Flight, expected: int | None = None) -> Iterator[Event]:
+    for step, robot, other, position in contacts(flight, expected):
+        yield _event(flight, step + 1, "collision", (robot,) if other == OBSTACLE else (robot, other), position)
+
+
+def link_events(flight: Flight) -> Iterator[Event]:
+    """A team that starts apart has no split, and one that ends apart no last reconnection."""
+    if not (outages := outages_of(flight)):
+        return
+    gauge = ConnectivityGauge.of(flight.scenario)
+    for first, end in outages:
+        if first > 0:
+            yield _event(flight, first, "split", *critical_link(flight, gauge, first - 1, first)[:2])
+        if end < len(flight.connected):
+            yield _event(flight, end, "reconnect", *critical_link(flight, gauge, end, end - 1)[:2])
+
+
+def arrival_events(flight: Flight) -> Iterator[Event]:
+    """A robot has arrived once it stays at its goal until the end."""
+    scenario = flight.scenario
+    offsets = flight.positions - scenario.goals
+    away = np.sqrt(offsets[..., 0] ** 2 + offsets[..., 1] ** 2) > scenario.goal_tolerance
+    since = np.where(away.any(axis=0), len(away) - away[::-1].argmax(axis=0), 0).tolist()
+    for robot in np.flatnonzero(~(away[-1] | scenario.relays)).tolist():
+        yield _event(flight, since[robot], "arrival", (robot,), flight.positions[since[robot], robot])
+
+
+def events_of(flight: Flight) -> list[Event]:
+    found = [*collision_events(flight), *link_events(flight), *arrival_events(flight)]
+    return sorted(found, key=lambda event: event.time)

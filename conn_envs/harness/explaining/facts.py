@@ -1,0 +1,105 @@
+"""An episode's failures in words: what can be said of any controller."""
+
+import itertools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from conn_envs.harness.ending import off_goal
+from conn_envs.harness.explaining.events import Event, collision_events
+from conn_envs.harness.explaining.flight import Flight
+from conn_envs.harness.explaining.splits import Outage, critical_link, outages_of
+from conn_envs.scenario.phrases import named
+from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.links import ConnectivityGauge
+
+_MOST_TOLD = 3  # of each kind; `Episode.events` has all
+
+
+class _Fact(NamedTuple):
+    summary: str
+    details: list[str]
+
+
+def _seconds(time: float) -> str:
+    return f"{time:.6g} s"
+
+
+def _link(scenario: Scenario, ends: tuple[int, ...]) -> str:
+    names = ["the base" if node == scenario.num_robots else named([node]) for node in ends]
+    return f"the link between {' and '.join(names)}" if names else "a link"
+
+
+def _obstacle_at(scenario: Scenario, position: tuple[float, float]) -> str:
+    discs = scenario.obstacles
+    nearest = (np.hypot(*(discs[:, :2] - position).T) - discs[:, 2]).argmin()
+    cover = len(scenario.map.discs(scenario.min_distance)) if scenario.map else 0
+    return f"obstacle {nearest}" if nearest < len(discs) - cover else "a wall"
+
+
+def describe(event: Event, scenario: Scenario) -> str:
+    first, others = event.robots[:1], event.robots[1:]
+    if event.kind == "collision":
+        what = f"{named(first)} hit {named(others) or _obstacle_at(scenario, event.position)}"
+    elif event.kind == "arrival":
+        what = f"{named(first)} arrived"
+    else:
+        what = f"{_link(scenario, event.robots)} {'broke' if event.kind == 'split' else 'joined the team'}"
+    digits = max(1 - math.floor(math.log10(scenario.min_distance)), 0)
+    x, y = event.position
+    return f"{what} at {_seconds(event.time)}, near ({x:z.{digits}f}, {y:z.{digits}f})"
+
+
+def _collisions(flight: Flight) -> _Fact:
+    first = list(itertools.islice(collision_events(flight, _MOST_TOLD + 1), _MOST_TOLD + 1))
+    told = [describe(event, flight.scenario) for event in first[:_MOST_TOLD]]
+    told += ["more contacts followed"] * (len(first) > _MOST_TOLD)
+    return _Fact(f"{flight.collided.any(axis=0).sum()} of {flight.scenario.num_robots} robots collided", told)
+
+
+def _outage(flight: Flight, gauge: ConnectivityGauge, outage: Outage) -> str:
+    first, end = outage
+    final = end == len(flight.connected)
+    if first == 0:
+        cause = "the team started apart"
+    else:
+        link = critical_link(flight, gauge, first - 1, first)
+        how = "lost sight behind an obstacle" if link.by_sight else "went out of range"
+        cause = f"{_link(flight.scenario, link.ends)} {how} at {_seconds(first * flight.dt)}"
+    if final:
+        gauge.connected(flight.positions[-1])
+        return f"{cause}, and {named(gauge.cut_off()) or 'a part'} stayed cut off until the end"
+    return f"{cause}, for {_seconds((end - max(first, 1)) * flight.dt)}"
+
+
+def _outages(flight: Flight) -> _Fact:
+    outages = outages_of(flight)
+    if not any(first > 0 or end == len(flight.connected) for first, end in outages):
+        return _Fact("", [])  # to start apart and then connect is no failure
+    longest = sorted(sorted(outages, key=lambda outage: outage.first - outage.end)[:_MOST_TOLD])
+    gauge = ConnectivityGauge.of(flight.scenario)
+    told = [_outage(flight, gauge, outage) for outage in longest]
+    told += [f"shorter outages: {len(outages) - _MOST_TOLD}"] * (len(outages) > _MOST_TOLD)
+    total = np.count_nonzero(flight.connected[1:] == 0) * flight.dt
+    return _Fact(f"The team was disconnected for {_seconds(total)}", told)
+
+
+def _shortfall(flight: Flight) -> _Fact:
+    scenario = flight.scenario
+    distances = np.linalg.norm(flight.positions[-1] - scenario.goals, axis=1)
+    short = sorted(
+        np.flatnonzero(off_goal(scenario, flight.positions[-1])).tolist(), key=lambda robot: -distances[robot]
+    )
+    told = [f"{named([robot])} ended {distances[robot]:.3g} m from its goal" for robot in short[:_MOST_TOLD]]
+    told += [f"{len(short) - _MOST_TOLD} more ended no farther"] * (len(short) > _MOST_TOLD)
+    return _Fact(f"{len(short)} of {scenario.num_robots} robots ended short of their goals", told)
+
+
+def facts_of(flight: Flight, said: str) -> list[str]:
+    """A sentence for each kind of failure. A summary is left out if the controller has `said` it already."""
+    return [
+        f"{summary}: " * (summary not in said) + "; ".join(details)
+        for summary, details in (_collisions(flight), _outages(flight), _shortfall(flight))
+        if details
+    ]

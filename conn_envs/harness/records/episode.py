@@ -1,0 +1,187 @@
+"""A finished episode, and its file: an .npz of plain arrays with a JSON header."""
+
+import dataclasses
+import functools
+import json
+import zipfile
+import zlib
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from conn_envs._files import replacing
+from conn_envs._formats import FormatError, check_header, make_header
+from conn_envs._notebook import picture_of
+from conn_envs._options import plain
+from conn_envs._types import Array, PathLike
+from conn_envs.harness.explaining.events import Event, events_of
+from conn_envs.harness.records.metrics import Metrics, outages
+from conn_envs.harness.records.npz import read_array, shape_of
+from conn_envs.scenario.checks import positive_number
+from conn_envs.scenario.file import version_needed
+from conn_envs.scenario.limits import MAX_FILE_BYTES
+from conn_envs.scenario.scenario import Scenario
+
+FORMAT = "episode"
+FORMAT_VERSION = 3
+_MOST_HEADER_BYTES = 2 * MAX_FILE_BYTES  # it holds the scenario
+_ARRAYS = (
+    "positions",
+    "velocities",
+    "accelerations",
+    "collided",
+    "lambda2",
+    "connected",
+    "plan_steps",
+    "plans",
+    "altitudes",
+    "shielded",
+)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Episode:
+    """T steps of N robots: true states, in SI units."""
+
+    scenario: Scenario
+    dt: float
+    positions: Array
+    """(T + 1, N, 2)."""
+    velocities: Array
+    """(T + 1, N, 2)."""
+    accelerations: Array
+    """(T, N, 2), as applied, wind included; on the Crazyflie, as handed to the inner loop."""
+    collided: Array
+    """(T, N) bool: at any instant of the step."""
+    lambda2: Array
+    """(T + 1,)."""
+    connected: Array
+    """(T + 1,) bool."""
+    metrics: Metrics
+    plan_steps: Array
+    """(K,) the steps at which `plans` were recorded."""
+    plans: Array
+    """(K, N, points, 2) planned paths, for drawing."""
+    altitudes: Array | None = None
+    """(T + 1, N) on the Crazyflie."""
+    controller: str = ""
+    seed: int | None = None
+    report: str = field(default="")
+    """What the controller had to say, then what went wrong, and what wrappers did to its actions."""
+    signals: dict[str, Array] = field(default_factory=dict)
+    """Each (T, ...): the controller's `signals` after the `act` whose action held in that step."""
+    shielded: Array | None = None
+    """(T, N) bool: whom a shield corrected. None if one did so in an episode that an earlier release stored."""
+
+    @property
+    def events(self) -> list[Event]:
+        """Collisions, splits, reconnections and arrivals, in order of time."""
+        return list(self._events)
+
+    @functools.cached_property
+    def _events(self) -> list[Event]:
+        return events_of(self)
+
+    @property
+    def duration(self) -> float:
+        return len(self.accelerations) * self.dt
+
+    def _repr_png_(self) -> bytes:
+        return picture_of(self)
+
+    def __repr__(self) -> str:
+        return f"<Episode: {self.controller}, {self.scenario.num_robots} robots, {len(self.accelerations)} steps>"
+
+    def save(self, path: PathLike) -> None:
+        values = {entry.name: getattr(self, entry.name) for entry in dataclasses.fields(self)}
+        arrays = {name: array for name in _ARRAYS if (array := values.pop(name)) is not None}
+        values |= {"scenario": self.scenario.to_dict(), "metrics": self.metrics.to_dict()}
+        for name in outages(self.connected, self.dt):  # the arrays tell these, so the format does without them
+            del values["metrics"][name]
+        version = 2 if self.metrics.messages_sent else version_needed(values["scenario"])
+        signals = values.pop("signals")
+        if signals or np.any(self.shielded):
+            version = FORMAT_VERSION
+            values["signals"] = list(signals)  # a name may be any text, which that of a member may not
+            arrays |= {_signal_member(k): series for k, series in enumerate(signals.values())}
+        else:
+            arrays.pop("shielded", None)
+        if version == 1:  # it has no message counts, and release 0.1.0 can open it
+            del values["metrics"]["messages_sent"], values["metrics"]["bytes_sent"]
+        header = json.dumps(make_header(FORMAT, version) | {"episode": plain(values)}).encode()
+        with replacing(path) as scratch, scratch.open("wb") as file:
+            np.savez_compressed(file, header=np.frombuffer(header, np.uint8), **arrays)
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        with open(path, "rb") as file:
+            try:
+                with zipfile.ZipFile(file) as archive:
+                    episode = cls(**_read_fields(path, archive))
+            except FormatError:
+                raise
+            except (
+                zipfile.BadZipFile,
+                zlib.error,
+                EOFError,
+                OSError,
+                RuntimeError,
+                LookupError,
+                TypeError,
+                ValueError,
+            ) as error:
+                cause = f"it lacks {error}" if isinstance(error, KeyError) else error
+                raise FormatError(
+                    f"{path}: not a conn-envs episode file, or one that is cut off or damaged ({cause})"
+                ) from None
+        derived = outages(episode.connected, episode.dt)
+        return dataclasses.replace(episode, metrics=dataclasses.replace(episode.metrics, **derived))
+
+
+def _signal_member(number: int) -> str:
+    return f"signal_{number}"
+
+
+def _check_shapes(shapes: dict[str, tuple[int, ...]], n: int) -> None:
+    steps = shapes["accelerations"][0]
+    plans = min(shapes["plans"][0], shapes["accelerations"][0] + 1)
+    expected = {
+        "positions": (steps + 1, n, 2),
+        "velocities": (steps + 1, n, 2),
+        "accelerations": (steps, n, 2),
+        "collided": (steps, n),
+        "lambda2": (steps + 1,),
+        "connected": (steps + 1,),
+        "plan_steps": (plans,),
+        "plans": (plans, n, *shapes["plans"][2:3], 2),
+        "altitudes": (steps + 1, n),
+        "shielded": (steps, n),
+    }
+    for name, shape in shapes.items():
+        if shape != (wanted := expected.get(name, (steps, *shape[1:]))):
+            raise ValueError(f"{name} must be shaped {wanted}, got {shape}")
+
+
+def _read_fields(path: PathLike, archive: zipfile.ZipFile) -> dict[str, Any]:
+    shape_of(archive, "header")
+    if archive.getinfo("header.npy").file_size > _MOST_HEADER_BYTES:
+        raise ValueError(f"its header has more than {_MOST_HEADER_BYTES:,} bytes")
+    header = json.loads(read_array(archive, "header").tobytes())
+    check_header(path, header, FORMAT, FORMAT_VERSION)
+    fields = dict(header["episode"])
+    fields |= {"scenario": Scenario(**fields["scenario"]), "metrics": Metrics.from_dict(fields["metrics"])}
+    positive_number("dt", fields["dt"])
+    names = [name for name in _ARRAYS if f"{name}.npy" in archive.namelist()]
+    members = {str(name): _signal_member(k) for k, name in enumerate(fields.get("signals", ()))}
+    _check_shapes(
+        {name: shape_of(archive, name) for name in [*names, *members.values()]}, fields["scenario"].num_robots
+    )
+    for name in names:
+        fields[name] = read_array(archive, name)
+        if not np.isfinite(fields[name]).all():
+            raise ValueError(f"{name} must be finite")
+    fields["signals"] = {name: read_array(archive, member) for name, member in members.items()}
+    if "shielded" not in fields and not fields["metrics"].shield_interventions:
+        fields["shielded"] = np.zeros(fields["collided"].shape, bool)
+    return fields

@@ -1,0 +1,121 @@
+"""The numbers by which an episode is judged."""
+
+import dataclasses
+import math
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+
+from conn_envs._notebook import html_table
+from conn_envs._options import plain
+from conn_envs._types import Array
+from conn_envs.envs.trace import Trace
+from conn_envs.harness.ending import off_goal
+from conn_envs.scenario.limits import EPSILON
+from conn_envs.scenario.scenario import Scenario
+
+
+@dataclass(frozen=True)
+class Metrics:
+    """Times are in seconds and lengths in metres. docs/harness.md defines each."""
+
+    success_pct: float
+    team_success: bool
+    connected_pct: float
+    makespan: float
+    collisions: int
+    min_clearance: float
+    above_epsilon_pct: float
+    time_to_reconnect: float | None
+    time_to_epsilon: float | None
+    path_length: float
+    control_effort: float
+    qp_fallbacks: int
+    shield_interventions: int
+    altitude_error: float | None
+    # Wall-clock times differ between runs that are otherwise equal.
+    planning_time_median: float = field(compare=False)
+    planning_time_p99: float = field(compare=False)
+    messages_sent: int = 0
+    bytes_sent: int = 0
+    # None only in results of an earlier release that do not tell.
+    time_disconnected: float | None = None
+    longest_outage: float | None = None
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON values: the infinite clearance of a lone robot on an empty map is None."""
+        return {name: None if value == math.inf else plain(value) for name, value in dataclasses.asdict(self).items()}
+
+    def as_text(self) -> dict[str, str]:
+        """Those that have a value, rounded for reading."""
+        known = {name: value for name, value in self.to_dict().items() if value is not None}
+        return {name: f"{value:.4g}" if isinstance(value, float) else str(value) for name, value in known.items()}
+
+    def _repr_html_(self) -> str:
+        return html_table("", ["metric", "value"], self.as_text().items())
+
+    @classmethod
+    def from_dict(cls, values: dict[str, Any]) -> Self:
+        values = plain(values)
+        for name, value in values.items():
+            if not (value is None or isinstance(value, int | float)):
+                raise ValueError(f"metric {name} is not a number")
+        lone: dict[str, Any] = {"min_clearance": math.inf} if values["min_clearance"] is None else {}
+        return cls(**(values | lone))
+
+
+@dataclass
+class Tally:
+    """What a rollout counts as it goes, beside the trace."""
+
+    arrival: int | None = None
+    """The step since which the team has been at its goals and connected."""
+    min_clearance: float = math.inf
+    qp_fallbacks: int = 0
+    shield_interventions: int = 0
+    messages_sent: int = 0
+    bytes_sent: int = 0
+    planning_times: list[float] = field(default_factory=list)
+
+
+def _first_time(holds: Array, dt: float) -> float | None:
+    return float(holds.argmax() * dt) if holds.any() else None
+
+
+def outages(connected: Array, dt: float) -> dict[str, Any]:
+    """The metrics of time out of contact, from an episode's (T + 1,) flags. A step counts by the state it ends in."""
+    changes = np.flatnonzero(np.diff(connected[1:].astype(bool), prepend=True, append=True))
+    lengths = changes[1::2] - changes[::2]
+    return {"time_disconnected": float(lengths.sum() * dt), "longest_outage": float(lengths.max(initial=0) * dt)}
+
+
+def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metrics:
+    positions = trace["positions"]
+    above_epsilon = trace["lambda2"] >= EPSILON
+    collided = trace["collided"].any(axis=0)
+    succeeded = ~(off_goal(scenario, positions[-1]) | collided)
+    median, p99 = np.percentile(tally.planning_times or [0.0], [50, 99]).tolist()
+    altitudes = trace["altitudes"] if "altitudes" in trace else None  # noqa: SIM401
+    commanded = trace["commanded" if "commanded" in trace else "accelerations"]
+    return Metrics(
+        success_pct=100.0 * float(succeeded.mean()),
+        team_success=bool(succeeded.all()),
+        connected_pct=100.0 * float(trace["connected"][1:].mean()),
+        makespan=scenario.time_limit if tally.arrival is None else tally.arrival * dt,
+        collisions=int(collided.sum()),
+        min_clearance=tally.min_clearance,
+        above_epsilon_pct=100.0 * float(above_epsilon[1:].mean()),
+        time_to_reconnect=_first_time(trace["connected"], dt),
+        time_to_epsilon=_first_time(above_epsilon, dt),
+        path_length=float(np.linalg.norm(np.diff(positions, axis=0), axis=2).sum() / scenario.num_robots),
+        control_effort=float(np.square(commanded).sum() * dt / scenario.num_robots),
+        qp_fallbacks=tally.qp_fallbacks,
+        shield_interventions=tally.shield_interventions,
+        altitude_error=None if altitudes is None else float(abs(altitudes - altitudes[0]).max()),
+        planning_time_median=median,
+        planning_time_p99=p99,
+        messages_sent=tally.messages_sent,
+        bytes_sent=tally.bytes_sent,
+        **outages(trace["connected"], dt),
+    )

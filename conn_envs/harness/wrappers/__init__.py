@@ -1,0 +1,1 @@
+"""Driving an environment through whatever wrappers a user has put round it."""

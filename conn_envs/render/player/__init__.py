@@ -1,0 +1,5 @@
+"""The replay window."""
+
+from conn_envs.render.player.controls import Player
+
+__all__ = ["Player"]

@@ -1,0 +1,142 @@
+"""Tells each robot where to head now, along the team's route."""
+
+import math
+import warnings
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from conn_envs._options import NonNegative, Options
+from conn_envs._types import Array
+from conn_envs.routing.link_tree import LinkRoute
+from conn_envs.routing.roadmap import Roadmap
+from conn_envs.routing.routes import TeamRoute
+from conn_envs.routing.waypoints import Clearances, Lookaheads, Waypoints, advance_lookaheads
+from conn_envs.scenario.phrases import margin_note, named
+from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.links import LinkModel
+from conn_envs.world.obstacles import clearances_along
+from conn_envs.world.stop_points import stopping_time
+
+
+class RouteParameters(Options):
+    comfort: Annotated[float, Field(gt=0)] = 0.8
+    """The route pays for clearance below min_distance × (1 + comfort √N)."""
+    squeeze_cost: NonNegative = 0.15
+    """For each robot, the share of extra time that the tightest gap is taken to cost."""
+    berth: Annotated[float, Field(ge=1)] = 1.5
+    """Short cuts pass obstacles at this many times min_distance."""
+
+
+def route_costs(scenario: Scenario, parameters: RouteParameters, n: int) -> tuple[float, float]:
+    """A `Roadmap`'s comfort and squeeze cost, for a team of n."""
+    comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
+    return comfort, parameters.squeeze_cost * n
+
+
+def roadmap_for(scenario: Scenario, parameters: RouteParameters) -> Roadmap:
+    # Relays fly in file. Their number must not change the route either, or the number that it needs would change too.
+    return Roadmap(scenario, *route_costs(scenario, parameters, max(int((~scenario.relays).sum()), 1)))
+
+
+class Guide:
+    def __init__(
+        self,
+        scenario: Scenario,
+        dt: float,
+        parameters: RouteParameters | None = None,
+        roadmap: Roadmap | None = None,
+        route_tree: dict[int, int] | None = None,
+    ) -> None:
+        parameters = parameters or RouteParameters()
+        n = scenario.num_robots
+        self._scenario = scenario
+        self.route_tree = route_tree
+        self._link_model = LinkModel.of(scenario)
+        self.roadmap = roadmap or roadmap_for(scenario, parameters)
+        standoff = self.roadmap.standoff
+        near = max(0.5 * scenario.max_speed * stopping_time(scenario.limits, dt), 2.0 * standoff)
+        self._clearances = Clearances(standoff, parameters.berth * standoff, near)
+        self.lookaheads = np.empty((n, 2))
+        self.remaining = np.empty(n)
+        self._lost = np.zeros(n, bool)
+        self.report = ""
+        self.head_for(scenario.starts.copy(), scenario.goals.copy())
+        self.blocked = self._find_blockage()
+        """No route exists, so the team is to hold still."""
+        if self.blocked:
+            warnings.warn(self.report, stacklevel=2)
+
+    def _find_blockage(self) -> bool:
+        scenario = self._scenario
+        stranded = set(self._route.cut_off)
+        room = clearances_along(scenario.goals, scenario.goals, self.roadmap.obstacles, scenario.min_distance)
+        stranded.update(np.flatnonzero(room + scenario.goal_tolerance < scenario.min_distance).tolist())
+        if stranded:
+            names = named(sorted(stranded))
+            self.report = (
+                f"no route exists: {len(stranded)} of {scenario.num_robots} robots ({names}) cannot reach their goals "
+                f"while keeping {self.roadmap.standoff:.3g} m from obstacles{margin_note(scenario)}, "
+                "so the team holds still"
+            )
+        return bool(stranded)
+
+    def head_for(self, origins: Array, targets: Array) -> None:
+        """Plan a new team route from `origins` to `targets`."""
+        self.targets = targets
+        self._straight = False
+        model = self._link_model
+        if model.by_sight and not self.route_tree:
+            self._route: TeamRoute = LinkRoute(self.roadmap, origins, targets, model)
+        else:
+            self._route = TeamRoute(self.roadmap, origins, targets, model.radius, self.route_tree)
+        self.waypoints = Waypoints.of([self._route.path(robot, origin) for robot, origin in enumerate(origins)])
+
+    def step_to(self, targets: Array) -> None:
+        """Have the robots go straight to `targets`, which are next to them."""
+        self.targets = targets
+        self.lookaheads[:] = targets
+        self._straight = True
+
+    def look(self, origins: Array) -> None:
+        """Update `lookaheads`, and the path length `remaining`, as seen from `origins`."""
+        if self._straight:
+            self.remaining[:] = np.linalg.norm(self.targets - origins, axis=1)
+            return
+        self._advance(origins)
+        if self._lost.any():
+            paths = {robot: self._route.path(robot, origins[robot]) for robot in np.flatnonzero(self._lost).tolist()}
+            if max(map(len, paths.values())) > self.waypoints.points.shape[1]:
+                self.head_for(origins, self.targets)
+            else:
+                for robot, path in paths.items():
+                    self.waypoints.assign(robot, path)
+            self._advance(origins)
+
+    def _advance(self, origins: Array) -> None:
+        result = Lookaheads(self.lookaheads, self.remaining, self._lost)
+        advance_lookaheads(origins, self.waypoints, self.roadmap.obstacles, self._clearances, result)
+
+    @property
+    def targets_in_sight(self) -> bool:
+        return bool((self.lookaheads == self.targets).all())
+
+    def offsets(self, positions: Array) -> Array:
+        """Stand-ins for the offsets to the goals: toward each lookahead, and as long as the path that remains."""
+        if self.blocked:
+            return np.zeros_like(positions)
+        self.look(positions)
+        toward = self.lookaheads - positions
+        return toward * (self.remaining / np.linalg.norm(toward, axis=1).clip(1e-12))[:, None]
+
+    def ways(self) -> Array:
+        """(K, 2): the waypoints that are still ahead of any robot."""
+        points, to_go, current = self.waypoints
+        return points[(to_go > 0.0) & (np.arange(to_go.shape[1]) >= current[:, None])]
+
+    def paths_ahead(self, positions: Array, count: int) -> Array:
+        """(N, count, 2): each robot's position, its lookahead, and evenly spaced waypoints from there on."""
+        points, to_go, current = self.waypoints
+        indices = np.linspace(current, (to_go > 0.0).sum(axis=1), count - 1, axis=1).round().astype(np.intp)
+        return np.concatenate([positions[:, None], np.take_along_axis(points, indices[:, :, None], axis=1)], axis=1)

@@ -1,0 +1,100 @@
+"""A graph of the free space, whose costs are travel time and a price on low clearance."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.spatial import KDTree
+
+from conn_envs._types import Array
+from conn_envs.routing.lattice import free_lattice
+from conn_envs.routing.passages import both_ways, passages_of
+from conn_envs.scenario.scenario import Scenario
+from conn_envs.world.obstacles import MapKey, in_sight, map_key, obstacles_of
+from conn_envs.world.stop_points import safe_distance
+
+_STRAIGHTNESS = 0.2  # speed limits are per axis, so time alone would not mind zigzags
+_CLOSE_UP = 16.0  # how far a close-up reaches beyond its points, over the standoff
+
+
+class Roadmap:
+    def __init__(
+        self,
+        scenario: Scenario,
+        comfort: float,
+        squeeze_cost: float,
+        *,
+        for_anyone: bool = False,
+        key: MapKey | None = None,
+    ) -> None:
+        """With `for_anyone` it depends on the map and the rules alone, and not on the starts and goals.
+
+        With a `key`, it covers that as it would a map.
+        """
+        self._scenario = scenario
+        self._prices = (comfort, squeeze_cost)
+        key = key or map_key(scenario)
+        self.obstacles = key.obstacles() if key else obstacles_of(scenario)
+        self.standoff = safe_distance(scenario.limits)
+        self.passages = passages = passages_of(key) if key else None
+        """A map's."""
+        if passages:
+            self.nodes = passages.nodes
+            edges = passages.edges
+            self.spacing = passages.spacing
+            comfort = min(comfort, passages.horizon)
+            clearances = np.minimum(passages.clearances, comfort)
+        else:
+            self.nodes, edges, clearances, self.spacing = free_lattice(scenario, self.obstacles, comfort, for_anyone)
+        self._tree = KDTree(self.nodes, balanced_tree=key is None)
+        strides = abs(self.nodes[edges[:, 0]] - self.nodes[edges[:, 1]])
+        times = np.maximum(*strides.T) + _STRAIGHTNESS * np.hypot(*strides.T)
+        costs = times * (1.0 + squeeze_cost * ((comfort - clearances) / (comfort - self.standoff)) ** 2)
+        self._graph = both_ways(edges, costs, len(self.nodes))
+        self.part: Array = connected_components(self._graph, connection="strong")[1]
+        """The connected part of free space that each node lies in."""
+
+    def close_up(self, points: Array) -> "Roadmap | None":
+        """One with `passages`, at least round `points`. None where there is nothing to pass."""
+        scenario = self._scenario
+        room = _CLOSE_UP * self.standoff
+        if self.passages or not len(scenario.obstacles):
+            return self if self.passages else None
+        box = np.column_stack([points.min(axis=0) - room, points.max(axis=0) + room])
+        box = box.clip(scenario.bounds[:, :1], scenario.bounds[:, 1:])
+        key = MapKey(scenario.obstacles.tobytes(), tuple(box.ravel().tolist()), self.standoff)
+        return Roadmap(scenario, *self._prices, key=key)
+
+    def nearest_nodes(self, points: Array) -> Array:
+        return self._tree.query(points)[1]
+
+    def attach(self, point: Array) -> int:
+        """The nearest node in sight of `point`, or −1."""
+        x, y = point.tolist()
+        (left, right), (bottom, top) = self._scenario.bounds.tolist()
+        most = len(self.nodes) if left <= x <= right and bottom <= y <= top else 0  # from outside, all may be hidden
+        for count in (8, 128, max(most, 1)) if len(self.nodes) else ():
+            for node in np.atleast_1d(self._tree.query(point, min(count, len(self.nodes)))[1]).tolist():
+                if in_sight(x, y, self.nodes[node, 0], self.nodes[node, 1], self.obstacles, self.standoff):
+                    return int(node)
+        return -1
+
+    def search(self, sources: ArrayLike, limit: float = np.inf) -> tuple[Array, Array]:
+        """Each node's cost to the nearest of `sources`, and the next node on that way; negative where there is none."""
+        return dijkstra(self._graph, indices=sources, min_only=True, return_predecessors=True, limit=limit)[:2]
+
+    def tree_toward(self, sources: list[int]) -> Array:
+        return self.search(sources)[1]
+
+    def way(self, first: int, last: int) -> list[int]:
+        """The cheapest between two nodes that are likely to be near each other."""
+        guess = 8.0 * (float(np.linalg.norm(self.nodes[first] - self.nodes[last])) + self.spacing)
+        costs, tree = self.search([last], guess)
+        return descend(tree if costs[first] < np.inf else self.tree_toward([last]), first)
+
+
+def descend(tree: Array, node: int) -> list[int]:
+    """The nodes from `node` down to its source in a `tree_toward`."""
+    nodes = [node]
+    while (node := tree.item(node)) >= 0:
+        nodes.append(node)
+    return nodes

@@ -1,0 +1,78 @@
+"""Each robot's waypoints, and the one that it steers for: its lookahead point."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from conn_envs._jit import direct, kernel
+from conn_envs._types import Array
+from conn_envs.world.geometry import norm
+from conn_envs.world.obstacles import Obstacles, in_sight
+
+_LOOK_BACK = 40  # waypoints
+
+
+class Waypoints(NamedTuple):
+    points: Array  # (N, most, 2), padded with each path's end
+    to_go: Array  # (N, most) path length from each point on
+    current: Array  # (N,) the lookahead's index into points
+
+    @classmethod
+    def of(cls, paths: list[Array]) -> "Waypoints":
+        most = 2 * max(map(len, paths)) + _LOOK_BACK  # room for a longer path, should a robot get lost
+        waypoints = cls(np.empty((len(paths), most, 2)), np.empty((len(paths), most)), np.empty(len(paths), np.int64))
+        for robot, path in enumerate(paths):
+            waypoints.assign(robot, path)
+        return waypoints
+
+    def assign(self, robot: int, path: Array) -> None:
+        self.points[robot, : len(path)], self.points[robot, len(path) :] = path, path[-1]
+        self.to_go[robot] = 0.0
+        self.current[robot] = 0
+        self.to_go[robot, : len(path) - 1] = np.linalg.norm(np.diff(path, axis=0), axis=1)[::-1].cumsum()[::-1]
+
+
+class Clearances(NamedTuple):
+    """What the line to a lookahead keeps from obstacles, in m."""
+
+    standoff: float
+    short_cut: float  # for one that is not `near`, so that robots do not graze what they could easily clear
+    near: float
+
+
+class Lookaheads(NamedTuple):
+    points: Array  # (N, 2)
+    remaining: Array  # (N,) path length to go
+    lost: Array  # (N,) bool: no waypoint is in sight
+
+
+@direct
+@kernel
+def advance_lookaheads(
+    origins: Array, waypoints: Waypoints, obstacles: Obstacles, clearances: Clearances, result: Lookaheads
+) -> None:
+    """Slide each lookahead on for as long as it stays in sight of `origins`, or back until it is again.
+
+    Never skipping a hidden waypoint keeps a robot on the route's side of each obstacle.
+    """
+    standoff, short_cut, near = clearances
+    lookaheads, remaining, lost = result
+    for i in range(len(origins)):
+        x, y = origins[i, 0], origins[i, 1]
+        points = waypoints.points[i]
+        index = waypoints.current[i]
+        earliest = max(index - _LOOK_BACK, 0)
+        while index >= earliest and not in_sight(x, y, points[index, 0], points[index, 1], obstacles, standoff):
+            index -= 1
+        lost[i] = index < earliest
+        if lost[i]:
+            index = waypoints.current[i]
+        elif index == waypoints.current[i]:
+            while waypoints.to_go[i, index] > 0.0:
+                clearance = standoff if norm(points[index, 0] - x, points[index, 1] - y) < near else short_cut
+                if not in_sight(x, y, points[index + 1, 0], points[index + 1, 1], obstacles, clearance):
+                    break
+                index += 1
+        waypoints.current[i] = index
+        lookaheads[i, 0], lookaheads[i, 1] = points[index, 0], points[index, 1]
+        remaining[i] = norm(lookaheads[i, 0] - x, lookaheads[i, 1] - y) + waypoints.to_go[i, index]

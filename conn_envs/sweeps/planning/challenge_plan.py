@@ -1,0 +1,77 @@
+"""The challenge's jobs: each controller on each task, with the conditions that it can be told."""
+
+import dataclasses
+import warnings
+from pathlib import Path
+from typing import Any
+
+from conn_envs._registration import NAVIGATION
+from conn_envs._user_code import supplying
+from conn_envs.harness.lookup import make_controller
+from conn_envs.sweeps.challenge import DELAY, DT, RADIO, SEEDS, TASKS, VERSION
+from conn_envs.sweeps.code.seeding import seeded_globals
+from conn_envs.sweeps.defaults import built_parameters
+from conn_envs.sweeps.jobs import Job
+from conn_envs.sweeps.planning.plan import Plan, make_plan
+
+_FOREWARNING = {"delay": DELAY, "observe_wind": True}
+_FIXED = ("layout", "scenario", "map", "cell_size", "num_robots", "obstacle_density", "vary", "vary_parameters")
+
+
+def _taken(job: Job, defaults: dict[str, Any], offered: dict[str, Any]) -> dict[str, Any]:
+    """Those of `offered` that the controller has. Raise if, built with them, it does not say that it has taken them."""
+    taken = {name: value for name, value in offered.items() if name in defaults and defaults[name] != value}
+    if taken:  # the plan has built it without them
+        built = built_parameters(job.controller, job.parameters | taken)
+        if dropped := [name for name, value in taken.items() if built.get(name) != value]:
+            raise ValueError(f"it drops {' and '.join(dropped)}")
+    return taken
+
+
+def _radio(job: Job, defaults: dict[str, Any]) -> dict[str, Any]:
+    opening = f"{job.label}: the challenge sets message_loss=0.3 and message_delay=0.1"
+    if any(job.parameters.get(name, value) != value for name, value in RADIO.items()):
+        raise ValueError(f"{opening}, so give no others")
+    try:
+        return _taken(job, defaults, RADIO)
+    except (TypeError, ValueError) as error:
+        advice = "name what takes them, such as functools.partial(conn_envs.Decentralised, MyAgent)"
+        raise ValueError(f"{opening}, but {error}: {advice}") from None
+
+
+def _forewarning(job: Job, defaults: dict[str, Any]) -> dict[str, Any]:
+    try:
+        return _taken(job, defaults, _FOREWARNING)
+    except (TypeError, ValueError) as error:
+        warnings.warn(f"{job.label} cannot be told of the delay and the wind ({error})", stacklevel=2)
+        return {}
+
+
+def challenge_plan(earlier: Path | None, /, seeds: Any = SEEDS, **arguments: Any) -> Plan:
+    """Other seeds and options may be tried, and the table then says that it is not the challenge."""
+    if fixed := [name for name in _FIXED if name in arguments] + ["env"] * (
+        arguments.get("env", NAVIGATION) != NAVIGATION
+    ):
+        raise ValueError(f"the challenge's tasks are fixed, so it takes no {' and no '.join(fixed)}")
+    arguments.setdefault("dt", DT)
+    plan = make_plan(earlier, seeds=seeds, **arguments)
+    defaults = plan.settings["parameters"]
+    local = {}
+    radio = {}
+    told = {}
+    for label, job in {job.label: job for job in plan.jobs}.items():
+        with supplying(plan.objects), seeded_globals(0):
+            local[label] = bool(getattr(make_controller(job.controller, **job.parameters), "local", False))
+            radio[label] = _radio(job, defaults[label])
+            told[label] = _forewarning(job, defaults[label])
+    jobs = [
+        dataclasses.replace(
+            job,
+            **task.case._asdict(),
+            options=task.options | job.options,
+            parameters=(told[job.label] if name == "rough" else {}) | job.parameters | radio[job.label],
+        )
+        for name, task in TASKS.items()
+        for job in plan.jobs
+    ]
+    return Plan(jobs, plan.settings | {"planned": len(jobs), "challenge": VERSION, "local": local}, {}, plan.objects)

@@ -1,0 +1,1 @@
+"""Running a sweep's episodes in child processes, here or on a cluster."""
