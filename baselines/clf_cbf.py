@@ -1,24 +1,18 @@
 """CLF–CBF."""
 
 from baselines.go_to_goal import GoToGoalParameters, desired_velocities
-from conn_envs._options import Fraction, Positive
+from conn_envs._options import Positive
 from conn_envs._types import Array
-from controllers.barrier_controller import BarrierController
-from controllers.horizon import reactive_horizon
-from controllers.parameters import RecoveryParameters
+from controllers.planner.barrier_controller import BarrierController
+from controllers.planner.horizon import reactive_horizon
+from controllers.planner.parameters import RecoveryParameters
 
 
 class ClfCbfParameters(RecoveryParameters, GoToGoalParameters):
-    safety_gain: Positive = 3.2
-    connectivity_gain: Positive = 1.4
-    connectivity_weight: Positive = 3.4e8
-    recovery_gain: Positive = 2.3
-    recovery_weight: Positive = 0.0013
-    rejoin_weight: Positive = 100.0
-    rejoin_gain: Positive = 3.5
-    recovery_decay: Fraction = 0.27
     goal_gain: Positive = 0.91
     velocity_gain: Positive = 3.2
+    tracking_weight: Positive = 2.5
+    """On the squared difference from the PD's acceleration. The slacks' weights count against this."""
 
 
 class ClfCbf(BarrierController[ClfCbfParameters]):
@@ -28,10 +22,10 @@ class ClfCbf(BarrierController[ClfCbfParameters]):
     parameters_type = ClfCbfParameters
 
     def _begin(self) -> None:
+        given = self.parameters
         units = self._units
-        horizon = reactive_horizon(
-            self.parameters.velocity_gain, units.rescale(self._scenario.limits), self._dt / units.time
-        )
+        limits = units.rescale(self._scenario.limits)
+        horizon = reactive_horizon(given.velocity_gain, given.tracking_weight, limits, self._dt / units.time)
         self._prepare(horizon)
         self._to_acceleration = horizon.samples[0, 2] * units.acceleration
 

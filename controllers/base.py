@@ -9,9 +9,10 @@ from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.scenario.checks import positive_number
 from conn_envs.scenario.scenario import Scenario, check_scenario
-from conn_envs.world.compensation import CompensationParameters, Compensator
-from conn_envs.world.shield import UncheckedShield
-from conn_envs.world.state import TeamState, read_state, read_time
+from conn_envs.world.compensation import Compensator
+from conn_envs.world.compensation_parameters import CompensationParameters
+from conn_envs.world.shield.central import UncheckedShield
+from conn_envs.world.state import PredictedState, TeamState, read_state, read_time
 from conn_envs.world.stop_points import safe_distance
 from controllers.shortfall import explain
 from controllers.units import Units
@@ -24,36 +25,50 @@ class TeamController(Generic[Parameters]):
     parameters_type: type[Parameters]
     _report = _foreseen = ""
     _ending: Ending | None = None
+    _corrected: Array | None = None
+    _state: TeamState
+    """What `_accelerations` is given, whole: a local controller must know how much of it is predicted."""
 
     def __init__(self, **parameters: Any) -> None:
         self.parameters = self.parameters_type(**parameters)
         self.shielded = self._started = False
 
     def reset(self, scenario: Scenario, dt: float) -> None:
-        self.shielded, self.report, self._started = False, "", False  # a reset that raises leaves nothing to act on
-        self._ending, self._arrived = None, False
-        scenario, self._dt, given = check_scenario(scenario), positive_number("dt", dt), self.parameters
+        self._started = False  # a reset that raises leaves nothing to act on
+        self.shielded = False
+        self.report = ""
+        self._ending = self._corrected = None
+        self._arrived = False
+        scenario = check_scenario(scenario)
+        self._dt = positive_number("dt", dt)
+        given = self.parameters
         self._compensator = None
         if isinstance(given, CompensationParameters) and (given.delay or given.observe_wind):
             self._compensator = Compensator(given, scenario, self._dt)
         self._scenario = scenario = self._compensator.scenario if self._compensator else scenario
         self._units = Units.of(scenario, self._dt)
         self._shield: UncheckedShield | None = None
-        self._keep = safe_distance(scenario.limits)
+        self._standoff = safe_distance(scenario.limits)
         """The clearance that this controller holds, in m."""
         self._foreseen = ""
         """Why the task cannot be done, where that is plain from the start."""
         self._begin()
-        self._started, self.report = True, self._foreseen
+        self._started = True
+        self.report = self._foreseen
 
     def act(self, state: TeamState) -> Array:
         """(N, 2) accelerations in m/s²."""
         if not self._started:
             raise RuntimeError("call reset(scenario, dt) first")
         positions, velocities = read_state(state, self._scenario.num_robots)
-        time, dt, scenario = read_time(state), self._dt, self._scenario
+        time = read_time(state)
+        dt = self._dt
+        scenario = self._scenario
+        self._state = state if isinstance(state, PredictedState) else TeamState(time, positions, velocities)
         if self._compensator:
-            time, positions, velocities = self._compensator.predict(time, positions, velocities)
+            self._state = self._compensator.predict(TeamState(time, positions, velocities))
+            time = self._state.time
+            positions, velocities = self._state.positions, self._state.velocities
         accelerations = self._accelerations(time, positions, velocities)
         if self._shield is None:
             accelerations = accelerations.clip(-scenario.max_accel, scenario.max_accel)
@@ -61,6 +76,7 @@ class TeamController(Generic[Parameters]):
             flags = self._shield.correct(positions, velocities, accelerations)
             self.shielded = 1.0 in flags[0].tolist()
             if self.shielded:
+                self._corrected = flags[0].astype(bool)
                 self._after_shield(velocities, accelerations, flags[0] > flags[1])
         self._ending = None
         if scenario.time_limit <= time + 1.001 * dt and not self._arrived:
@@ -71,6 +87,13 @@ class TeamController(Generic[Parameters]):
             # Once it has been seen to arrive, noise must not make it fall short again.
             self._arrived = not off_goal(scenario, reached).any()
         return self._compensator.command(accelerations) if self._compensator else accelerations
+
+    @property
+    def shielded_robots(self) -> Array:
+        """(N,) bool: whose last actions its shield corrected."""
+        if self.shielded and self._corrected is not None:
+            return self._corrected
+        return np.full(self._scenario.num_robots if self._started else 0, self.shielded)
 
     @property
     def report(self) -> str:
@@ -92,7 +115,7 @@ class TeamController(Generic[Parameters]):
 
     def _explain(self, ending: Ending) -> str:
         causes = (self._known_cause(), self._own_holds())
-        return explain(self._scenario, ending, self._keep, *causes, holds_still=self._holds_still())
+        return explain(self._scenario, ending, self._standoff, *causes, holds_still=self._holds_still())
 
     def _own_holds(self) -> dict[str, Array]:
         """What else of this controller's holds robots back, each with a mask of them."""

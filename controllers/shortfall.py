@@ -3,43 +3,44 @@
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs.harness.ending import Ending, named, off_goal
+from conn_envs.harness.ending import Ending, off_goal
+from conn_envs.scenario.phrases import margin_note, named
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.connectivity import ConnectivityGauge
-from conn_envs.world.graph import links_of
-from conn_envs.world.sight import clearances_along
-from conn_envs.world.terrain import terrain_of
+from conn_envs.world.links import ConnectivityGauge, pairs_within
+from conn_envs.world.obstacles import clearances_along, obstacles_of
 
 _AT_REST = 0.05  # share of max_speed
 
 
 def _crowded(points: Array, distance: float) -> Array:
     """Which points have another within `distance`."""
-    pairs = links_of(points, distance) if distance > 0.0 else np.empty(0, np.intp)
+    pairs = pairs_within(points, distance) if distance > 0.0 else np.empty(0, np.intp)
     return np.bincount(pairs.ravel(), minlength=len(points)) > 0
 
 
 def _cut_off(scenario: Scenario, points: Array) -> Array:
-    """The robots that are not linked to the base or, without one, to the largest group."""
     gauge = ConnectivityGauge.of(scenario)
-    gauge.connected(points, scenario.comm_radius)
-    parts = gauge.graph.part
-    return np.flatnonzero(parts != (np.bincount(parts).argmax() if scenario.base is None else parts[-1]))
+    gauge.connected(points)
+    return gauge.cut_off()
 
 
-def crowded_goals(scenario: Scenario, keep: float) -> str:
-    """A sentence on goals that robots cannot all reach while they stay `keep` apart, or ""."""
+def crowded_goals(scenario: Scenario, standoff: float) -> str:
+    """A sentence on goals that robots cannot all reach while they stay `standoff` apart, or ""."""
     robots = np.flatnonzero(~scenario.relays)
-    robots = robots[_crowded(scenario.goals[robots], keep - 2.0 * scenario.goal_tolerance)] if len(robots) else robots
+    robots = (
+        robots[_crowded(scenario.goals[robots], standoff - 2.0 * scenario.goal_tolerance)] if len(robots) else robots
+    )
     if not len(robots):
         return ""
-    return f"the goals of {named(robots)} are closer together than the {keep:.3g} m kept between robots"
+    kept = f"the {standoff:.3g} m kept between robots{margin_note(scenario)}"
+    return f"the goals of {named(robots)} are closer together than {kept}"
 
 
 def _collisions(ending: Ending) -> str:
     if not ending.collided.any():
         return ""
-    count, robots = f"{ending.collided.sum()} of {len(ending.collided)}", named(np.flatnonzero(ending.collided))
+    count = f"{ending.collided.sum()} of {len(ending.collided)}"
+    robots = named(np.flatnonzero(ending.collided))
     under = f" under {' and '.join(ending.effects)}" if ending.effects else ""
     return f"{count} robots collided{under}{', which ended the episode' * ending.crashed}: {robots}"
 
@@ -52,29 +53,34 @@ def _lost_contact(scenario: Scenario, ending: Ending) -> str:
 
 
 def _causes(
-    scenario: Scenario, ending: Ending, keep: float, distances: Array, holds: dict[str, Array]
+    scenario: Scenario, ending: Ending, standoff: float, distances: Array, holds: dict[str, Array]
 ) -> dict[str, Array]:
     """What can be seen to hold robots back, and which ones. The first that applies to a robot is its cause."""
-    positions, terrain = ending.positions, terrain_of(scenario)
-    goal_to_obstacle, to_obstacle = (clearances_along(p, p, terrain, 2.0 * keep) for p in (scenario.goals, positions))
-    near, kept = distances < 2.0 * keep, f"than the {keep:.3g} m that is kept"
+    positions = ending.positions
+    obstacles = obstacles_of(scenario)
+    goal_to_obstacle, to_obstacle = (
+        clearances_along(p, p, obstacles, 2.0 * standoff) for p in (scenario.goals, positions)
+    )
+    near = distances < 2.0 * standoff
+    kept = f"than the {standoff:.3g} m that is kept{margin_note(scenario)}"
     moving = abs(ending.velocities).max(axis=1) > _AT_REST * scenario.max_speed
     return {
         "cut short by the collision": np.full(len(positions), ending.crashed),
-        f"goal nearer to another goal {kept}": near & _crowded(scenario.goals, keep),
-        f"goal nearer to an obstacle {kept}": near & (goal_to_obstacle < keep),
+        f"goal nearer to another goal {kept}": near & _crowded(scenario.goals, standoff),
+        f"goal nearer to an obstacle {kept}": near & (goal_to_obstacle < standoff),
         "still moving when the episode ended": moving,
         **holds,
-        "stopped at an obstacle": to_obstacle < 1.5 * keep,
-        "stopped by other robots": _crowded(positions, 1.5 * keep),
+        "stopped at an obstacle": to_obstacle < 1.5 * standoff,
+        "stopped by other robots": _crowded(positions, 1.5 * standoff),
         "close, but not settled within goal_tolerance": near,
     }
 
 
 def _shortfall(
-    scenario: Scenario, ending: Ending, keep: float, known: str, holds: dict[str, Array], *, holds_still: bool
+    scenario: Scenario, ending: Ending, standoff: float, known: str, holds: dict[str, Array], *, holds_still: bool
 ) -> str:
-    distances, short = np.linalg.norm(scenario.goals - ending.positions, axis=1), off_goal(scenario, ending.positions)
+    distances = np.linalg.norm(scenario.goals - ending.positions, axis=1)
+    short = off_goal(scenario, ending.positions)
     if not short.any():
         return ""
     summary = (
@@ -83,7 +89,7 @@ def _shortfall(
     if holds_still:
         return f"{known}; {summary}: {named(np.flatnonzero(short))}"
     groups = []
-    for cause, applies in _causes(scenario, ending, keep, distances, holds).items():
+    for cause, applies in _causes(scenario, ending, standoff, distances, holds).items():
         if (short & applies).any():
             groups.append(f"{named(np.flatnonzero(short & applies))} ({cause})")
             short = short & ~applies
@@ -94,17 +100,15 @@ def _shortfall(
 
 
 def explain(
-    scenario: Scenario, ending: Ending, keep: float, known: str, holds: dict[str, Array], *, holds_still: bool
+    scenario: Scenario, ending: Ending, standoff: float, known: str, holds: dict[str, Array], *, holds_still: bool
 ) -> str:
     """A sentence on all that went wrong, or "" for a team that is at its goals, connected and unharmed.
 
-    `keep` is the clearance that the controller holds, `known` a cause that it foresaw for the whole team, and
+    `standoff` is the clearance that the controller holds, `known` a cause that it foresaw for the whole team, and
     `holds_still` says that, for this cause, it never set off. `holds` are its own causes, with their robots.
     """
-    shortfall, contact = (
-        _shortfall(scenario, ending, keep, known, holds, holds_still=holds_still),
-        _lost_contact(scenario, ending),
-    )
+    shortfall = _shortfall(scenario, ending, standoff, known, holds, holds_still=holds_still)
+    contact = _lost_contact(scenario, ending)
     if contact and not shortfall and not scenario.relays.any() and len(_cut_off(scenario, scenario.goals)):
         contact += ", as the goals are out of radio contact with each other"
     return "; ".join(filter(None, [_collisions(ending), shortfall, contact]))

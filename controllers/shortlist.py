@@ -16,7 +16,9 @@ def shortlist(chosen: Array, ranks: Array, count: int, candidate: int, rank: flo
     count = min(count + 1, len(ranks))
     slot = count - 1
     while slot and rank < ranks[slot - 1]:
-        chosen[slot], ranks[slot] = chosen[slot - 1], ranks[slot - 1]
+        chosen[slot] = chosen[slot - 1]
+        ranks[slot] = ranks[slot - 1]
         slot -= 1
-    chosen[slot], ranks[slot] = candidate, rank
+    chosen[slot] = candidate
+    ranks[slot] = rank
     return count

@@ -1,9 +1,11 @@
 """Rescaling a scenario to the paper's units, in which gains and weights are stated."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from conn_envs.scenario.limits import Limits
-from conn_envs.scenario.scenario import PAPER_RULES, Scenario
+from conn_envs.scenario.limits import PAPER_RULES, Limits
+
+if TYPE_CHECKING:
+    from conn_envs.scenario.scenario import Scenario
 
 _PAPER_STOPPING_TIME = PAPER_RULES["max_speed"] / PAPER_RULES["max_accel"]
 _LONGEST_STEP = 0.2  # in the paper's seconds; with longer steps its gains overshoot
@@ -16,7 +18,7 @@ class Units(NamedTuple):
     time: float
 
     @classmethod
-    def of(cls, scenario: Scenario, dt: float) -> "Units":
+    def of(cls, scenario: "Scenario", dt: float) -> "Units":
         time = max(scenario.max_speed / scenario.max_accel / _PAPER_STOPPING_TIME, dt / _LONGEST_STEP)
         return cls(scenario.comm_radius / PAPER_RULES["comm_radius"], time)
 

@@ -6,17 +6,16 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
-from conn_envs.world.graph import with_base
-from conn_envs.world.shield import UncheckedShield
+from conn_envs.routing.guide import roadmap_for
+from conn_envs.world.links import NodeSet
+from conn_envs.world.shield.central import Setting, UncheckedShield
 from conn_envs.world.stop_points import find_stop_points, safe_radius
-from conn_envs.world.terrain import walls_of
 from controllers.base import TeamController
 from controllers.convoy.crowd import empty_crowd, prefer_velocities, settle, to_accelerations
 from controllers.convoy.parameters import ConvoyParameters
-from controllers.convoy.relays import RelayPlan, plan_relays, without_relays
+from controllers.convoy.relays import RelayPlacement, place_relays, without_relays
 from controllers.convoy.root import RootedGuide
 from controllers.convoy.supervisor import Supervisor
-from controllers.routing.guide import roadmap_for
 from controllers.shortfall import crowded_goals
 
 _DRAWN_POINTS = 24
@@ -30,26 +29,31 @@ class Convoy(TeamController[ConvoyParameters]):
     _positions: Array | None = None
 
     def _begin(self) -> None:
-        scenario, dt, parameters = self._scenario, self._dt, self.parameters
+        scenario = self._scenario
+        dt = self._dt
+        parameters = self.parameters
         roadmap = roadmap_for(without_relays(scenario), parameters)
-        self._plan = plan_relays(scenario, roadmap) if scenario.relays.any() or scenario.base is not None else None
-        plan = self._plan or RelayPlan(scenario.goals)
-        if scenario.relays.any() or (plan.goals != scenario.goals).any():
-            scenario = scenario.replace(goals=plan.goals.tolist())
-        self._limits, self._goals, self._positions = scenario.limits, scenario.goals.copy(), None
-        self._guide = RootedGuide(scenario, dt, parameters, roadmap, plan.backbone, plan.root)
-        self._walls = walls_of(scenario)
-        self._crowd = empty_crowd(scenario.num_robots, base=scenario.base is not None)
-        self._crowd.stops[-1] = 0.0 if scenario.base is None else scenario.base
-        keep, patience, rules = (
-            roadmap.keep,
-            parameters.patience_in_seconds(scenario, dt),
-            parameters.crowd_rules(scenario, dt),
+        self._placement = (
+            place_relays(scenario, roadmap) if scenario.relays.any() or scenario.base is not None else None
         )
+        placement = self._placement or RelayPlacement(scenario.goals)
+        if scenario.relays.any() or (placement.goals != scenario.goals).any():
+            scenario = scenario.replace(goals=placement.goals.tolist())
+        self._limits = scenario.limits
+        self._goals = scenario.goals.copy()
+        self._positions = None
+        self._guide = RootedGuide(scenario, dt, parameters, roadmap, placement.route_tree, placement.root)
+        self._setting = Setting.of(scenario, dt, links=True)
+        self._nodes = NodeSet.of(scenario)
+        self._crowd = empty_crowd(self._nodes.robots, self._nodes.size)
+        self._crowd.stops[self._nodes.robots :] = self._nodes.bases
+        standoff = roadmap.standoff
+        patience = parameters.patience_in_seconds(scenario, dt)
+        rules = parameters.crowd_rules(scenario, dt)
         self._supervisor = supervisor = Supervisor(scenario, self._guide, patience, rules, parameters.split_for_goals)
         self._rules = rules._replace(link_length=supervisor.link_length)
         self._shield = UncheckedShield(scenario, dt)
-        self._foreseen = self._guide.report or plan.report or crowded_goals(self._scenario, keep)
+        self._foreseen = self._guide.report or placement.report or crowded_goals(self._scenario, standoff)
         if not (self._foreseen or supervisor.goals_linked):
             outcome = (
                 "meets, then parts to reach them"
@@ -63,29 +67,33 @@ class Convoy(TeamController[ConvoyParameters]):
         """After `reset`, the fewest relays with which its plan keeps all goals linked."""
         if not self._started:
             return 0
-        self._plan = self._plan or plan_relays(self._scenario, self._guide.roadmap)
-        return self._plan.needed
+        self._placement = self._placement or place_relays(self._scenario, self._guide.roadmap)
+        return self._placement.needed
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
-        crowd, guide, supervisor, limits, dt = self._crowd, self._guide, self._supervisor, self._limits, self._dt
+        crowd = self._crowd
+        guide = self._guide
+        supervisor = self._supervisor
+        limits = self._limits
+        dt = self._dt
         if guide.blocked:
             return to_accelerations(np.zeros_like(positions), velocities, limits, dt)
         self._positions = positions
         find_stop_points(positions, velocities, limits, dt, crowd.stops)
         supervisor.update(time, positions, crowd.stops[: len(positions)])
-        if supervisor.has_stalled and self._rules.cushion:  # a gap may be too tight for it
-            self._rules = self._rules._replace(cushion=0.0)
+        if supervisor.has_stalled and self._rules.obstacle_spacing:  # a gap may be too tight for it
+            self._rules = self._rules._replace(obstacle_spacing=0.0)
         if supervisor.released and self._rules.link_length < math.inf:
             self._rules = self._rules._replace(link_length=math.inf)
             self._shield = UncheckedShield(self._scenario, dt, links=False)
         prefer_velocities(crowd, velocities, guide.lookaheads, guide.targets, 0.0, limits, dt)
         supervisor.assign_priorities(crowd.preferred, crowd.masses)
-        nodes = with_base(self._scenario.base, positions)
-        settle(crowd, nodes, self._goals, guide.roadmap.terrain.obstacles, self._walls, limits, self._rules)
+        settle(crowd, self._nodes.positions(positions), self._goals, self._setting, self._rules)
         return to_accelerations(crowd.rates, velocities, limits, dt)
 
     def _known_cause(self) -> str:
-        longest, radius = self._supervisor.goals.longest_link, safe_radius(self._limits)
+        longest = self._supervisor.goals.longest_link
+        radius = safe_radius(self._limits)
         if not self._foreseen and longest > radius:
             return f"the goals need a link of {longest:.4g} m, and links are kept to {radius:.4g} m"
         return self._foreseen
@@ -94,11 +102,12 @@ class Convoy(TeamController[ConvoyParameters]):
         return self._guide.blocked
 
     def _explain(self, ending: Ending) -> str:
-        explained, tried = super()._explain(ending), self._supervisor.remedies_tried
+        explained = super()._explain(ending)
+        tried = self._supervisor.remedies_tried
         if tried and not (self._known_cause() or ending.crashed) and off_goal(self._scenario, ending.positions).any():
             return f"{explained}; the team stalled, and {tried} remedies did not get it there"
-        if explained and self._plan and self._plan.report not in explained:  # all may be home, yet cut off
-            return f"{explained}; {self._plan.report}"
+        if explained and self._placement and self._placement.report not in explained:  # all may be home, yet cut off
+            return f"{explained}; {self._placement.report}"
         return explained
 
     def planned_paths(self) -> Array | None:

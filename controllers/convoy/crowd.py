@@ -15,11 +15,12 @@ from conn_envs._jit import allocating_kernel, direct, inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
 from conn_envs.world.dynamics import acceleration_range
-from conn_envs.world.forest import Forest, empty_forest, span_forest
 from conn_envs.world.geometry import bounding_box, clamp, farthest_in, norm
+from conn_envs.world.links import Forest, LinkModel, empty_forest, span_forest
 from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, robots_near
-from conn_envs.world.obstacle_index import ObstacleIndex, obstacles_near
-from conn_envs.world.robot_index import index_robots
+from conn_envs.world.obstacles import next_stretch, obstacles_near
+from conn_envs.world.robot_index import as_index, index_robots
+from conn_envs.world.shield.central import Setting
 from conn_envs.world.stop_points import (
     acceleration_for,
     safe_distance,
@@ -29,14 +30,13 @@ from conn_envs.world.stop_points import (
     stopping_time,
     within,
 )
-from conn_envs.world.terrain import Terrain, next_stretch
 
 _ROW = np.dtype(
-    [("i", "i4"), ("j", "i4"), ("nx", "f8"), ("ny", "f8"), ("share", "f8"), ("bound", "f8"), ("dual", "f8")]
+    [("i", "i8"), ("j", "i8"), ("nx", "f8"), ("ny", "f8"), ("share", "f8"), ("bound", "f8"), ("dual", "f8")]
 )
 _ROWS_A_ROBOT = 96
 LIGHTEST = 0.05  # mass of a parked robot, against 1 for the one with farthest to go
-YIELDING = 0.05  # share of its wish that a robot keeps while another leads
+YIELDING = 0.05  # share of its preferred velocity that a robot keeps while another leads
 _SWEEPS = 40
 _SMOOTHING = 0.1  # stopping times over which the preferred acceleration follows a lookahead that jumps
 _HEAD_ON = 0.1  # sideways over closing speed below which both robots keep to their right
@@ -44,36 +44,47 @@ _HEAD_ON = 0.1  # sideways over closing speed below which both robots keep to th
 
 class CrowdRules(NamedTuple):
     spacing: float  # m between robots
-    cushion: float  # m from obstacles
+    obstacle_spacing: float  # m from obstacles
     link_length: float  # m at which a link starts to tow; inf for no links
     reaction: float  # s in which a gap may close
     sidestep: float
-    link_berth: float  # m from obstacles at which a sight link starts to tow
+    link_clearance: float  # m from obstacles at which a sight link starts to tow
+
+
+class _Row(NamedTuple):
+    """n·(wᵢ + share wⱼ) ≥ bound."""
+
+    i: int
+    j: int  # −1 for what cannot move: an obstacle or the base
+    nx: float
+    ny: float
+    bound: float
+    share: float
 
 
 class Crowd(NamedTuple):
-    stops: Array  # (N, 2), and one more row for a base
+    stops: Array  # (nodes, 2)
     preferred: Array  # (N, 2), which the solver pushes in place
     corrections: Array  # (N, 2): preferred − velocity, smoothed over time
     masses: Array  # (N,)
     ranges: Array  # (N, 2, 2): least and most w on each axis
     rates: Array  # (N, 2): the result w
-    rows: Array  # of _ROW; j is −1 for an obstacle or the base, and `share` is κ
+    rows: Array  # of _ROW: each a `_Row` and its dual
     neighbours: Neighbours
     forest: Forest
 
 
-def empty_crowd(n: int, *, base: bool = False) -> Crowd:
+def empty_crowd(robots: int, nodes: int) -> Crowd:
     return Crowd(
-        np.zeros((n + base, 2)),
-        np.zeros((n, 2)),
-        np.zeros((n, 2)),
-        np.ones(n),
-        np.zeros((n, 2, 2)),
-        np.zeros((n, 2)),
-        np.zeros(_ROWS_A_ROBOT * n, _ROW),
-        empty_neighbours(n + base),
-        empty_forest(n + base),
+        np.zeros((nodes, 2)),
+        np.zeros((robots, 2)),
+        np.zeros((robots, 2)),
+        np.ones(robots),
+        np.zeros((robots, 2, 2)),
+        np.zeros((robots, 2)),
+        np.zeros(_ROWS_A_ROBOT * robots, _ROW),
+        empty_neighbours(nodes),
+        empty_forest(nodes),
     )
 
 
@@ -104,7 +115,8 @@ def prefer_velocities(
             longest = max(longest, _axis_distance(crowd, lookaheads, i))
     blend = min(dt / (_SMOOTHING * tau), 1.0)
     for i in range(len(velocities)):
-        last_leg, pace = _on_last_leg(lookaheads, targets, i), 1.0 / max(0.2 * tau, dt)
+        last_leg = _on_last_leg(lookaheads, targets, i)
+        pace = 1.0 / max(0.2 * tau, dt)
         if last_leg and longest > limits.comm_radius and _axis_distance(crowd, lookaheads, i) < 0.9 * longest:
             pace = min(pace, limits.max_speed / (0.9 * longest))
         for axis in range(2):
@@ -126,70 +138,74 @@ def prefer_velocities(
 
 
 @inline_kernel
-def _add_row(crowd: Crowd, count: int, i: int, j: int, nx: float, ny: float, bound: float, share: float = -1.0) -> int:
+def _add_row(crowd: Crowd, count: int, new: _Row) -> int:
     if count == len(crowd.rows):
         return count  # the shield covers what does not fit
     row = crowd.rows[count]
-    row["i"], row["j"], row["nx"], row["ny"], row["bound"], row["dual"] = i, j, nx, ny, bound, 0.0
-    row["share"] = share
+    row["i"], row["j"], row["nx"], row["ny"], row["bound"], row["share"] = new
+    row["dual"] = 0.0
     return count + 1
 
 
 @inline_kernel
-def _add_sight_row(
-    crowd: Crowd, count: int, i: int, j: int, walls: Terrain | None, berth: float, rules: CrowdRules
-) -> int:
+def _add_sight_row(crowd: Crowd, count: int, i: int, j: int, model: LinkModel, rules: CrowdRules) -> int:
     """Against the disc that the line between the two stop points passes nearest."""
-    if walls is None:
+    if not model.by_sight:
         return count
-    ax, ay, bx, by, share = crowd.stops[i, 0], crowd.stops[i, 1], crowd.stops[j, 0], crowd.stops[j, 1], 0.0
-    least, nx, ny, along = 2.0 * berth, 0.0, 0.0, 0.0
+    ax, ay, bx, by = crowd.stops[i, 0], crowd.stops[i, 1], crowd.stops[j, 0], crowd.stops[j, 1]
+    share = 0.0
+    least = 2.0 * rules.link_clearance
+    nx, ny = 0.0, 0.0
+    along = 0.0
     while share <= 1.0:
-        near, share = next_stretch(walls, ax, ay, bx, by, max(least, 0.0), share)
+        near, share = next_stretch(model.blockers, ax, ay, bx, by, max(least, 0.0), share)
         for k in range(len(near)):
             px, py = ax - near[k, 0], ay - near[k, 1]
             x, y, distance = separation(px, py, bx - near[k, 0], by - near[k, 1], 1.0)
             if distance - near[k, 2] < least:
-                least, nx, ny = distance - near[k, 2], x, y
+                least = distance - near[k, 2]
+                nx, ny = x, y
                 along = norm(x * distance - px, y * distance - py) / (norm(bx - ax, by - ay) + 1e-300)
     if not 0.02 < along < 0.98:  # else it is the robot that is near, not the link
         return count
     if along > 0.5 and j < len(crowd.masses):
         i, j, along = j, i, 1.0 - along
-    bound = (berth - least) / (rules.reaction * (1.0 - along))
-    return _add_row(crowd, count, i, j if j < len(crowd.masses) else -1, nx, ny, bound, along / (1.0 - along))
+    bound = (rules.link_clearance - least) / (rules.reaction * (1.0 - along))
+    return _add_row(crowd, count, _Row(i, j if j < len(crowd.masses) else -1, nx, ny, bound, along / (1.0 - along)))
 
 
 @inline_kernel
-def add_link_rows(
-    crowd: Crowd, count: int, i: int, j: int, longest: float, walls: Terrain | None, limits: Limits, rules: CrowdRules
-) -> int:
+def add_link_rows(crowd: Crowd, count: int, i: int, j: int, longest: float, setting: Setting, rules: CrowdRules) -> int:
     """For the link from robot i to node j, which tows at the length `longest`."""
     x, y = crowd.stops[j, 0] - crowd.stops[i, 0], crowd.stops[j, 1] - crowd.stops[i, 1]
     length = norm(x, y)
-    if length > max(longest - 2.0 * limits.max_speed * rules.reaction, 0.0):
+    if length > max(longest - 2.0 * setting.limits.max_speed * rules.reaction, 0.0):
         bound = (length - longest) / rules.reaction
-        count = _add_row(crowd, count, i, j if j < len(crowd.masses) else -1, x / length, y / length, bound)
-    return _add_sight_row(crowd, count, i, j, walls, rules.link_berth, rules)
+        count = _add_row(crowd, count, _Row(i, j if j < len(crowd.masses) else -1, x / length, y / length, bound, -1.0))
+    return _add_sight_row(crowd, count, i, j, setting.link_model, rules)
 
 
 @inline_kernel
-def _tree_rows(crowd: Crowd, positions: Array, walls: Terrain | None, limits: Limits, rules: CrowdRules) -> int:
-    stops, keep, count = crowd.stops, safe_distance(limits), 0
-    span_forest(positions, stops, limits.comm_radius, limits.margin, walls, keep, crowd.neighbours, crowd.forest)
+def _tree_rows(crowd: Crowd, positions: Array, setting: Setting, rules: CrowdRules) -> int:
+    _, model, limits, _ = setting
+    stops = crowd.stops
+    standoff = safe_distance(limits)
+    count = 0
+    span_forest(positions, stops, model, standoff, limits.margin, crowd.neighbours, crowd.forest)
     for child in range(len(stops)):
         parent = crowd.forest.nodes[child]["parent"]
         if parent >= 0:
             i, j = (child, parent) if child < len(crowd.masses) else (parent, child)
-            count = add_link_rows(crowd, count, i, j, rules.link_length, walls, limits, rules)
+            count = add_link_rows(crowd, count, i, j, rules.link_length, setting, rules)
     return count
 
 
 @inline_kernel
-def _spacing_rows(
-    crowd: Crowd, count: int, positions: Array, goals: Array, discs: ObstacleIndex, limits: Limits, rules: CrowdRules
-) -> int:
-    stops, keep, reach = crowd.stops[: len(goals)], safe_distance(limits), 2.0 * limits.max_speed * rules.reaction
+def _spacing_rows(crowd: Crowd, count: int, positions: Array, goals: Array, setting: Setting, rules: CrowdRules) -> int:
+    obstacles, _, limits, _ = setting
+    stops = crowd.stops[: len(goals)]
+    standoff = safe_distance(limits)
+    reach = 2.0 * limits.max_speed * rules.reaction
     notice = rules.spacing + min(reach, 3.0 * rules.spacing)
     for i in range(len(stops)):
         for axis in range(2):
@@ -198,25 +214,29 @@ def _spacing_rows(
     index_robots(crowd.neighbours.grid, positions, 2.0 * notice)
     for i in range(len(stops)):
         spread = farthest_in(runs, crowd.rates[i, 0], crowd.rates[i, 1])
-        for j in robots_near(crowd.neighbours, positions, i, math.sqrt(2.0) * (notice + spread), i).robots:
+        for found in robots_near(crowd.neighbours, positions, i, math.sqrt(2.0) * (notice + spread), i).robots:
+            j = as_index(found)
             px, py = positions[i, 0] - positions[j, 0], positions[i, 1] - positions[j, 1]
             sx, sy = stops[i, 0] - stops[j, 0], stops[i, 1] - stops[j, 1]
             if within(px, py, sx, sy, notice):
                 nx, ny, _ = separation(px, py, sx, sy, 1.0)
-                spacing = clamp(norm(goals[i, 0] - goals[j, 0], goals[i, 1] - goals[j, 1]), keep, rules.spacing)
-                count = _add_row(crowd, count, i, j, nx, ny, (spacing - nx * sx - ny * sy) / rules.reaction)
+                spacing = clamp(norm(goals[i, 0] - goals[j, 0], goals[i, 1] - goals[j, 1]), standoff, rules.spacing)
+                count = _add_row(crowd, count, _Row(i, j, nx, ny, (spacing - nx * sx - ny * sy) / rules.reaction, -1.0))
     for i in range(len(stops)):
         near = obstacles_near(
-            discs, positions[i, 0], positions[i, 1], stops[i, 0], stops[i, 1], keep + 0.5 * reach
+            obstacles, positions[i, 0], positions[i, 1], stops[i, 0], stops[i, 1], standoff + 0.5 * reach
         ).discs
         for k in range(len(near)):
             ox, oy, radius = near[k, 0], near[k, 1], near[k, 2]
-            px, py, sx, sy = positions[i, 0] - ox, positions[i, 1] - oy, stops[i, 0] - ox, stops[i, 1] - oy
+            px, py = positions[i, 0] - ox, positions[i, 1] - oy
+            sx, sy = stops[i, 0] - ox, stops[i, 1] - oy
             nx, ny, _ = separation(px, py, sx, sy, 1.0)
-            cushion = max(min(norm(goals[i, 0] - ox, goals[i, 1] - oy) - radius, rules.cushion), keep)
-            bound = (radius + cushion - nx * sx - ny * sy) / (0.5 * rules.reaction)
+            obstacle_spacing = max(
+                min(norm(goals[i, 0] - ox, goals[i, 1] - oy) - radius, rules.obstacle_spacing), standoff
+            )
+            bound = (radius + obstacle_spacing - nx * sx - ny * sy) / (0.5 * rules.reaction)
             if bound > -2.0 * limits.max_speed:
-                count = _add_row(crowd, count, i, -1, nx, ny, bound)
+                count = _add_row(crowd, count, _Row(i, -1, nx, ny, bound, -1.0))
     return count
 
 
@@ -237,14 +257,12 @@ def _relative_rate(crowd: Crowd, i: int, j: int, share: float) -> tuple[float, f
 
 
 @inline_kernel
-def settle_with(
-    crowd: Crowd, links: int, positions: Array, goals: Array, discs: ObstacleIndex, limits: Limits, rules: CrowdRules
-) -> None:
+def settle_with(crowd: Crowd, links: int, positions: Array, goals: Array, setting: Setting, rules: CrowdRules) -> None:
     """Turn `preferred` into `rates`. The first `links` rows are in place."""
-    count = _spacing_rows(crowd, links, positions, goals, discs, limits, rules)
+    count = _spacing_rows(crowd, links, positions, goals, setting, rules)
     for i in range(len(goals)):
         _push(crowd, i, 0.0, 0.0)
-    for r in range(count):  # robots that are about to meet step aside, which also breaks symmetric stand-offs
+    for r in range(count):  # robots that are about to meet step aside, which also breaks symmetric deadlocks
         row = crowd.rows[r]
         i, j, nx, ny = row["i"], row["j"], row["nx"], row["ny"]
         if j < 0 or row["share"] > 0.0:
@@ -271,24 +289,16 @@ def settle_with(
                 _push(crowd, i, nx * impulse, ny * impulse)
                 if j >= 0:
                     _push(crowd, j, row["share"] * nx * impulse, row["share"] * ny * impulse)
-        if largest < 1e-4 * limits.max_speed:
+        if largest < 1e-4 * setting.limits.max_speed:
             break
 
 
 @direct
 @kernel
-def settle(
-    crowd: Crowd,
-    positions: Array,
-    goals: Array,
-    discs: ObstacleIndex,
-    walls: Terrain | None,
-    limits: Limits,
-    rules: CrowdRules,
-) -> None:
+def settle(crowd: Crowd, positions: Array, goals: Array, setting: Setting, rules: CrowdRules) -> None:
     """For a whole team, which its spanning tree holds together."""
-    links = _tree_rows(crowd, positions, walls, limits, rules) if rules.link_length < np.inf else 0
-    settle_with(crowd, links, positions, goals, discs, limits, rules)
+    links = _tree_rows(crowd, positions, setting, rules) if rules.link_length < np.inf else 0
+    settle_with(crowd, links, positions, goals, setting, rules)
 
 
 @allocating_kernel

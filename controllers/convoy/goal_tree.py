@@ -7,26 +7,33 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import dijkstra
 
 from conn_envs._types import Array
+from conn_envs.routing.link_tree import link_tree
+from conn_envs.routing.routes import most_central
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.forest import spanning_links
-from conn_envs.world.graph import with_base
+from conn_envs.world.links import LinkModel, NodeSet, spanning_links
 from conn_envs.world.stop_points import safe_distance
-from conn_envs.world.terrain import walls_of
-from controllers.routing.link_tree import link_tree
-from controllers.routing.routes import most_central
 
 
 class GoalTree:
     def __init__(self, scenario: Scenario) -> None:
-        self.points, self.tolerance, radius = scenario.goals.copy(), scenario.goal_tolerance, scenario.comm_radius
-        self._nodes, walls = with_base(scenario.base, self.points), walls_of(scenario)
-        count, keep = len(self._nodes), safe_distance(scenario.limits)
-        root = most_central(self.points) if scenario.base is None else count - 1
-        links, lengths = spanning_links(self._nodes, radius if walls else math.inf, walls, 1e-9 * keep)
+        self.points = scenario.goals.copy()
+        self.tolerance = scenario.goal_tolerance
+        radius = scenario.comm_radius
+        nodes = NodeSet.of(scenario)
+        self._nodes = nodes.positions(self.points)
+        model = LinkModel.of(scenario)
+        count = len(self._nodes)
+        standoff = safe_distance(scenario.limits)
+        root = most_central(self.points) if nodes.base is None else nodes.base
+        links, lengths = spanning_links(
+            self._nodes, model if model.by_sight else model.within(math.inf), 1e-9 * standoff
+        )
         self.longest_link = float(lengths.max(initial=0.0)) if len(links) == count - 1 else math.inf
-        if walls:  # a level is one link, since a robot that crossed several at once could go another way round
-            self._parents, self._stride = link_tree(self._nodes, root, radius, walls, keep)[1], 1.0
-            links, lengths = np.column_stack([np.arange(count), self._parents])[self._parents >= 0], np.ones(count - 1)
+        if model.by_sight:  # a level is one link, since a robot that crossed several at once could go another way round
+            self._parents = link_tree(self._nodes, root, model, standoff)[1]
+            self._stride = 1.0
+            links = np.column_stack([np.arange(count), self._parents])[self._parents >= 0]
+            lengths = np.ones(count - 1)
         else:
             self._stride = 0.8 * radius
         tree = csr_array((lengths.clip(1e-300), tuple(links.T.astype(np.int32))), shape=(count, count))

@@ -5,14 +5,14 @@ from typing import Annotated
 from pydantic import Field
 
 from conn_envs._options import NonNegative, Positive
+from conn_envs.routing.guide import RouteParameters
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.compensation import CompensationParameters
+from conn_envs.world.compensation_parameters import CompensationParameters
 from conn_envs.world.stop_points import safe_distance, safe_radius, stopping_time
 from controllers.convoy.crowd import CrowdRules
-from controllers.routing.guide import RouteParameters
 
 _SLACK_LINK = 0.9  # share of the radio range at which a link starts to tow
-_LINK_BERTH = 0.25  # from obstacles, at which a sight link starts to tow; over min_distance
+_LINK_CLEARANCE = 0.25  # from obstacles, at which a sight link starts to tow; over min_distance
 
 
 class CrowdParameters(RouteParameters):
@@ -26,15 +26,22 @@ class CrowdParameters(RouteParameters):
     """Stopping times without progress that make a stall."""
 
     def patience_in_seconds(self, scenario: Scenario, dt: float) -> float:
-        tau, keep = stopping_time(scenario.limits, dt), safe_distance(scenario.limits)
-        return max(self.patience * max(tau, 4.0 * dt), 4.0 * keep / scenario.max_speed)
+        tau = stopping_time(scenario.limits, dt)
+        standoff = safe_distance(scenario.limits)
+        return max(self.patience * max(tau, 4.0 * dt), 4.0 * standoff / scenario.max_speed)
 
     def crowd_rules(self, scenario: Scenario, dt: float) -> CrowdRules:
         limits = scenario.limits
-        spacing, reaction = self.spacing * safe_distance(limits), self.reaction * stopping_time(limits, dt)
-        cushion = 0.0 if scenario.map else 0.5 * (spacing + safe_distance(limits))  # buildings have gaps too tight
-        links = (_SLACK_LINK * safe_radius(limits), scenario.margin + _LINK_BERTH * scenario.min_distance)
-        return CrowdRules(spacing, cushion, links[0], max(reaction, 2.0 * dt), self.sidestep, links[1])
+        spacing = self.spacing * safe_distance(limits)
+        reaction = self.reaction * stopping_time(limits, dt)
+        return CrowdRules(
+            spacing=spacing,
+            obstacle_spacing=0.0 if scenario.map else 0.5 * (spacing + safe_distance(limits)),  # doors are too tight
+            link_length=_SLACK_LINK * safe_radius(limits),
+            reaction=max(reaction, 2.0 * dt),
+            sidestep=self.sidestep,
+            link_clearance=scenario.margin + _LINK_CLEARANCE * scenario.min_distance,
+        )
 
 
 class ConvoyParameters(CrowdParameters, CompensationParameters):

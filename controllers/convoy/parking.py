@@ -4,16 +4,16 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from conn_envs._types import Array
+from conn_envs.routing.roadmap import Roadmap
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.sight import clearances_along
-from conn_envs.world.terrain import Terrain, walls_of
+from conn_envs.world.links import LinkModel
+from conn_envs.world.obstacles import Obstacles, clearances_along
 from controllers.convoy.chains import APART
 from controllers.convoy.root import parts_of
-from controllers.routing.roadmap import Roadmap
 
 _DIRECTIONS = np.array([(np.cos(angle), np.sin(angle)) for angle in np.linspace(0.0, 2.0 * np.pi, 12, endpoint=False)])
-_PACKED = 1.1  # the least distance from robots and obstacles where room is short, over what robots keep
-_BERTH = 0.5  # what the link of a relay that stays at its start keeps from obstacles, likewise
+_PACKED = 1.1  # the least distance from robots and obstacles where room is short, over the standoff
+_LINK_CLEARANCE = 0.5  # what the link of a relay that stays at its start keeps from obstacles, likewise
 
 
 class Parking:
@@ -29,41 +29,49 @@ class Parking:
         base: Array | None,
         reach: float,
     ) -> None:
-        self._scenario, self._roadmap, self._part, self._keep = scenario, roadmap, part, roadmap.keep
-        self._taken, self._ways, self._base, self._reach = tree, KDTree(ways), base, reach
-        self._apart = min(APART * roadmap.keep, 0.99 * reach)
+        self._scenario = scenario
+        self._roadmap = roadmap
+        self._part = part
+        self._standoff = roadmap.standoff
+        self._taken = tree
+        self._ways = KDTree(ways)
+        self._base = base
+        self._reach = reach
+        self._apart = min(APART * roadmap.standoff, 0.99 * reach)
 
     def _room(self, points: Array) -> Array:
-        return clearances_along(points, points, self._roadmap.terrain, APART * self._keep)
+        return clearances_along(points, points, self._roadmap.obstacles, APART * self._standoff)
 
     def _gaps(self, points: Array) -> Array:
         return KDTree(self._taken).query(points)[0]
 
     def _on_a_way(self, points: Array) -> Array:
-        return self._ways.query(points)[0] < self._keep
+        return self._ways.query(points)[0] < self._standoff
 
-    def _linked(self, anchor: Array, points: Array, terrain: Terrain | None, berth: float) -> Array:
+    def _linked(self, anchor: Array, points: Array, obstacles: Obstacles, clearance: float) -> Array:
         linked = np.linalg.norm(points - anchor, axis=1) <= self._reach
-        if terrain:
-            berth = min(berth, 0.99 * self._room(anchor[None]).item())
+        if len(obstacles.discs):
+            clearance = min(clearance, 0.99 * self._room(anchor[None]).item())
             ends = points[linked]
-            linked[linked] = clearances_along(np.broadcast_to(anchor, ends.shape), ends, terrain, self._keep) >= berth
+            linked[linked] = (
+                clearances_along(np.broadcast_to(anchor, ends.shape), ends, obstacles, self._standoff) >= clearance
+            )
         return linked
 
     def keep_starts(self, starts: Array) -> Array:
         """Which of them may be kept: those that block no goal or lane, and are linked to the tree."""
-        in_a_lane = self._on_a_way(starts) & (self._room(starts) < self._keep * _PACKED)
+        in_a_lane = self._on_a_way(starts) & (self._room(starts) < self._standoff * _PACKED)
         free = (self._gaps(starts) >= self._apart) & ~in_a_lane
         kept = np.zeros(len(starts), bool)
         # The base never moves. A robot may reach its place by a long way round, so a link through a wall will not do.
-        for first, terrain in (
-            ([] if self._base is None else [self._base], walls_of(self._scenario)),
-            (list(self._taken), self._roadmap.terrain),
+        for first, obstacles in (
+            ([] if self._base is None else [self._base], LinkModel.of(self._scenario).blockers),
+            (list(self._taken), self._roadmap.obstacles),
         ):
             anchors = list(first)
             while anchors and (free & ~kept).any():
                 left = np.flatnonzero(free & ~kept)
-                found = left[self._linked(anchors.pop(), starts[left], terrain, _BERTH * self._keep)]
+                found = left[self._linked(anchors.pop(), starts[left], obstacles, _LINK_CLEARANCE * self._standoff)]
                 kept[found] = True
                 anchors.extend(starts[found])
             self._taken = np.concatenate([self._taken, starts[kept]])
@@ -72,29 +80,35 @@ class Parking:
     def _round(self, anchor: Array, home: Array) -> Array:
         """Rows of x, y and cost, for spots that a robot can fly straight to from `anchor`."""
         radii = self._apart * np.array([0.6, 1.001, 1.5, 2.0, 3.0])
-        spots, bounds = anchor + (radii[:, None, None] * _DIRECTIONS).reshape(-1, 2), self._scenario.bounds
+        spots = anchor + (radii[:, None, None] * _DIRECTIONS).reshape(-1, 2)
+        bounds = self._scenario.bounds
         spots = spots[
-            ((spots > bounds[:, 0] + 0.5 * self._keep) & (spots < bounds[:, 1] - 0.5 * self._keep)).all(axis=1)
+            ((spots > bounds[:, 0] + 0.5 * self._standoff) & (spots < bounds[:, 1] - 0.5 * self._standoff)).all(axis=1)
         ]
-        spots = spots[self._linked(anchor, spots, self._roadmap.terrain, self._keep)]
+        spots = spots[self._linked(anchor, spots, self._roadmap.obstacles, self._standoff)]
         room = self._room(spots)
-        costs = np.linalg.norm(spots - home, axis=1) + self._reach * (self._on_a_way(spots) + APART - room / self._keep)
-        return np.column_stack([spots, costs])[room >= _PACKED * self._keep]
+        costs = np.linalg.norm(spots - home, axis=1) + self._reach * (
+            self._on_a_way(spots) + APART - room / self._standoff
+        )
+        return np.column_stack([spots, costs])[room >= _PACKED * self._standoff]
 
     def free_spots(self, count: int, home: Array) -> Array:
         """Beside the tree and near `home`. There are fewer than `count` only if no room is left."""
         if not count:
             return np.empty((0, 2))
         anchors = [*self._taken, *([] if self._base is None else [self._base])]
-        rows, spots = np.concatenate([self._round(anchor, home) for anchor in anchors]), list[Array]()
-        for apart in (self._apart, _PACKED * self._keep):
+        rows = np.concatenate([self._round(anchor, home) for anchor in anchors])
+        spots = list[Array]()
+        for apart in (self._apart, _PACKED * self._standoff):
             open_ = self._gaps(rows[:, :2]) >= apart
             while len(spots) < count and open_.any():
                 best = np.where(open_, rows[:, 2], np.inf).argmin()
-                spot, open_[best] = rows[best, :2], False
+                spot = rows[best, :2]
+                open_[best] = False
                 if parts_of(self._roadmap, spot[None])[0] == self._part:
                     spots.append(spot)
                     self._taken, more = np.concatenate([self._taken, [spot]]), self._round(spot, home)
                     open_ &= np.linalg.norm(rows[:, :2] - spot, axis=1) >= apart
-                    rows, open_ = np.concatenate([rows, more]), np.append(open_, self._gaps(more[:, :2]) >= apart)
+                    rows = np.concatenate([rows, more])
+                    open_ = np.append(open_, self._gaps(more[:, :2]) >= apart)
         return np.reshape(spots, (-1, 2))

@@ -7,27 +7,25 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from conn_envs._types import Array
+from conn_envs.routing.link_tree import link_tree
+from conn_envs.routing.roadmap import Roadmap
+from conn_envs.routing.routes import most_central
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.connectivity import ConnectivityGauge
-from conn_envs.world.graph import links_of, with_base
+from conn_envs.world.links import ConnectivityGauge, LinkModel, NodeSet, links_of
 from conn_envs.world.stop_points import safe_radius
-from conn_envs.world.terrain import walls_of
-from controllers.convoy.chains import APART, Chains
+from controllers.convoy.chains import APART, RelayChains
 from controllers.convoy.parking import Parking
 from controllers.convoy.root import parts_of, root_near
-from controllers.routing.link_tree import link_tree
-from controllers.routing.roadmap import Roadmap
-from controllers.routing.routes import most_central
 
 _REACH, _FULL_REACH = 0.88, 0.98  # the longest link that is planned, and where relays are short; over the safe radius
 
 
-class RelayPlan(NamedTuple):
+class RelayPlacement(NamedTuple):
     goals: Array
     """(N, 2): stations for the relays and, if there are too few, for the robots whose sites are out of reach."""
     needed: int = 0
     """The fewest relays with which this plan reaches all sites."""
-    backbone: dict[int, int] | None = None
+    route_tree: dict[int, int] | None = None
     """For each node of the roadmap that the chains from a base follow, the next toward the root."""
     root: Array | None = None
     """Where robots go to be at the base."""
@@ -49,31 +47,36 @@ class _Stations(NamedTuple):
 
 
 def _linked(scenario: Scenario, points: Array, base: Array | None) -> bool:
-    return ConnectivityGauge(len(points), walls_of(scenario), base).connected(points.copy(), scenario.comm_radius)
+    return ConnectivityGauge(NodeSet.around(base, len(points)), LinkModel.of(scenario)).connected(points)
 
 
 def _count(stations: list[Array]) -> int:
     return sum(map(len, stations))
 
 
-def _with_slack(chains: Chains, stations: list[Array], relays: int, longest: float, shortest: float) -> list[Array]:
+def _with_slack(
+    chains: RelayChains, stations: list[Array], relays: int, longest: float, shortest: float
+) -> list[Array]:
     """Relays to spare shorten the links."""
     for _ in range(6 if _count(stations) else 0):
         middle = 0.5 * (longest + shortest)
         if _count(closer := chains.stations(middle)) <= relays:
-            stations, longest = closer, middle
+            stations = closer
+            longest = middle
         else:
             shortest = middle
     return stations
 
 
-def _stations(chains: Chains, relays: int, radius: float, keep: float) -> _Stations:
+def _stations(chains: RelayChains, relays: int, radius: float, standoff: float) -> _Stations:
     """The slackest plan that there are relays for, or else the leanest."""
-    reach, full = _REACH * radius, _FULL_REACH * radius
-    slack, taut = chains.stations(reach), chains.stations(full)
+    reach = _REACH * radius
+    full = _FULL_REACH * radius
+    slack = chains.stations(reach)
+    taut = chains.stations(full)
     leanest = min(slack, taut, chains.fewest_stations(reach), chains.fewest_stations(full), key=_count)
     if _count(slack) <= relays:
-        chosen = _with_slack(chains, slack, relays, reach, max(0.4 * reach, 2.0 * APART * keep))
+        chosen = _with_slack(chains, slack, relays, reach, max(0.4 * reach, 2.0 * APART * standoff))
     elif _count(taut) <= relays:
         chosen = _with_slack(chains, taut, relays, full, reach)
     else:
@@ -82,17 +85,17 @@ def _stations(chains: Chains, relays: int, radius: float, keep: float) -> _Stati
 
 
 def _along_links(scenario: Scenario, roadmap: Roadmap, goals: Array, root: Array) -> dict[int, int]:
-    """A backbone that follows the links of `goals`, so that robots pass obstacles on the side that those do."""
-    points = with_base(root, goals)
-    costs, parents = link_tree(points, len(goals), scenario.comm_radius, walls_of(scenario), roadmap.keep)
+    """A route tree that follows the links of `goals`, so that robots pass obstacles on the side that those do."""
+    points = np.vstack([goals, root])
+    costs, parents = link_tree(points, len(goals), LinkModel.of(scenario), roadmap.standoff)
     nodes = [roadmap.attach(point) for point in points]
-    backbone = {nodes[-1]: -1}
+    route_tree = {nodes[-1]: -1}
     for child in costs.argsort()[1:].tolist():
         for node, following in itertools.pairwise(roadmap.way(nodes[child], nodes[parents[child]])):
-            if node in backbone:
+            if node in route_tree:
                 break
-            backbone[node] = following
-    return backbone
+            route_tree[node] = following
+    return route_tree
 
 
 def _shortage(scenario: Scenario, needed: int, usable: int) -> str:
@@ -108,56 +111,65 @@ def _assign(
     scenario: Scenario, roadmap: Roadmap, parking: Parking, free: list[int], spots: Array, root: Array
 ) -> Array:
     """The goals, with the robots in `free` sent to `spots` or parked."""
-    goals, starts = scenario.goals.copy(), scenario.starts
+    goals = scenario.goals.copy()
+    starts = scenario.starts
     if len(spots) < len(free):  # the rest wait, and the nearest to the root are surest to stay linked
-        costs = link_tree(with_base(root, starts), len(goals), scenario.comm_radius, walls_of(scenario), roadmap.keep)[
-            0
-        ]
+        costs = link_tree(np.vstack([starts, root]), len(goals), LinkModel.of(scenario), roadmap.standoff)[0]
         free = sorted(free, key=costs.__getitem__, reverse=True)
         idle = np.array(free[len(spots) :])
         moved = idle[~parking.keep_starts(starts[idle])].tolist()
-        free, spots = free[: len(spots)] + moved, np.concatenate([spots, parking.free_spots(len(moved), root)])
+        free = free[: len(spots)] + moved
+        spots = np.concatenate([spots, parking.free_spots(len(moved), root)])
     robots, chosen = linear_sum_assignment(np.square(starts[free, None] - spots).sum(axis=2))
     goals[np.array(free, np.intp)[robots]] = spots[chosen]
     return goals
 
 
-def plan_relays(scenario: Scenario, roadmap: Roadmap) -> RelayPlan:
+def place_relays(scenario: Scenario, roadmap: Roadmap) -> RelayPlacement:
     """It is for the part of free space with the most sites. Robots that walls keep out of it keep their goals."""
-    goals, relays, parts = scenario.goals, scenario.relays, parts_of(roadmap, scenario.goals)
+    goals = scenario.goals
+    relays = scenario.relays
+    parts = parts_of(roadmap, scenario.goals)
     labels, counts = np.unique(parts if relays.all() else parts[~relays], return_counts=True)
     if (part := int(labels[counts.argmax()])) < 0:
-        return RelayPlan(goals)
+        return RelayPlacement(goals)
     sites, free = (np.flatnonzero((parts == part) & kind) for kind in (~relays, relays))
-    base, report = scenario.base, ""
+    base = scenario.base
+    report = ""
     at_base = root = None if base is None else root_near(base, scenario, roadmap, part)
     if root is None:
         among = goals[sites if len(sites) else free]
         if base is not None and len(goals) not in links_of(
-            with_base(base, goals), scenario.comm_radius, walls_of(scenario)
+            NodeSet.of(scenario).positions(goals), LinkModel.of(scenario)
         ):
             report = "no place that the team can drive to is in radio contact with the base"
-        base, root = None, among[most_central(among)]
+        base = None
+        root = among[most_central(among)]
     if (relays.all() or not relays.any()) and _linked(scenario, goals, base):
-        return RelayPlan(goals, root=at_base, report=report)
+        return RelayPlacement(goals, root=at_base, report=report)
 
-    chains, radius = Chains(scenario, roadmap, sites, root, base), safe_radius(scenario.limits)
+    chains = RelayChains(scenario, roadmap, sites, root, base)
+    radius = safe_radius(scenario.limits)
     stations, needed, on_the_ways = (
-        _stations(chains, len(free), radius, roadmap.keep) if len(sites) else _Stations([root[None]], 0, False)
+        _stations(chains, len(free), radius, roadmap.standoff) if len(sites) else _Stations([root[None]], 0, False)
     )
     if needed and _linked(scenario, goals[~relays], base):  # chains then only ease the way
         if needed > len(free):
-            stations, on_the_ways = [np.empty((0, 2))], False
+            stations = [np.empty((0, 2))]
+            on_the_ways = False
         needed = 0
     if needed > len(free):
         report = report or _shortage(scenario, needed, len(free))
-    robots, served = free.tolist(), [branch.robot for branch in chains.branches]
+    robots = free.tolist()
+    served = [branch.robot for branch in chains.branches]
     while _count(stations[: len(served)]) > len(robots):  # the robot of the last site serves as a relay too
         robots.append(served.pop())
     spots = np.concatenate(stations[: len(served) + 1])[: len(robots)]
-    tree, ways = np.concatenate([goals[served], spots]), np.concatenate([root[None], *chains.ways])
+    tree = np.concatenate([goals[served], spots])
+    ways = np.concatenate([root[None], *chains.ways])
     parking = Parking(scenario, roadmap, part, tree, ways, base, _REACH * radius)
-    goals, backbone = _assign(scenario, roadmap, parking, robots, spots, root), None
+    goals = _assign(scenario, roadmap, parking, robots, spots, root)
+    route_tree = None
     if base is not None and (parts == part).all():
-        backbone = chains.backbone if on_the_ways else _along_links(scenario, roadmap, goals, root)
-    return RelayPlan(goals, needed, backbone, at_base, report)
+        route_tree = chains.route_tree if on_the_ways else _along_links(scenario, roadmap, goals, root)
+    return RelayPlacement(goals, needed, route_tree, at_base, report)

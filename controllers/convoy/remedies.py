@@ -25,10 +25,10 @@ class Stall(NamedTuple):
     goals: GoalTree
     taut: bool  # a link that the team needs is at its full length, or against an obstacle
     goals_in_sight: bool
-    huddle: float  # how near its target each robot can expect to get when they share it, in m
+    gathering_radius: float  # how near its target each robot can expect to get when they share it, in m
     patience: float  # s, longer after each stall without progress
     drawn: int  # a robot drawn at random, most likely one with far to go
-    keep: float = 0.0  # m between robots
+    standoff: float = 0.0  # m between robots
     turn: float = 0.0  # s in which a robot should get from one spot to the next
     shuffle: Callable[[], Array | None] = lambda: None  # plans `Shuffle`
 
@@ -51,7 +51,7 @@ class Remedy:
 
     def stage_done(self, remaining: Array, elapsed: float) -> bool:
         """A stage also ends when it stalls."""
-        return bool(remaining.max() < self._stall.huddle)
+        return bool(remaining.max() < self._stall.gathering_radius)
 
 
 class Lead(Remedy):
@@ -71,7 +71,8 @@ class Lead(Remedy):
 class Shuffle(Remedy):
     """For goals in lanes too narrow to pass in: the robots move from spot to spot, in turns that are planned ahead."""
 
-    routed, _lost = False, False
+    routed = False
+    _lost = False
 
     def applies(self) -> bool:
         self._plan = self._stall.shuffle()
@@ -81,8 +82,8 @@ class Shuffle(Remedy):
         return None if self._plan is None or self._lost or stage == len(self._plan) else self._plan[stage]
 
     def stage_done(self, remaining: Array, elapsed: float) -> bool:
-        self._lost = remaining.max() > 2.5 * self._stall.keep
-        return bool(remaining.max() < 0.5 * self._stall.keep or elapsed > self._stall.turn)
+        self._lost = remaining.max() > 2.5 * self._stall.standoff
+        return bool(remaining.max() < 0.5 * self._stall.standoff or elapsed > self._stall.turn)
 
 
 class Unroll(Remedy):
@@ -111,7 +112,9 @@ class Fetch(Remedy):
     def targets(self, stage: int) -> Array | None:
         if stage:
             return None
-        stops, snagged, targets = self._stall.stops, self._stall.remaining.argmax(), self._stall.goals.points.copy()
+        stops = self._stall.stops
+        snagged = self._stall.remaining.argmax()
+        targets = self._stall.goals.points.copy()
         self._helpers = np.linalg.norm(stops - stops[snagged], axis=1).argsort()[:HELPERS]
         targets[self._helpers] = self._meeting_points()[snagged]
         return targets

@@ -3,12 +3,12 @@
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.routing.guide import Guide, RouteParameters
+from conn_envs.routing.roadmap import Roadmap
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.sight import clearances_along
-from conn_envs.world.stop_points import safe_berth, safe_radius
-from conn_envs.world.terrain import walls_of
-from controllers.routing.guide import Guide, RouteParameters
-from controllers.routing.roadmap import Roadmap
+from conn_envs.world.links import LinkModel
+from conn_envs.world.obstacles import clearances_along
+from conn_envs.world.stop_points import safe_radius, sight_clearance
 
 
 def parts_of(roadmap: Roadmap, points: Array) -> Array:
@@ -21,15 +21,18 @@ def root_near(base: Array, scenario: Scenario, roadmap: Roadmap, part: int) -> A
     """The base if it lies in `part`, or else the nearest place there with a good link to it. None if none has any."""
     if parts_of(roadmap, base[None])[0] == part:
         return base
-    walls, known = walls_of(scenario), np.concatenate([scenario.goals, scenario.starts])
+    model = LinkModel.of(scenario)
+    known = np.concatenate([scenario.goals, scenario.starts])
     # The team's own places come last, for a link too thin or too long for the roadmap's nodes to have it.
     for spots in (roadmap.nodes[roadmap.part == part], known[parts_of(roadmap, known) == part]):
         distances = np.linalg.norm(spots - base, axis=1)
-        room = np.where(distances <= safe_radius(scenario.limits), roadmap.keep, 0.0)
-        if walls:
+        room = np.where(distances <= safe_radius(scenario.limits), roadmap.standoff, 0.0)
+        if model.by_sight:
             near = spots[room > 0.0]
-            room[room > 0.0] = clearances_along(np.broadcast_to(base, near.shape), near, walls, roadmap.keep)
-        if room.max(initial=0.0) > safe_berth(scenario.limits):
+            room[room > 0.0] = clearances_along(
+                np.broadcast_to(base, near.shape), near, model.blockers, roadmap.standoff
+            )
+        if room.max(initial=0.0) > sight_clearance(scenario.limits):
             return spots[np.where(room >= 0.8 * room.max(), distances, np.inf).argmin()]
     return None
 
@@ -43,11 +46,11 @@ class RootedGuide(Guide):
         dt: float,
         parameters: RouteParameters,
         roadmap: Roadmap,
-        backbone: dict[int, int] | None,
+        route_tree: dict[int, int] | None,
         root: Array | None,
     ) -> None:
         self._root: Array | None = None  # the first route must tell of a goal that cannot be reached
-        super().__init__(scenario, dt, parameters, roadmap, backbone)
+        super().__init__(scenario, dt, parameters, roadmap, route_tree)
         self._root = root
 
     def head_for(self, origins: Array, targets: Array) -> None:

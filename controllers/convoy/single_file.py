@@ -6,17 +6,28 @@ Left to the crowd, a robot that slows to turn is pushed past the junction by tho
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs.world.passages import in_lanes
+from conn_envs.routing.passages import PASSING_ROOM, in_lanes
+from conn_envs.routing.roadmap import Roadmap
+from conn_envs.world.obstacles import clearances_along
 from controllers.convoy.crowd import CrowdRules
-from controllers.routing.roadmap import Roadmap
 
 
-def file_order(roadmap: Roadmap, starts: Array, goals: Array) -> Array | None:
+def lane_roadmap(roadmap: Roadmap, points: Array, goals: Array) -> Roadmap | None:
+    """One that knows the lanes round these. Without a map it must be built, so only if a goal is cramped."""
+    room = PASSING_ROOM * roadmap.standoff
+    if roadmap.passages or clearances_along(goals, goals, roadmap.obstacles, room).min() < room:
+        return roadmap.close_up(np.concatenate([points, goals]))
+    return None
+
+
+def file_order(route: Roadmap, starts: Array, goals: Array) -> Array | None:
     """The robots from front to rear, if they have goals in lanes and already stand in the order of their goals."""
-    if not roadmap.passages or not len(roadmap.nodes):
+    roadmap = lane_roadmap(route, starts, goals)
+    if not (roadmap and roadmap.passages and len(roadmap.nodes)):
         return None
-    entries, exits = roadmap.nearest_nodes(starts), roadmap.nearest_nodes(goals)
-    if in_lanes(roadmap.passages, roadmap.keep)[exits].sum() < 2:
+    entries = roadmap.nearest_nodes(starts)
+    exits = roadmap.nearest_nodes(goals)
+    if in_lanes(roadmap.passages, roadmap.standoff)[exits].sum() < 2:
         return None
     places = np.concatenate([entries, exits])  # the groups may overlap, so an end is sought among both
     along = roadmap.search([places[roadmap.search([entries[0]])[0][places].argmax()]])[0]

@@ -17,7 +17,9 @@ class _Turn:
     def __init__(
         self, neighbours: list[list[int]], distances: list[list[float]], places: list[int], rng: np.random.Generator
     ) -> None:
-        self._neighbours, self._distances, self._places = neighbours, distances, places
+        self._neighbours = neighbours
+        self._distances = distances
+        self._places = places
         self._holder = {place: robot for robot, place in enumerate(places)}
         self._taken: set[int] = set()
         self._tie_breaks = (0.1 * rng.random(len(neighbours))).tolist()
@@ -45,14 +47,16 @@ class _Turn:
                 return False
             if not ways:
                 break
-            behind, ahead = ahead, ways[0]
+            behind = ahead
+            ahead = ways[0]
         return theirs[behind] < theirs[ahead] and (ours[behind] == 0.0 or ours[ahead] < ours[behind])
 
     def _junction_behind(self, ahead: int, behind: int) -> bool:
         for _ in self._neighbours:
             if len(ways := self._ways_on(ahead, behind)) != 1:
                 return bool(ways)
-            ahead, behind = behind, ways[0]
+            ahead = behind
+            behind = ways[0]
         return False
 
     def _partner(self, robot: int, wanted: int) -> int:
@@ -74,7 +78,8 @@ class _Turn:
 
     def move(self, robot: int) -> bool:
         """Choose its next vertex, and those of the robots in its way. False if it has to stay."""
-        here, distances = self._places[robot], self._distances[robot]
+        here = self._places[robot]
+        distances = self._distances[robot]
         choices = sorted([*self._neighbours[here], here], key=lambda v: distances[v] + self._tie_breaks[v])
         if (partner := self._partner(robot, choices[0])) != _NOBODY:
             choices.reverse()
@@ -104,8 +109,11 @@ def plan_turns(
     neighbours: list[list[int]], distances: Array, starts: Array, most_turns: int, rng: np.random.Generator
 ) -> Array:
     """(turns + 1, N) vertices, up to the turn after which the robots are nearest to their goals."""
-    robots, table, plan = np.arange(len(starts)), distances.tolist(), [starts.tolist()]
-    priorities, to_go = rng.random(len(starts)), [distances[robots, starts].sum()]
+    robots = np.arange(len(starts))
+    table = distances.tolist()
+    plan = [starts.tolist()]
+    priorities = rng.random(len(starts))
+    to_go = [distances[robots, starts].sum()]
     while to_go[-1] > 0.0 and len(plan) <= most_turns:
         turn = _Turn(neighbours, table, plan[-1], rng)
         for robot in np.argsort(-priorities).tolist():

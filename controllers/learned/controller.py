@@ -5,7 +5,7 @@ from typing import Any
 
 from conn_envs._types import Array
 from conn_envs.envs.observer import Observer
-from conn_envs.world.compensation import CompensationParameters
+from conn_envs.world.compensation_parameters import CompensationParameters
 from controllers.base import TeamController
 from controllers.learned.network import act
 from controllers.learned.weights import SHIPPED, load_weights
@@ -19,7 +19,8 @@ class LearnedParameters(CompensationParameters):
 class Learned(TeamController[LearnedParameters]):
     """A policy trained on the default task. Each robot acts on its own observation, with no shield and no messages."""
 
-    name, local = "learned", True
+    name = "learned"
+    local = True
     parameters_type = LearnedParameters
 
     def __init__(self, **parameters: Any) -> None:
@@ -30,5 +31,5 @@ class Learned(TeamController[LearnedParameters]):
         self._observer = Observer(self._scenario)
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
-        actions = act(self._weights, self._observer(positions, velocities)[None])[0]
+        actions = act(self._weights, self._observer.locally(self._state)[None])[0]
         return self._scenario.max_accel * actions.astype(float, order="C")

@@ -8,9 +8,11 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.world import sensing
-from conn_envs.world.scan_lines import BEARINGS
+from conn_envs.world.obstacles.scan_lines import BEARINGS
 
-_FEATURES, _HIDDEN, _GAINS = 12, 14, 3
+_FEATURES = 12
+_HIDDEN = 14
+_GAINS = 3
 _NETWORK_SIZE = _HIDDEN * (_FEATURES + 2)
 SIZE = _GAINS + 2 * _NETWORK_SIZE
 _RAYS = np.stack([np.cos(BEARINGS), np.sin(BEARINGS)]).astype(np.float32)[:, None, :, None]
@@ -30,7 +32,8 @@ def _pushes(weights: Array, line: Array, distances: Array, motion: Array, contex
     goal, the offset to the neighbours' middle, how far the goal is, and how few the neighbours are.
     """
     worlds, things, robots = distances.shape
-    features, (x, y) = np.empty((worlds, _FEATURES, things, robots), np.float32), line
+    features = np.empty((worlds, _FEATURES, things, robots), np.float32)
+    x, y = line
     for k, vector in enumerate((motion, context[:2], context[2:4])):
         features[:, 2 * k], features[:, 2 * k + 1] = vector[0] * x + vector[1] * y, vector[1] * x - vector[0] * y
     near = np.maximum(1.0 - 4.0 * distances, 0.0)
@@ -47,7 +50,8 @@ def act(weights: Array, observations: Array) -> Array:
     """(W, N, 2) actions from default observations, whose λ₂ is not read. `weights` is (W or 1, `SIZE`) float32."""
     seen = np.ascontiguousarray(observations.transpose(2, 0, 1))
     velocity, far, close = (seen[k : k + 2] for k in (sensing.VELOCITY, sensing.GOAL_FAR, sensing.GOAL_NEAR))
-    to_go, unsettled = np.hypot(*far), np.hypot(*close)
+    to_go = np.hypot(*far)
+    unsettled = np.hypot(*close)
     slots = seen[sensing.FIRST_NEIGHBOUR : sensing.FIRST_RAY].reshape(sensing.NEIGHBOURS, -1, *to_go.shape)
     offsets, motions, present = np.split(slots.transpose(1, 2, 0, 3), [2, 4])
     count = present[0].sum(axis=1)

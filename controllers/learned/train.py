@@ -18,7 +18,9 @@ from controllers.learned.network import SIZE, act, first_weights
 from controllers.learned.weights import save_weights
 
 FIRST_SEED = 1_000_000  # far from the seeds that results are reported on
-_STEPS, _SPREAD, _RATE = 400, 0.05, 0.03
+_STEPS = 400
+_SPREAD = 0.05
+_RATE = 0.03
 
 
 class Trials(NamedTuple):
@@ -32,37 +34,42 @@ class Trials(NamedTuple):
 def try_out(worlds: Any, weights: Array, seeds: list[int]) -> Trials:
     """One episode in each world, under that world's row of `weights`."""
     observations, _ = worlds.reset(seed=seeds)
-    signals, shape = worlds.simulation.batch.signals, observations.shape[:2]
-    running, (hits, home, earned), (linked, steps) = (
-        np.ones(shape[0], bool),
-        np.zeros((3, *shape)),
-        np.zeros((2, shape[0])),
-    )
+    signals = worlds.simulation.batch.signals
+    shape = observations.shape[:2]
+    running = np.ones(shape[0], bool)
+    hits, home, earned = np.zeros((3, *shape))
+    linked, steps = np.zeros((2, shape[0]))
     for _ in range(_STEPS):
         observations, _, terminated, truncated, info = worlds.step(act(weights, observations))
         hits[running] += signals["collided"][running]
         earned[running] += worlds.robot_rewards[running]
         home[running] = signals["at_goal"][running]
-        linked, steps = linked + running * info["connected"], steps + running
+        linked = linked + running * info["connected"]
+        steps = steps + running
         running &= ~(terminated | truncated)
         if not running.any():
             break
-    success, connected = (home * (hits == 0)).mean(axis=1), linked / steps
+    success = (home * (hits == 0)).mean(axis=1)
+    connected = linked / steps
     return Trials(0.05 * earned.mean(axis=1) - (hits > 0).mean(axis=1) + success + 3.0 * connected, success, connected)
 
 
 def train(generations: int, pairs: int, seed: int, out: Path) -> None:
     """Each pair of worlds has one scenario, and opposite changes to the weights. Adam follows the difference."""
-    rng, began = np.random.default_rng(seed), time.process_time()
+    rng = np.random.default_rng(seed)
+    began = time.process_time()
     worlds = gym.make_vec(NAVIGATION, 2 * pairs, num_threads=1, observe_lambda2=False)
-    weights, (mean, square) = first_weights(rng), np.zeros((2, SIZE))
+    weights = first_weights(rng)
+    mean, square = np.zeros((2, SIZE))
     curve = ["generation,cpu_minutes,success_pct,connected_pct"]
     for generation in range(1, generations + 1):
-        changes, seeds = rng.standard_normal((pairs, SIZE)), (FIRST_SEED + rng.integers(2**40, size=pairs)).tolist()
+        changes = rng.standard_normal((pairs, SIZE))
+        seeds = (FIRST_SEED + rng.integers(2**40, size=pairs)).tolist()
         trials = try_out(worlds, (weights + _SPREAD * np.vstack([changes, -changes])).astype(np.float32), 2 * seeds)
         gains = trials.fitness[:pairs] - trials.fitness[pairs:]
         slope = np.tanh(gains / (gains.std() + 1e-9)) @ changes / pairs
-        mean, square = 0.8 * mean + 0.2 * slope, 0.99 * square + 0.01 * slope**2
+        mean = 0.8 * mean + 0.2 * slope
+        square = 0.99 * square + 0.01 * slope**2
         rate = _RATE * min(1.0, 2.0 * (1.05 - generation / generations))
         weights += rate * mean / (np.sqrt(square / (1.0 - 0.99**generation)) + 1e-9)
         figures = ((time.process_time() - began) / 60.0, 100.0 * trials.success.mean(), 100.0 * trials.connected.mean())

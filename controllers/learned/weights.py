@@ -10,7 +10,8 @@ from conn_envs._formats import FormatError, check_header, make_header
 from conn_envs._types import Array, PathLike
 from controllers.learned.network import SIZE
 
-FORMAT, FORMAT_VERSION = "policy", 1
+FORMAT = "policy"
+FORMAT_VERSION = 1
 SHIPPED = Path(__file__).with_name("shipped.json")
 
 

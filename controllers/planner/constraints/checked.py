@@ -1,0 +1,100 @@
+"""Users' constraints, kept from changing the planner's state and from handing a kernel anything unsound."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from conn_envs._options import brief
+from conn_envs._types import Array
+from conn_envs._user_code import UserCodeError, call_user, load_attribute, name_of, read_only, user_array
+from controllers.planner.constraints.condition import empty_rows
+from controllers.planner.constraints.interface import Constraint, Prediction, Rows
+
+_MOST_SLACKS = 2**31
+
+
+def as_constraints(given: Any) -> tuple[Constraint, ...]:
+    """From one constraint or several, each of which may be named as `module:attribute`."""
+    found: list[Constraint] = []
+    for entry in given if isinstance(given, list | tuple) else (given,):
+        if isinstance(entry, str):
+            found += as_constraints(load_attribute("constraint", entry))
+        elif isinstance(entry, Constraint) and not isinstance(entry, type):
+            found.append(entry)
+        else:
+            advice = "call a class to make one" if isinstance(entry, type) else "wrap a function in controllers.Barrier"
+            raise ValueError(f"constraints: expected an object with rows(prediction), got {brief(entry)}; {advice}")
+    return tuple(found)
+
+
+def _protected(record: Any) -> Any:
+    return record._make(read_only(value) if isinstance(value, np.ndarray) else value for value in record)
+
+
+def _for_each_row(value: Any, count: int) -> Any:
+    return np.full(count, value) if np.isscalar(value) or getattr(value, "ndim", 1) == 0 else value
+
+
+class Checked:
+    """A user's constraint, for one episode."""
+
+    def __init__(self, constraint: Constraint, num_robots: int) -> None:
+        self._constraint = constraint
+        self._num_robots = num_robots
+        self.who = f"constraint {name_of(constraint)}"
+        self._present: Any = empty_rows(0)  # its rows at the start of the latest plan
+        self._kept, self._crossed, self._broken = np.zeros((3, num_robots), bool)
+
+    def _indices(self, field: str, values: Array, end: int) -> Array:
+        if not ((values == values.round()) & (values >= 0) & (values < end)).all():
+            raise UserCodeError(f"{self.who} returned {field} that are not whole numbers from 0 to {end - 1}")
+        return values.astype(np.int64)
+
+    def _sound(self, rows: Any) -> Rows:
+        who = self.who
+        if not isinstance(rows, Rows):
+            raise UserCodeError(f"{who} must return controllers.Rows, got {brief(rows)}")
+        robots = user_array(who, rows.robots, (-1,), "robots")
+        if (count := len(robots)) == 0:
+            return empty_rows(0)
+        if np.asarray(rows.robots).dtype == bool:
+            raise UserCodeError(f"{who} returned a mask as robots: give their indices")
+        weights = user_array(who, _for_each_row(rows.weights, count), (count,), "weights", also=math.inf)
+        if (weights <= 0.0).any():
+            raise UserCodeError(f"{who} returned weights that are not positive")
+        return Rows(
+            self._indices("robots", robots, self._num_robots),
+            user_array(who, rows.normals, (count, 2), "normals"),
+            user_array(who, rows.bounds, (count,), "bounds", also=-math.inf),
+            weights,
+            self._indices(
+                "slacks", user_array(who, _for_each_row(rows.slacks, count), (count,), "slacks"), _MOST_SLACKS
+            ),
+        )
+
+    def rows(self, prediction: Prediction) -> Rows:
+        shown = _protected(prediction)._replace(others=_protected(prediction.others), now=_protected(prediction.now))
+        rows = self._sound(call_user(self.who, self._constraint.rows, shown))
+        if prediction.others is prediction.now:
+            self._present = rows
+            if broken := getattr(self._constraint, "broken", None):
+                self._broken = (
+                    user_array(self.who, call_user(self.who, broken, shown), self._kept.shape, "a mask") > 0.0
+                )
+                self._kept, self._crossed = self._kept | ~self._broken, self._crossed | (self._kept & self._broken)
+        return rows
+
+    @property
+    def breached_by(self) -> Array:
+        """A mask of the robots that have come to break it, or that began in breach and still are."""
+        return self._crossed | self._broken
+
+    def excess(self, accelerations: Array) -> Array:
+        """(N,) in m/s²: by how much each robot's acceleration breaks its present hard rows; negative if it is clear."""
+        robots, normals, bounds, weights, _ = self._present
+        hard = (weights == math.inf) & normals.any(axis=1)
+        worst = np.full(self._num_robots, -math.inf)
+        gaps = (bounds - np.vecdot(normals, accelerations[robots]))[hard] / np.hypot(*normals[hard].T)
+        np.maximum.at(worst, robots[hard], gaps)
+        return worst

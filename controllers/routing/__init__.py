@@ -1,1 +1,0 @@
-"""Roadmap and routes, shared by Convoy and the planner."""
