@@ -1,14 +1,19 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PYTEST := $(BIN)/pytest --numprocesses auto --maxprocesses 4
 
-.PHONY: demo test lint
+.PHONY: demo test test-slow lint
 
 demo: $(VENV)/.core
 	$(BIN)/conn-envs run --controller mpc-clf-cbf --num-robots 10 --obstacle-density 0.2 --video out/demo.gif
 
 test: $(VENV)/.dev
-	$(BIN)/pytest --numprocesses auto --maxprocesses 4 $(PYTEST_FLAGS)
+	$(BIN)/conn-envs warm-up
+	$(PYTEST) -m "not slow" $(PYTEST_FLAGS)
+
+test-slow: $(VENV)/.dev
+	$(PYTEST) -m slow $(PYTEST_FLAGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -28,6 +33,6 @@ $(VENV)/.core: pyproject.toml | $(BIN)/python
 # PyBullet has no wheel past Python 3.11. Where it cannot be built either, its tests skip and say why.
 $(VENV)/.dev: pyproject.toml | $(BIN)/python
 	@echo "Installing conn-envs and its test tools into $(VENV) ..."
-	$(BIN)/python -m pip install --quiet --editable '.[dev,cluster]'
+	$(BIN)/python -m pip install --quiet --editable '.[dev,cluster,pandas]'
 	$(BIN)/python -m pip install --quiet --editable '.[drones]' || echo "PyBullet did not install: the Crazyflie tests will skip."
 	@touch $@ $(VENV)/.core

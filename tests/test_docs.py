@@ -5,11 +5,12 @@ import re
 import shlex
 
 import pytest
+from guarantees import GUARANTEES
 
 from conn_envs import make_controller
 from conn_envs.cli import main
 from conn_envs.envs.options import RewardWeights, TaskOptions
-from conn_envs.harness.metrics import Metrics
+from conn_envs.harness.records.metrics import Metrics
 
 from support import ROOT
 
@@ -29,6 +30,7 @@ def run_command(words):
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.slow
 def test_samples_run(page, tmp_path, monkeypatch):
     if page.name in EXTRAS and importlib.util.find_spec(EXTRAS[page.name]) is None:
         pytest.skip(f"{EXTRAS[page.name]} is not installed")
@@ -38,7 +40,7 @@ def test_samples_run(page, tmp_path, monkeypatch):
         (tmp_path / folder).symlink_to(ROOT / folder)
     names = {}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE):
-        assert language in ("python", "sh", "json", "text")
+        assert language in ("python", "sh", "json", "text", "mermaid")
         if language == "python":
             exec(code, names)
         elif language == "json":
@@ -73,3 +75,10 @@ def test_the_manual_names_every_option_metric_and_parameter():
 def test_the_reference_names_all_that_is_public(package):
     text = (ROOT / "docs/reference.md").read_text("utf-8")
     assert [name for name in importlib.import_module(package).__all__ if f"`{name}`" not in text] == []
+
+
+@pytest.mark.parametrize("guarantee", GUARANTEES, ids=lambda guarantee: guarantee.text)
+def test_each_guarantee_names_its_enforcement_and_its_test(guarantee):
+    file, _, test = guarantee.test.partition("::")
+    assert (ROOT / guarantee.file).read_text("utf-8").count(guarantee.enforcement) == 1
+    assert f"def {test}(" in (ROOT / "tests" / file).read_text("utf-8")

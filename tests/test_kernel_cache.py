@@ -1,10 +1,15 @@
 import importlib
+import re
 import sys
 
 import numba
 import pytest
 
-from conn_envs import _compile_events, _jit, _kernel_cache
+from conn_envs import _jit
+from conn_envs._compiling import cache as _kernel_cache
+from conn_envs._compiling import events as _compile_events
+
+from support import COMMAND, ROOT, process, python
 
 SOURCE = """
 from conn_envs._jit import inline_kernel, kernel
@@ -110,3 +115,29 @@ def test_the_key_covers_what_a_kernel_imports(monkeypatch, line):
         monkeypatch.setattr(_kernel_cache, "_source", lambda name, sources=sources: sources.get(name) or real(name))
         keys.add(_kernel_cache._fingerprint.__wrapped__("mine"))
     assert len(keys) == 2
+
+
+def test_no_kernel_is_compiled_again_for_an_edit_to_the_scenario():
+    sources = (path for package in ("conn_envs", "controllers") for path in (ROOT / package).rglob("*.py"))
+    with_kernels = [path for path in sources if re.search(r"^@(allocating_)?kernel", path.read_text("utf-8"), re.M)]
+    assert len(with_kernels) > 30
+    for path in with_kernels:
+        module = importlib.import_module(".".join(path.relative_to(ROOT).with_suffix("").parts)).__name__
+        assert "conn_envs.scenario.scenario" not in _kernel_cache.covered_by(module), module
+
+
+def test_a_numba_whose_code_libraries_have_changed():
+    python("""
+from numba.core.codegen import CPUCodeLibrary
+CPUCodeLibrary._renamed = CPUCodeLibrary._optimize_functions
+del CPUCodeLibrary._optimize_functions
+from conn_envs import _jit
+CPUCodeLibrary._optimize_functions = CPUCodeLibrary._renamed
+assert not _jit._PIPELINE and _jit.kernel(lambda x: x / 2)(3.0) == 1.5
+""")
+
+
+def test_after_a_warm_up_nothing_is_left_to_compile():
+    assert process([*COMMAND, "warm-up"]).stderr.count("\n") == 10
+    flags = ["--layout", "warehouse", "-o", "links=sight", "-o", "shield=local", "-o", "time_limit=0.3", "--dt", "0.1"]
+    assert "Compiling" not in process([*COMMAND, "run", "-c", "clf-cbf", *flags]).stderr

@@ -66,8 +66,8 @@ def test_errors_are_one_line(capsys, arguments, message):
 def test_a_controllers_error_is_named_with_its_line(tmp_path, capsys, statement, message):
     (tmp_path / "mine.py").write_text(MINE.replace('print("resetting")', statement).replace('print("loading")', ""))
     assert main(["run", "-c", f"{tmp_path}/mine.py:Mine", *BRIEF]) == 1
-    error = capsys.readouterr().err
-    assert error.count("\n") == 1 and message in error and "mine.py, line 5" in error
+    (error,) = (line for line in capsys.readouterr().err.splitlines() if not line.startswith("Compiling"))
+    assert message in error and "mine.py, line 5" in error
 
 
 def test_a_warning_that_is_the_report_is_printed_once(capsys):
@@ -93,7 +93,7 @@ def test_bench_then_rerun_and_watch_a_row(tmp_path, capsys):
     assert main(["replay", str(tmp_path), "--row", "15", "--json"]) == 0
     assert conn_envs.Metrics(**json.loads(capsys.readouterr().out)) == conn_envs.Results.load(tmp_path).rows[15].metrics
     assert main(["replay", str(tmp_path), "--row", "15"]) == 0
-    assert "space: pause" in capsys.readouterr().err
+    assert "h lists the keys" in capsys.readouterr().err
 
 
 def test_replay_without_a_display_says_what_to_do():
@@ -113,6 +113,7 @@ def test_from_a_flight_to_trajectory_files(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_a_users_own_controllers_module(tmp_path):
     (tmp_path / "controllers.py").write_text(MINE)
     done = process([*COMMAND, "run", "-c", "controllers:Mine", "--json", *BRIEF], cwd=tmp_path)
@@ -145,7 +146,7 @@ def test_help_and_import_load_nothing_heavy():
 
 
 def test_compiling_is_announced_once_and_works_with_no_cache_folder(tmp_path):
-    script = "import conn_envs; from conn_envs._compile_events import announce_compilation\n"
+    script = "import conn_envs; from conn_envs._compiling.events import announce_compilation\n"
     script += "with announce_compilation(): conn_envs.Scenario([[0, 0]], [[1, 1]])"
     cache = {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
     assert [python(script, environment=cache).stderr.count("Compiling") for _ in range(2)] == [1, 0]

@@ -45,7 +45,8 @@ def test_an_obstacle_row_is_met_exactly(name):
 def test_two_robots_share_their_row_exactly(name):
     starts, velocities = [[0, 0], [6, 1]], [[4, 0], [-3, 0]]
     u = first_action(name, starts, [[20, 0], [-10, 1]], velocities, safety_gain=3, **one_sample(name))
-    slack = condition(lambda p: ((p[0] - p[1]) ** 2).sum() - 2.2**2, 3, starts, velocities, u)
+    kept = 2.2 + 0.4 * 2 * 0.5 / 15  # they fly together at 0.5 m/s
+    slack = condition(lambda p: ((p[0] - p[1]) ** 2).sum() - kept**2, 3, starts, velocities, u)
     assert slack == pytest.approx(0, abs=1)
 
 
@@ -90,9 +91,21 @@ def test_the_gate_shuts_off_recovery_within_a_part_above_epsilon(name):
 @pytest.mark.parametrize("name", ["mpc-clf-cbf", "clf-cbf"])
 def test_the_gate_softens_the_barrier_below_epsilon(name):
     pair = [[0, 0], [36, 0]]
-    soft = {"connectivity_weight": 1e3, "fit_epsilon": False}
+    soft = {"connectivity_weight": 1e3, "fit_epsilon": False, "gate_floor": 0.001}
     gated, ungated = (first_action(name, pair, pair, gate=gate, **soft)[0, 0] for gate in (True, False))
     assert ungated > 0.1 and 0 < gated < 0.01 * ungated
+
+
+@pytest.mark.parametrize("name", PAPER_CONTROLLERS)
+def test_the_barrier_can_be_dropped_below_epsilon(name):
+    def pull(gap, **parameters):
+        pair = [[0, 0], [gap, 0]]
+        return first_action(name, pair, pair, [[-3, 0], [3, 0]], fit_epsilon=False, **stiff, **parameters)[0, 0]
+
+    stiff = {} if name == "mpc-cbf" else {"gate": False}
+    free = pull(36, connectivity_weight=1e-9)
+    assert pull(36) > free + 1 and pull(36, barrier_below_epsilon=False) == pytest.approx(free)
+    assert pull(33.9, epsilon=0.05, barrier_below_epsilon=False) == pull(33.9, epsilon=0.05)
 
 
 @pytest.mark.parametrize("name", PAPER_CONTROLLERS)

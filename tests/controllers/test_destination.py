@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 from conn_envs import Scenario
-from conn_envs.world.obstacle_index import index_obstacles
-from controllers.formation import connected_formation, strain_energy
-from controllers.threshold import Threshold
+from conn_envs.world.obstacles import index_obstacles
+from controllers.planner.formation import connected_formation, strain_energy
+from controllers.planner.threshold import Threshold
 
 from support import PAPER_CONTROLLERS, derivative, run
 

@@ -39,6 +39,7 @@ def test_wrappers_and_another_observation_do_not_change_it():
     np.testing.assert_allclose(wrapped.positions, run("learned", time_limit=3).positions, atol=0.01)
 
 
+@pytest.mark.slow
 def test_training_improves_and_its_file_loads(tmp_path):
     train(24, 24, 0, tmp_path)
     success = np.loadtxt(tmp_path / "curve.csv", delimiter=",", skiprows=1)[:, 2]

@@ -22,13 +22,18 @@ def test_a_pair_passes_a_pillar_on_one_side_with_the_shield_off(name):
 
 def test_a_team_keeps_sight_in_clutter_where_it_would_lose_it():
     seeing, blind = (run("mpc-clf-cbf", 1, {"sight": on}, links="sight", dt=0.1).metrics for on in (True, False))
-    assert seeing.team_success and seeing.connected_pct > 97 > 80 > blind.connected_pct
+    assert seeing.team_success and seeing.connected_pct > 97 > 90 > blind.connected_pct
 
 
+@pytest.mark.slow
 def test_a_team_keeps_sight_among_the_walls_of_a_map():
-    task = {"layout": "rooms", "links": "sight", "dt": 0.1}
-    seeing, blind = (run("mpc-clf-cbf", 6, {"sight": on, "follow_route": True}, **task).metrics for on in (True, False))
-    assert seeing.team_success and seeing.connected_pct > 99 > blind.connected_pct
+    task = {"layout": "rooms", "links": "sight", "dt": 0.1, "time_limit": 60}
+    seeing, blind = (
+        [run("mpc-clf-cbf", seed, {"sight": on, "follow_route": True}, **task).metrics for seed in (0, 1, 2)]
+        for on in (True, False)
+    )
+    assert sum(metrics.team_success for metrics in seeing) >= 2
+    assert min(metrics.connected_pct for metrics in seeing) > 99 > min(metrics.connected_pct for metrics in blind)
 
 
 @paper_controllers

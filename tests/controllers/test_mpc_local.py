@@ -48,7 +48,7 @@ def test_a_team_that_is_larger_than_the_roster_arrives():
 
 
 def test_a_lost_robot_is_sought_and_then_forgotten():
-    scenario, team = line(2, 28.0), conn_envs.make_controller(NAME)
+    scenario, team = line(2, 28.0), conn_envs.make_controller(NAME, goal_reach=10)  # or the goal saturates it
     at_rest(team, scenario, 3)
     apart = scenario.starts + np.array([[0, -30], [0, 30]])
     pulls = [team.act(TeamState(0.1 * k, apart, 0 * apart))[0, 1] for k in range(3, 70)]

@@ -12,6 +12,7 @@ SEEDS = range(500, 510)
 
 @pytest.mark.parametrize("scale", [1.0, 0.05])
 @pytest.mark.parametrize("n", [4, 8, 12])
+@pytest.mark.slow
 def test_the_planner_crosses_clutter_at_any_scale(n, scale):
     results = [run("mpc-clf-cbf", seed, num_robots=n, scale=scale).metrics for seed in SEEDS]
     assert np.mean([m.success_pct for m in results]) >= 98
@@ -25,6 +26,13 @@ def test_none_collides(name, dt, scale):
     for seed in SEEDS[:2]:
         metrics = run(name, seed, num_robots=12, dt=dt, scale=scale).metrics
         assert metrics.collisions == 0 and metrics.success_pct > 80 and metrics.shield_interventions > 0
+
+
+@pytest.mark.parametrize("name", PAPER_CONTROLLERS)
+def test_the_shield_makes_up_for_rows_that_are_too_weak(name):
+    reckless = {"safety_gain": 40}  # more than the brakes can follow
+    bare, shielded = (run(name, 0, reckless | {"shield": on}, time_limit=15).metrics for on in (False, True))
+    assert bare.collisions > 0 and shielded.collisions == 0
 
 
 @pytest.mark.parametrize("name", [*PAPER_CONTROLLERS, "convoy"])

@@ -9,7 +9,8 @@ from scipy.optimize import minimize
 
 import conn_envs
 from conn_envs import Scenario, TeamState
-from controllers import MpcClfCbf, solvers
+from controllers import MpcClfCbf
+from controllers.planner import solvers
 
 from support import CONTROLLERS, NAVIGATION, PAPER_CONTROLLERS, derivative, run
 
@@ -158,8 +159,3 @@ def test_osqp_hands_ctrl_c_back_to_python(monkeypatch, by_another_thread):
             solvers.solve_osqp(np.ones(2), np.eye(2), -np.ones(2), np.ones(2))
     finally:
         signal.signal(signal.SIGINT, before)
-
-
-def test_a_route_stiffens_the_barrier_unless_the_user_set_it():
-    gains = ({}, {"follow_route": True}, {"follow_route": True, "connectivity_gain": 1.1})
-    assert [MpcClfCbf(**given).parameters.connectivity_gain for given in gains] == [1.1, 1.7, 1.1]

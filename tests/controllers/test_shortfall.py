@@ -55,7 +55,7 @@ def test_a_wall_is_blamed_before_the_goals():
 
 def test_collisions_are_named():
     scenario = Scenario(PAIR, [[0, 60], [9, 60]], [[9, 30, 0.2]])
-    assert run("pd", scenario=scenario).report == "1 of 2 robots collided: robot_1"
+    assert run("pd", scenario=scenario).report.startswith("1 of 2 robots collided: robot_1. robot_1 hit obstacle 0")
     assert "collided under action_delay: robot_1" in run("pd", scenario=scenario, action_delay=0.1).report
     report = run("pd", scenario=scenario, terminate_on_collision=True).report
     assert "collided, which ended the episode: robot_1" in report and "still moving" not in report

@@ -4,7 +4,7 @@ from cell_judge import Cells, judge_on_cells
 from cells import MIN_DISTANCE, to_world
 
 from conn_envs import GridMap, Scenario
-from controllers.routing.guide import Guide
+from conn_envs.routing.guide import Guide
 
 from support import run
 

@@ -11,7 +11,7 @@ from scipy.spatial import KDTree
 
 import conn_envs
 from conn_envs import Scenario, export_crazyswarm
-from conn_envs.crazyflie.trajectory import _Course, fit_trajectory
+from conn_envs.crazyflie.export.trajectory import _Course, fit_trajectory
 
 from faraway import UTM, moved
 from support import CRAZYFLIE, NAVIGATION, needs, run

@@ -65,7 +65,7 @@ def test_what_it_cannot_fly_is_refused(options, reason):
     ("missing", "backend", "hint"),
     [
         ("pybullet", "pybullet", "conn-envs[drones]"),
-        pytest.param("gym_pybullet_drones", "gym-pybullet-drones", "setuptools<81", marks=needs("pybullet")),
+        pytest.param("gym_pybullet_drones", "gym-pybullet-drones", "--no-deps", marks=needs("pybullet")),
     ],
 )
 def test_a_missing_package_gives_an_install_hint_and_the_rest_works(missing, backend, hint):

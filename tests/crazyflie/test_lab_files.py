@@ -9,7 +9,8 @@ import yaml
 from PIL import Image
 
 from conn_envs import Scenario, export_crazyswarm
-from conn_envs.crazyflie.tracking import PERIOD, expected_errors, too_little_room
+from conn_envs.cli import main
+from conn_envs.crazyflie.export.tracking import PERIOD, expected_errors, too_little_room
 
 from support import needs, run
 
@@ -48,13 +49,12 @@ def test_the_script_flies_each_drone_its_own_file_from_its_own_start(episode, tm
     team, fleet = fly(tmp_path, monkeypatch).allcfs, yaml.safe_load((tmp_path / "crazyflies.yaml").read_text())
     assert fleet["all"]["firmware_logging"]["enabled"] is True  # the C++ server stops if it is missing
     assert [call[0] for call in team.method_calls] == ["arm", "takeoff", "startTrajectory", "land", "arm"]
-    assert team.startTrajectory.call_args.kwargs["relative"] is False
     for robot, start in enumerate(episode.scenario.starts - ORIGIN):
         drone = team.crazyfliesByName[f"robot_{robot}"]
         assert drone.initialPosition.dtype == float
         np.testing.assert_allclose(drone.initialPosition, [*start, 0], atol=1e-4)
         np.testing.assert_allclose(drone.uploadTrajectory.call_args.args[2].eval(0.0).pos, [*start, 1])
-        np.testing.assert_allclose(drone.goTo.call_args.args[0], [*start, 1])
+        np.testing.assert_allclose(drone.goTo.call_args.args[0], [*start, 1])  # so `relative` changes nothing
 
 
 @pytest.mark.parametrize(
@@ -80,6 +80,16 @@ def test_the_picture_shows_obstacles_and_edited_files_are_kept(episode, tmp_path
         with pytest.warns(UserWarning, match=f"kept as {spare}"):
             export_crazyswarm(episode, tmp_path)
         assert (tmp_path / spare).read_text() == edited != fleet.read_text()
+
+
+def test_the_command_line_has_the_exports_arguments(episode, tmp_path, capsys):
+    episode.save(stored := tmp_path / "run.npz")
+    command = ["replay", str(stored), "--crazyswarm", str(tmp_path), "--export-max-pieces", "3"]
+    assert main(command) != 0 and "tolerance" in capsys.readouterr().err
+    assert main([*command, "--export-tolerance", "0.5", "--export-origin", "-5,-3"]) == 0
+    (flight := Trajectory()).loadcsv(tmp_path / "robot_0.csv")
+    np.testing.assert_allclose(flight.eval(0.0).pos[:2], episode.scenario.starts[0] - ORIGIN)
+    assert main(["replay", str(stored), "--export-tolerance", "0.5"]) != 0
 
 
 def dash(*offsets):

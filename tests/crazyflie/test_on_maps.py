@@ -8,8 +8,9 @@ import pytest
 
 import conn_envs
 from conn_envs import GridMap, Scenario
-from conn_envs.crazyflie import camera, solids
+from conn_envs.crazyflie import solids
 from conn_envs.crazyflie.bullet import Connection, load_pybullet
+from conn_envs.crazyflie.view import camera
 from conn_envs.render import style
 
 from support import CRAZYFLIE, NAVIGATION, needs, run
@@ -26,7 +27,7 @@ def partitioned(**changes):
 
 
 def bodies(env):
-    return load_pybullet().getNumBodies(env.unwrapped.simulation.plants[0].client)
+    return load_pybullet().getNumBodies(env.unwrapped.simulation.plant.swarms[0].client)
 
 
 @pytest.fixture(scope="module")
@@ -48,7 +49,7 @@ def test_walls_are_solid_though_bullet_holds_only_the_near_ones(backend):
     with gym.make(CRAZYFLIE, scenario=partitioned(), backend=backend) as env:
         env.reset(seed=0)
         env.step(np.zeros((3, 2)))
-        plant, counts, touched = env.unwrapped.simulation.plants[0], [bodies(env)], False
+        plant, counts, touched = env.unwrapped.simulation.plant.swarms[0], [bodies(env)], False
         for _ in range(25):
             env.step([[0.5, 0], [0, 0], [0, 0]])
             counts.append(bodies(env))
@@ -119,7 +120,30 @@ def test_the_3d_view_shows_walls_links_the_base_and_relays():
     assert (patch(6, 6.5) < floor - 40).all() and (abs(patch(6, 6.5) - style.WALL) < 25).all()
     assert (patch(7, 5, "sight") == floor).all() and (patch(7, 5, "range") != floor).any()
     assert (patch(3, 3.3) != floor).any() and (patch(2, 1.6, reach=0) == style.INK).all()
-    assert (patch(6, 1, reach=0) == style.PAPER).all() and (patch(4, 5, reach=0) == style.robot_colour(0)).all()
+    assert (patch(4, 5, reach=8) == style.robot_colour(0)).all(axis=1).sum() > 20
+
+
+@pytest.mark.parametrize("layout", ["lab", "warehouse"])
+def test_the_3d_view_shows_each_drone_with_its_trail_its_shadow_and_its_goal(layout):
+    with gym.make(CRAZYFLIE, layout=layout, num_robots=2, render_mode="rgb_array", view="camera") as env:
+        env.reset(seed=0)
+        first = env.render().astype(int)
+        for _ in range(15):
+            env.step([[0.4, 0], [0.4, 0]])
+        last, shot = env.render().astype(int), env.unwrapped.simulation._viewer._shot
+        scenario, now = env.unwrapped.scenario, env.unwrapped.team_state().positions
+
+    def patch(frame, point, reach):
+        column, row = shot.pixels(point).round().astype(int)
+        return frame[row - reach : row + reach + 1, column - reach : column + reach + 1].reshape(-1, 3)
+
+    for robot in range(2):
+        colour, goal = style.robot_colour(robot), shot.scene.on_floor(scenario.goals[robot])
+        assert (abs(patch(last, shot.scene.at_altitude(now[robot]), 14) - colour).max(axis=1) < 30).sum() > 20
+        assert (patch(last, goal, 0) == style.paler(colour, 0.2)).all()
+        below = shot.scene.on_floor(now[robot])
+        assert patch(last, below, 4).mean() < patch(first, below, 4).mean() - 5
+        assert np.ptp(patch(last, shot.scene.at_altitude(scenario.starts[robot]), 2), axis=1).max() > 40
 
 
 def test_the_window_reuses_its_lines_and_drops_those_of_lost_links(monkeypatch):

@@ -9,22 +9,22 @@ from scipy.spatial.transform import Rotation
 
 from conn_envs import Scenario
 from conn_envs.crazyflie import capacity, model
-from conn_envs.crazyflie.aviary import AviaryPlant
+from conn_envs.crazyflie.aviary import AviarySwarm
 from conn_envs.crazyflie.bullet import Connection, free_clients, load_pybullet
 from conn_envs.crazyflie.inner_loop import rotor_speeds
-from conn_envs.crazyflie.plant import BulletPlant
+from conn_envs.crazyflie.swarm import BulletSwarm
 
 from faraway import UTM, moved
 from support import CRAZYFLIE, DATA, needs, python
 
 pytestmark = needs("pybullet")
-PLANTS = [BulletPlant, pytest.param(AviaryPlant, marks=needs("gym_pybullet_drones"))]
+PLANTS = [BulletSwarm, pytest.param(AviarySwarm, marks=needs("gym_pybullet_drones"))]
 BACKENDS = ["pybullet", pytest.param("gym-pybullet-drones", marks=needs("gym_pybullet_drones"))]
 CASES = json.loads((DATA / "cf2x_open_loop.json").read_text())["cases"]
 CALM = np.zeros((1, 2))
 
 
-def one_drone(plant_type=BulletPlant, **options):
+def one_drone(plant_type=BulletSwarm, **options):
     plant = plant_type(1 / 240, **options)
     plant.reset(np.zeros((1, 2)), np.empty((0, 3)))
     return plant
@@ -79,7 +79,7 @@ def test_a_zero_action_holds_altitude_from_the_first_step(backend):
     env.reset(seed=0)
     for _ in range(50):
         env.step(np.zeros((2, 2)))
-        assert abs(env.unwrapped.simulation.plants[0].states[:, 2] - 1).max() < 1e-6
+        assert abs(env.unwrapped.simulation.plant.swarms[0].states[:, 2] - 1).max() < 1e-6
 
 
 @pytest.mark.parametrize("backend", BACKENDS)
@@ -87,7 +87,7 @@ def test_obstacles_are_solid_and_contacts_are_felt(backend):
     room = Scenario([[0, 0]], [[4, 0]], [[1, 0, 0.3]], max_speed=1, max_accel=1, min_distance=0.12, comm_radius=3)
     env = gym.make(CRAZYFLIE, scenario=room, backend=backend, dt=1 / 240)
     env.reset(seed=0)
-    plant, touched = env.unwrapped.simulation.plants[0], False
+    plant, touched = env.unwrapped.simulation.plant.swarms[0], False
     for _ in range(400):
         info = env.step([[1, 0]])[4]
         touched |= plant.touching() == [0] and info["collided"] == 1
@@ -98,7 +98,7 @@ def test_obstacles_are_solid_and_contacts_are_felt(backend):
 def test_the_floor_is_a_collision_too():
     env = gym.make(CRAZYFLIE, num_robots=1)
     env.reset(seed=0)
-    env.unwrapped.simulation.plants[0].states[0, [2, 9]] = 0.05, -3.0
+    env.unwrapped.simulation.plant.swarms[0].states[0, [2, 9]] = 0.05, -3.0
     assert env.step([[0, 0]])[4]["collided"] == 1
 
 
@@ -130,6 +130,7 @@ def test_nothing_is_printed(backend):
     assert done.stdout == done.stderr == ""
 
 
+@pytest.mark.slow
 def test_memory_is_flat_over_a_thousand_resets():
     env, sizes = gym.make(CRAZYFLIE, dt=0.004), []
     for seed in range(1_100):
@@ -148,7 +149,7 @@ def test_utm_coordinates_fly_and_collide_alike(backend):
             env.reset(seed=0)
             for _ in range(15):
                 env.step([[1, 0], [1, 0.5]])
-            tracks.append(env.unwrapped.simulation.plants[0].states[:, :3] - np.append(offset, 0))
+            tracks.append(env.unwrapped.simulation.plant.swarms[0].states[:, :3] - np.append(offset, 0))
     np.testing.assert_allclose(tracks[0][1], tracks[1][1], atol=1e-6)
     assert np.linalg.norm(tracks[1][0, :2] - [1, 0]) > 0.3
 

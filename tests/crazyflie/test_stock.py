@@ -19,7 +19,7 @@ DT, CALM = 1 / 240, np.zeros((1, 2))
 
 
 def hovering(mass=stock.MASS, lag=stock.MOTOR_LAG):
-    plant = stock.StockPlant(DT, drag=False)
+    plant = stock.StockSwarm(DT, drag=False)
     plant.reset(np.zeros((1, 2)), np.empty((0, 3)))
     plant.equip(np.array([mass]), np.array([lag]))
     plant.resume()
@@ -62,7 +62,7 @@ def test_ours_holds_height_tracks_and_settles(lag, mass):
     felt = np.diff(episode.velocities[:, 0], axis=0) / 0.1
     assert abs(episode.altitudes[:6] - 1).max() < 1e-6 and episode.metrics.altitude_error < 0.15
     np.testing.assert_allclose(felt[11], [2.5, -1.25], atol=0.25)
-    assert abs(felt[-5:]).max() < 0.1 and abs(env.unwrapped.simulation.plants[0].states[0, 10:13]).max() < 0.02
+    assert abs(felt[-5:]).max() < 0.1 and abs(env.unwrapped.simulation.plant.swarms[0].states[0, 10:13]).max() < 0.02
 
 
 @pytest.mark.parametrize("dt", [0.04, 0.1, 0.2])
@@ -86,7 +86,7 @@ def test_the_margin_lets_the_shield_hold():
 
 
 def drones_of(env):
-    return env.unwrapped.simulation.plants[0].states[:, stock.OWN_MASS : stock.OWN_LAG + 1].copy()
+    return env.unwrapped.simulation.plant.swarms[0].states[:, stock.OWN_MASS : stock.OWN_LAG + 1].copy()
 
 
 def test_the_seed_draws_each_drone_and_leaves_the_maps_alone():

@@ -113,7 +113,7 @@ def test_results_share_no_memory_and_a_partial_reset_leaves_the_rest():
     second, *_ = env.step(np.zeros((2, 3, 2)))
     second[:] = -1
     third, _ = env.reset(options=mask)
-    assert (first == 2).all() and (env.robot_rewards == 2).all() and third[:, 0, 0].tolist() == [4, 3]
+    assert (first == 2).all() and env.robot_rewards[:, 0].tolist() == [0, 2] and third[:, 0, 0].tolist() == [4, 3]
 
 
 FAULTS = [

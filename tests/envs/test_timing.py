@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from conn_envs.sweeps.plan import make_plan
+from conn_envs.sweeps.planning.plan import make_plan
 
 from apis import Team
 

@@ -19,6 +19,7 @@ def example(name, *arguments, **options):
 
 
 @needs("stable_baselines3")
+@pytest.mark.slow
 def test_ppo_on_the_batched_environment(tmp_path):
     example("train_ppo.py", "--steps", "6000", "--worlds", "2", "--out", tmp_path)
     controller = conn_envs.make_controller(f"{ROOT}/examples/learned_policy.py:load", weights=tmp_path / "policy.npz")
@@ -43,6 +44,7 @@ def test_supersuit_copies_differ_are_seeded_by_reset_and_keep_the_final_observat
 
 
 @needs("torchrl")
+@pytest.mark.slow
 def test_mappo_with_torchrl():
     assert "iteration 1: mean reward" in example("train_mappo.py", "--iterations", "2", "--frames", "64")
 

@@ -10,7 +10,7 @@ import pytest
 
 import conn_envs
 from conn_envs import Decentralised, Episode, Scenario, TeamState
-from conn_envs.harness.messages import copy_message
+from conn_envs.harness.agents.messages import copy_message
 
 from judge import judge
 from support import DATA, ENV_IDS, NAVIGATION, ROOT

@@ -8,10 +8,10 @@ import gymnasium as gym
 import numpy as np
 import pytest
 
-from conn_envs import Scenario, rollout
+from conn_envs import Episode, Scenario, rollout
 from conn_envs.envs.trace import Trace
 from conn_envs.harness import rollout as rollout_module
-from conn_envs.harness.metrics import Tally, measure
+from conn_envs.harness.records.metrics import Tally, measure
 
 from support import NAVIGATION, run
 
@@ -122,3 +122,23 @@ def test_makespan_runs_until_the_whole_team_has_arrived_for_good_and_is_connecte
     assert makespan(hop + back + hop, there) == pytest.approx(0.8)
     assert makespan(hop + back, there) == makespan(hop, [[0.4, 0], [5, 9]]) == 7
     assert makespan(hop, [[0.4, 0], [0.4, 90]], y=90) == 7
+
+
+def test_time_out_of_contact(tmp_path):
+    class Shuttle:
+        """Robot 1 leaves the range at 1 m/s, twice: first by 0.95 m and then by 1.95 m."""
+
+        def reset(self, scenario, dt):
+            pass
+
+        def act(self, state):
+            speed = 1.0 if state.time < 1.95 or 3.95 < state.time < 6.95 else -1.0
+            return [[0, 0], [(speed - state.velocities[1, 0]) / 0.1, 0]]
+
+    env = gym.make(NAVIGATION, scenario=Scenario([[0, 0], [39.02, 0]], [[0, 0], [9, 0]], time_limit=12))
+    episode = rollout(env, Shuttle(), seed=0)
+    apart = "".join(".x"[int(x > 40)] for x in episode.positions[1:, 1, 0]).replace(".", " ").split()
+    assert list(map(len, apart)) == [20, 40]
+    assert (episode.metrics.time_disconnected, episode.metrics.longest_outage) == pytest.approx((6.0, 4.0))
+    episode.save(tmp_path / "run.npz")
+    assert Episode.load(tmp_path / "run.npz").metrics == episode.metrics

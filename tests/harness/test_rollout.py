@@ -84,7 +84,7 @@ def test_misuse_is_named():
     with pytest.raises(ValueError, match="No module named 'nowhere'"):
         conn_envs.make_controller("nowhere:Thing")
     with pytest.raises(ValueError, match="PolicyController"):
-        conn_envs.make_controller("numpy:tanh")
+        conn_envs.make_controller("math:tanh")
 
 
 @pytest.mark.parametrize("options", [{"time_limit": 2}, {"scenario": Scenario([[0, 0]], [[9, 0]])}])
@@ -93,7 +93,7 @@ def test_an_episode_survives_a_round_trip(tmp_path, options):
     episode.save(tmp_path / "any name")
     loaded = Episode.load(tmp_path / "any name")
     for field in dataclasses.fields(Episode):
-        assert np.all(getattr(loaded, field.name) == getattr(episode, field.name)), field.name
+        np.testing.assert_equal(getattr(loaded, field.name), getattr(episode, field.name), field.name)
     assert len(loaded.plans) > 0
 
 
@@ -113,7 +113,7 @@ def test_cut_off_foreign_and_newer_episodes_get_clear_errors(tmp_path):
             Episode.load(path)
     with np.load(DATA / "episode_v1.npz") as stored:
         arrays = dict(stored)
-    newer = json.dumps(json.loads(arrays["header"].tobytes()) | {"version": 3}).encode()
+    newer = json.dumps(json.loads(arrays["header"].tobytes()) | {"version": 4}).encode()
     for change, message in (
         ({"header": np.frombuffer(newer, np.uint8)}, "newer"),
         ({"positions": np.array([print], object)}, "not numeric"),

@@ -366,7 +366,7 @@ def test_a_controller_is_shown_the_true_ending(make):
 
     controller = Explaining()
     episode, ending = rollout(make(), controller, 0), controller.ending
-    assert episode.report == "explained" and ending.collided.tolist() == [True, False]
+    assert episode.report.startswith("explained. 1 of 2") and ending.collided.tolist() == [True, False]
     assert np.array_equal([ending.positions, ending.velocities], [episode.positions[-1], episode.velocities[-1]])
 
 

@@ -5,7 +5,7 @@ from scipy.spatial.distance import pdist
 
 from conn_envs import connectivity
 from conn_envs.layouts import LAYOUTS
-from controllers.routing.guide import Guide
+from conn_envs.routing.guide import Guide
 
 from support import NAVIGATION, laplacian
 
@@ -28,6 +28,19 @@ def test_clutter_is_as_documented(n, density):
         for team, x in ((scenario.starts, -150), (scenario.goals, 150)):
             assert abs(team[:, 0] - x).max() <= 10 * np.sqrt(n) + 5 and pdist(team).min() >= 6
             assert np.linalg.eigvalsh(laplacian(team, 40))[1] >= 0.15
+
+
+@pytest.mark.parametrize("n", [1, 4, 12])
+def test_forest_is_as_documented(n):
+    for seed in range(5):
+        scenario = draw(seed, layout="forest", num_robots=n)
+        radii = scenario.obstacles[:, 2]
+        assert np.pi * (radii**2).sum() / 200**2 == pytest.approx(0.2, abs=0.003)
+        assert radii.min() >= 4 and radii.max() <= 10
+        assert (scenario.starts[:, 1].argsort() == scenario.goals[:, 1].argsort()).all()
+        for team, x in ((scenario.starts, -150), (scenario.goals, 150)):
+            assert (abs(team - (x, 0)) <= (15, 25 * np.sqrt(n))).all()
+            assert n == 1 or np.linalg.eigvalsh(laplacian(team, 40))[1] >= 0.15
 
 
 @pytest.mark.parametrize("layout", LAYOUTS)

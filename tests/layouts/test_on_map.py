@@ -8,7 +8,7 @@ from scipy.ndimage import label
 from scipy.spatial.distance import pdist
 
 from conn_envs import GridMap, make_controller, rollout
-from controllers.routing.guide import Guide
+from conn_envs.routing.guide import Guide
 
 from support import NAVIGATION, laplacian
 
@@ -133,6 +133,6 @@ def test_convoy_keeps_its_order_through_the_junctions_of_narrow_corridors():
 
 
 def test_a_map_too_large_for_the_radio_names_its_cell_size(monkeypatch):
-    monkeypatch.setattr("conn_envs.world.clearance_field._MOST_NODES", 10_000)
+    monkeypatch.setattr("conn_envs.world.obstacles.clearance_field._MOST_NODES", 10_000)
     with pytest.raises(ValueError, match=r"^map: with a cell size of 50 m it is so large"):
         draws(1, map=GridMap(np.zeros((10, 10)), 50))

@@ -136,13 +136,14 @@ def test_a_video_frames_the_paths_goals_and_base_with_a_fixed_camera(tmp_path):
     assert discs[0].sum() > 2_000 and (discs[0] == discs[1]).all()  # on the whole workspace it would be 340
 
 
-def test_episodes_share_a_frame_only_among_the_same_obstacles():
+def test_episodes_share_a_frame_unless_one_would_be_a_speck():
     short, far, elsewhere = (
         still(Scenario([[0, 0]], [goal], discs, time_limit=0.1))
         for goal, discs in (([20, 0], []), ([150, 90], []), ([20, 0], [[99, 99, 5]]))
     )
-    first, second, third = action_boxes([short, far, elsewhere])
-    assert (first == second).all() and first[0, 1] > 150 and third[0, 1] < 40
+    room = still(Scenario([[0, 0]], [[20, 0]], bounds=[[-25, 25], [-9, 9]], time_limit=0.1))
+    first, second, third, fourth = action_boxes([short, far, elsewhere, room])
+    assert (first == second).all() and (first == third).all() and first[0, 1] > 150 > 40 > fourth[0, 1]
 
 
 def test_a_huge_disc_keeps_its_edge_in_a_close_view():

@@ -107,7 +107,7 @@ def test_the_player_pauses_steps_and_seeks(episode):
         player.handle(pygame.Event(pygame.KEYDOWN, key=key))
         player.advance(seconds)
         assert player.step == step
-    player.handle(pygame.Event(pygame.MOUSEBUTTONDOWN, pos=(380, 500)))
+    player.handle(pygame.Event(pygame.MOUSEBUTTONDOWN, pos=(380, 470)))
     assert player.step == 15
 
 

@@ -94,6 +94,15 @@ def test_editing_the_goals_keeps_the_relays():
     goals = scenario.goals.copy()
     goals[0] = 20, 0
     assert scenario.replace(goals=goals).relays.tolist() == [False, True]
-    assert (
-        not scenario.replace(goals=goals + 1).relays.any() and not scenario.replace(goals=goals.tolist()).relays.any()
-    )
+    assert not scenario.replace(goals=goals.tolist()).relays.any()
+
+
+def test_relays_stay_relays_when_a_team_is_moved_reordered_or_cut_down():
+    team = Scenario([[0, 0], [9, 0], [18, 0]], [[50, 0], None, None])
+    assert team.replace(starts=team.starts + 5, goals=team.goals + 5).relays.tolist() == [False, True, True]
+    assert team.replace(starts=team.starts[::-1], goals=team.goals[::-1]).relays.tolist() == [True, True, False]
+    assert team.replace(starts=team.starts[:2], goals=team.goals[:2]).relays.tolist() == [False, True]
+    assert team.replace(starts=team.starts[:2] + 5, goals=team.goals[:2] + 5).relays.tolist() == [False, True]
+    assert team.replace(starts=team.starts[::-1] + 5, goals=team.goals[::-1] + 5).relays.tolist() == [True, True, False]
+    with pytest.warns(UserWarning, match="a relay has been given a goal"):
+        assert not team.replace(goals=team.goals + 5).relays.any()

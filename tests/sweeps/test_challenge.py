@@ -1,13 +1,14 @@
 import dataclasses
+import warnings
 
 import pytest
 
 import conn_envs
 from conn_envs.cli import main
-from conn_envs.harness.layers import simulation_of
+from conn_envs.harness.wrappers.layers import simulation_of
 from conn_envs.sweeps.challenge import SEEDS, TASKS
-from conn_envs.sweeps.challenge_plan import challenge_plan
-from conn_envs.sweeps.ranking import ranking
+from conn_envs.sweeps.planning.challenge_plan import challenge_plan
+from conn_envs.sweeps.reports.ranking import ranking
 
 from support import DATA, ROOT
 
@@ -32,6 +33,7 @@ def test_no_team_gets_a_better_radio(tmp_path):
             challenge_plan(None, controllers=entrant, seeds=1)
 
 
+@pytest.mark.slow
 def test_a_trial_ends_in_one_narrow_table_and_resumes(tmp_path, capsys):
     command = ["bench", "--suite", "challenge", "--seeds", "2", "-o", "time_limit=0.2", "--out", str(tmp_path)]
     assert main([*command, "--workers", "1", "-c", "pd"]) == main([*command, "--workers", "1", "-c", "learned"]) == 0
@@ -88,3 +90,37 @@ def test_an_unfinished_entrant_comes_last_and_long_labels_fold_alone():
 
 def test_a_stored_challenge_opens():
     assert ranking(conn_envs.Results.load(DATA / "results_v2_challenge.jsonl")).rows[0][:2] == ["learned", "local"]
+
+
+def ranked(**entrants):
+    """Each entrant flies Convoy's published episodes, with these metrics changed."""
+    results = conn_envs.Results.load(PUBLISHED)
+    flown = [row for row in results.rows if row.label == "convoy"]
+    results.rows = [
+        dataclasses.replace(row, label=label, metrics=dataclasses.replace(row.metrics, **changes))
+        for label, changes in entrants.items()
+        for row in flown
+    ]
+    return [row[0] for row in ranking(results).rows]
+
+
+def test_contact_counts_first_and_waiting_buys_nothing():
+    split = {"connected_pct": 80.0, "time_disconnected": 4.0, "makespan": 20.0}
+    idler = split | {"connected_pct": 90.0, "makespan": 40.0}
+    brief = split | {"connected_pct": 99.0, "time_disconnected": 0.2, "makespan": 50.0}
+    cut_short = split | {"time_disconnected": 0.1, "makespan": 90.0, "team_success": False}
+    order = ranked(cut_short=cut_short, idler=idler, split=split, brief=brief, slow={"makespan": 59.0})
+    assert order == ["slow", "brief", "split", "idler", "cut_short"]
+
+
+def test_a_team_that_drops_the_radio_is_refused(tmp_path):
+    (tmp_path / "deaf.py").write_text(f"import conn_envs\nteam = lambda **_: conn_envs.make_controller({AGENT!r})\n")
+    with pytest.raises(ValueError, match="it drops message_loss and message_delay"):
+        challenge_plan(None, controllers=f"{tmp_path}/deaf.py:team", seeds=1)
+
+
+def test_results_of_earlier_formats_tell_their_seconds_disconnected():
+    stored = conn_envs.Results.load(DATA / "results_v1.jsonl")
+    row = next(row for row in stored.rows if row.metrics and row.metrics.connected_pct < 100)
+    with warnings.catch_warnings(action="ignore"):  # of other versions
+        assert row.metrics.time_disconnected == pytest.approx(stored.rerun(row.row).metrics.time_disconnected)

@@ -13,7 +13,8 @@ from PIL import Image
 from conn_envs import GridMap, Metrics, Results, Scenario, bench, make_controller, record_dataset
 from conn_envs._formats import FormatError
 from conn_envs.cli import main
-from conn_envs.sweeps.plan import make_plan, merged_settings
+from conn_envs.sweeps.planning.plan import make_plan
+from conn_envs.sweeps.planning.resuming import merged_settings
 from conn_envs.sweeps.row import hash_scenario
 
 from support import needs, run

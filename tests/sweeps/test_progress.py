@@ -32,7 +32,7 @@ def test_a_long_run_shows_how_far_it_is(terminal, monkeypatch, capsys):
         return share, words
 
     monkeypatch.setattr("conn_envs.sweeps.jobs.make_controller", lambda name: Waiting())
-    for name, value in (("QUIET_SECONDS", 0), ("_LINE_PERIOD", 0.01), ("_status", status)):
+    for name, value in (("QUIET_SECONDS", 0), ("LINE_PERIOD", 0.01), ("_status", status)):
         monkeypatch.setattr(progress, name, value)
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setenv("FORCE_COLOR", "1") if terminal else monkeypatch.delenv("FORCE_COLOR", raising=False)

@@ -3,11 +3,12 @@ import dataclasses
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 from PIL import Image
 from scipy import stats
 
 from conn_envs import Results
-from conn_envs.harness.statistics import distinct, estimate, paired_difference, percentage, summarise
+from conn_envs.harness.records.statistics import distinct, estimate, paired_difference, percentage, summarise
 
 from support import DATA
 
@@ -32,6 +33,14 @@ def test_the_stored_results_of_format_2_open_whole():
 
 def seeded(row, count, **changes):
     return [dataclasses.replace(row, seed=seed, **changes) for seed in range(count)]
+
+
+def test_the_stored_results_of_format_3_open_whole():
+    rows = Results.load(DATA / "results_v3.jsonl").rows
+    assert [(row.label, row.metrics.time_disconnected, row.metrics.longest_outage) for row in rows] == [
+        ("pd", 8.0, 8.0),
+        ("convoy-local", 8.0, 8.0),
+    ]
 
 
 def test_repeats_of_one_episode_count_once(results):
@@ -90,8 +99,35 @@ def test_users_text_stays_text(results, tmp_path):
     with open(tmp_path / "episodes.csv", newline="", encoding="utf-8") as file:
         rows = list(csv.DictReader(file))
     assert rows[0]["label"] == "'" + label and float(rows[3]["makespan"]) == results.rows[3].metrics.makespan
-    assert r"=cmd\|\[/red] \<b\>\$\\bad{\_}\$ 5% \& \[1](x) " in (tmp_path / "summary.md").read_text("utf-8")
+    assert r"=cmd\|\[/red] \<b\>\$\\bad{\_}\$ 5% \& \[1](x)\\n" in (tmp_path / "summary.md").read_text("utf-8")
     assert r"\$\textbackslash{}bad\{\_\}\$ 5\% \&" in (tmp_path / "summary.tex").read_text("utf-8")
     assert "[/red]" in str(results) and "\x1b" not in str(results)
     for name in ("summary.png", "lambda2.png"):
         assert np.array(Image.open(tmp_path / name)).std() > 5
+
+
+def test_every_case_and_label_reaches_the_plots_and_stays_distinct(tmp_path, monkeypatch):
+    results, texts = Results.load(DATA / "results_v2.jsonl"), {}
+    row = next(row for row in results.rows if row.metrics)
+    labels = [f"_{'a long shared start ' * 3}{k}{' and a long shared end' * 3} $x$" for k in range(2)]
+    results.rows = [
+        dataclasses.replace(row, label=label, layout=f"{'deep/' * 12}map {k}.", lambda2=[])
+        for k in range(26)
+        for label in labels
+    ]
+
+    def note_texts(figure, path, **how):
+        texts[len(texts)] = {axes.get_title() for axes in figure.axes}, figure.legends[0].get_texts()
+        save(Figure((1, 1)), path, **how)
+
+    save = Figure.savefig
+    monkeypatch.setattr(Figure, "savefig", note_texts)
+    results.write_reports(tmp_path)
+    assert len(texts[0][0] | texts[1][0]) == 26 and len({text.get_text() for text in texts[0][1]}) == 2
+    results.rows = results.rows[:2]
+    assert (tmp_path / "summary-2.png").exists()
+    results.write_reports(tmp_path)
+    assert not (tmp_path / "summary-2.png").exists()
+    (tmp_path / "summary.png").rename(tmp_path / "summary-2.png")  # a user keeps a copy
+    results.write_reports(tmp_path)
+    assert (tmp_path / "summary-2.png").exists()

@@ -4,6 +4,7 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
 import warnings
 from importlib import metadata
@@ -14,7 +15,7 @@ import pytest
 
 from conn_envs import Results, RewardWeights, Scenario, bench, make_controller
 from conn_envs.cli import main
-from conn_envs.harness.statistics import distinct
+from conn_envs.harness.records.statistics import distinct
 
 from support import COMMAND, DATA, ROOT, needs, run
 
@@ -104,6 +105,7 @@ def test_a_sweep_of_format_1_is_finished_with_its_time_outs_run_again(tmp_path):
     assert Results.load(tmp_path).rows == results.rows
 
 
+@pytest.mark.slow
 def test_other_libraries_and_edited_controllers_are_pointed_out(tmp_path, monkeypatch):
     (source := tmp_path / "idle.py").write_text(IDLE)
     name, grid = f"{source}:Idle", {"out": tmp_path, "workers": 1, **SMALL}
@@ -120,7 +122,7 @@ def test_other_libraries_and_edited_controllers_are_pointed_out(tmp_path, monkey
     assert "daqp" in resumed and "(here 99)" in resumed and f"source of {name}" in resumed
     assert "mix versions" in str(results)
     with pytest.warns(UserWarning, match=r"daqp .*here 99.*controller source"):
-        results.rerun(1)  # this process still holds the code from before the edit
+        results.rerun(0)
     with pytest.warns(UserWarning, match="a worker runs daqp"):
         bench("pd", seeds=1, **SMALL)
 
@@ -171,6 +173,7 @@ def test_a_controller_without_a_signature_is_built(tmp_path):
 
 
 @pytest.mark.parametrize("how", [signal.SIGKILL, signal.SIGINT])
+@pytest.mark.slow
 def test_a_stopped_sweep_leaves_no_worker_and_resumes(tmp_path, how):
     log, out = tmp_path / "log", tmp_path / "out"
     name = f"{UNRULY},pause=0.2,log={log}"
@@ -243,7 +246,7 @@ def test_foreign_and_newer_results_are_refused(tmp_path):
     for content, message in (
         (b"a,b\n1,2\n", "not a conn-envs results"),
         ((DATA / "episode_v1.npz").read_bytes(), "not a conn-envs results"),
-        (whole.replace(b'"version": 1', b'"version": 3'), "newer"),
+        (whole.replace(b'"version": 1', b'"version": 99'), "newer"),
         (whole.replace(b'"seed"', b'"sead"'), "line 2 is damaged"),
     ):
         (tmp_path / "results.jsonl").write_bytes(content)
@@ -252,6 +255,7 @@ def test_foreign_and_newer_results_are_refused(tmp_path):
 
 
 @needs("distributed")
+@pytest.mark.slow
 def test_on_dask_with_no_worker_and_then_one_that_lacks_the_controller(tmp_path, monkeypatch):
     import distributed
 
@@ -294,6 +298,7 @@ def test_on_dask_with_no_worker_and_then_one_that_lacks_the_controller(tmp_path,
 
 
 @needs("distributed")
+@pytest.mark.slow
 def test_on_dask_with_a_worker_killed_mid_sweep(tmp_path):
     import distributed
 
@@ -325,3 +330,25 @@ def test_on_dask_with_a_worker_killed_mid_sweep(tmp_path):
             child.kill()
             child.wait()
     assert outcomes(Results.load(tmp_path)) == outcomes(bench(name, seeds=16, **SMALL))
+
+
+@needs("distributed")
+def test_on_dask_a_client_serves_and_nothing_is_left_running(tmp_path):
+    import distributed
+
+    def interrupt():
+        wait_until(lambda: lines_in(log) == 2)
+        signal.pthread_kill(threading.main_thread().ident, signal.SIGINT)
+
+    log = tmp_path / "log"
+    local = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "worker_dashboard_address": "127.0.0.1:0"}
+    shape = {"n_workers": 1, "processes": False, "protocol": "tcp", "scheduler_kwargs": {"dashboard": False}}
+    heeded = signal.signal(signal.SIGINT, signal.default_int_handler)
+    with distributed.LocalCluster(**shape, **local) as cluster, distributed.Client(cluster) as client:
+        assert not bench(f"{UNRULY},log={log}", seeds=1, scheduler=client, **SMALL).failures
+        threading.Thread(target=interrupt, daemon=True).start()
+        with pytest.raises(KeyboardInterrupt):
+            bench(f"{UNRULY},log={log},pause=600", seeds=1, scheduler=cluster, **SMALL)
+        assert not any(psutil.pid_exists(int(pid)) for pid in log.read_text().split())
+        assert client.submit(abs, -1).result() == 1
+    signal.signal(signal.SIGINT, heeded)

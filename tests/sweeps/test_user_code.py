@@ -35,10 +35,8 @@ def test_bench_run_replay_and_resume(tmp_path, capsys):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ({"layout": own_task.row}, "workers load a layout by name"),
-        ({"layout": "__main__:row"}, "workers load a layout by name"),
-        ({"reward_fn": own_task.nearness}, "workers load reward_fn by name"),
-        ({"parameters": {"constraints": [own_task.fence]}}, "workers load a constraint by name"),
+        ({"layout": "__main__:row"}, "cannot load a layout"),
+        ({"reward_fn": 3}, "expected reward_fn as a name"),
         ({"parameters": {"constraints": "own_task:fense"}}, "cannot load constraint"),
         ({"layout": "own_task:row", "num_robots": 8}, "draws 3 robots"),
         ({"layout": "own_task:broken"}, "layout 'own_task:broken' raised KeyError"),

@@ -6,31 +6,28 @@ from hypothesis import strategies as st
 from scipy.sparse.csgraph import connected_components
 
 from conn_envs import Scenario, connectivity
-from conn_envs.world.connectivity import ConnectivityGauge
-from conn_envs.world.graph import edge_weight_slopes
+from conn_envs.world.links import ConnectivityGauge, NodeSet, by_range, edge_weight_slopes
 
 from support import NAVIGATION, derivative, laplacian
 
 
 def check_against_lapack(positions, radius):
     """Both solvers: the vector always comes from the sparse one, and a small team's λ₂ from the dense."""
-    gauge = ConnectivityGauge(len(positions))
-    (value, vector), part = gauge.fiedler(positions, radius), gauge.graph.part
+    gauge = ConnectivityGauge(NodeSet(len(positions)), by_range(radius))
+    (value, vector), part = gauge.fiedler(positions), gauge.graph.part
     count, labels = connected_components(np.linalg.norm(positions[:, None] - positions, axis=2) <= radius)
-    assert gauge.connected(positions, radius) == (count == 1)
+    assert gauge.connected(positions) == (count == 1)
     assert ((part[:, None] == part) == (labels[:, None] == labels)).all()
     if count == 1:
         matrix = laplacian(positions, radius)
-        assert [value, gauge.lambda2(positions, radius)] == pytest.approx(
-            [np.linalg.eigvalsh(matrix)[1]] * 2, 1e-8, 1e-9
-        )
+        assert [value, gauge.lambda2(positions)] == pytest.approx([np.linalg.eigvalsh(matrix)[1]] * 2, 1e-8, 1e-9)
         np.testing.assert_allclose(matrix @ vector, value * vector, atol=1e-6)
         assert vector @ vector == pytest.approx(1) and abs(vector.sum()) < 1e-6
 
 
 def test_the_check_value():
     positions = np.array([[1.0, 2], [1, 4], [1, 6]])
-    assert ConnectivityGauge(3).lambda2(positions, 3.0) == pytest.approx(0.2385412985, abs=1e-10)
+    assert ConnectivityGauge(NodeSet(3), by_range(3)).lambda2(positions) == pytest.approx(0.2385412985, abs=1e-10)
 
 
 @given(st.integers(2, 150), st.floats(0.05, 1.6), st.integers(0, 2**32))
@@ -68,14 +65,16 @@ def test_large_teams_to_a_millionth(sides):
     positions = np.random.default_rng(0).uniform(0, sides, (1_200, 2))
     positions[:, 0] = np.linspace(0, sides[0], 1_200)
     expected = np.linalg.eigvalsh(laplacian(positions, 40))[1]
-    assert expected > 1e-9 and ConnectivityGauge(1_200).lambda2(positions, 40.0) == pytest.approx(expected, rel=1e-6)
+    assert expected > 1e-9 and ConnectivityGauge(NodeSet(1_200), by_range(40)).lambda2(positions) == pytest.approx(
+        expected, rel=1e-6
+    )
 
 
 @pytest.mark.parametrize("gap", [39.0, 40 - 1e-5, 40.0])
 def test_halves_that_hang_by_a_thread(gap):
     half = np.column_stack([-20.0 * np.arange(10), np.zeros(10)])
     weight = np.expm1(np.log(2) * (1 - gap**2 / 1600) ** 2)
-    found = ConnectivityGauge(20).lambda2(np.vstack([half, (gap, 0) - half]), 40.0)
+    found = ConnectivityGauge(NodeSet(20), by_range(40)).lambda2(np.vstack([half, (gap, 0) - half]))
     assert found == pytest.approx(weight / 5, rel=1e-6 if weight < 1e-9 else 0.05, abs=1e-25)
 
 

@@ -10,8 +10,8 @@ from scipy.spatial.distance import cdist
 
 import conn_envs
 from conn_envs import Decentralised, LocalShield, Scenario, TeamState, View
-from conn_envs.world.local_links import least_sensing_range, top_speed_in_sight
-from conn_envs.world.local_shield import UncheckedLocalShield
+from conn_envs.world.links.relative_graph import least_sensing_range, top_speed_in_sight
+from conn_envs.world.shield.local import UncheckedLocalShield
 from conn_envs.world.view import briefing_for
 
 from judge import Reckless, judge
@@ -58,8 +58,8 @@ def test_the_links_are_the_relative_neighbourhood_graph_and_hold_the_tree(seed):
     kept = np.zeros((30, 30), bool)
     for robot in range(30):
         shield = UncheckedLocalShield(briefing_for(scenario, 0, 0.1)._replace(robot=robot))
-        sizes = shield.survey(view_of(robot, positions, velocities))
-        kept[robot, shield.nodes.ids[shield.work.partners.nodes[: sizes.kept]]] = True
+        counts = shield.sense(view_of(robot, positions, velocities))
+        kept[robot, shield.nodes.ids[shield.work.partners.nodes[: counts.kept]]] = True
     assert (kept == expected).all() and kept[minimum_spanning_tree(np.where(apart <= 40, weights, 0)).nonzero()].all()
 
 

@@ -12,9 +12,8 @@ from scipy.spatial.distance import cdist
 
 import conn_envs
 from conn_envs import Scenario
-from conn_envs.world.forest import spanning_links
-from conn_envs.world.graph import links_of
-from conn_envs.world.obstacle_index import index_obstacles, obstacles_around
+from conn_envs.world.links import by_range, pairs_within, spanning_links
+from conn_envs.world.obstacles import index_obstacles, obstacles_around
 
 from judge import Reckless, judge
 from support import NAVIGATION
@@ -35,13 +34,13 @@ SHAPES = {
 @given(seeds, st.integers(1, 300))
 def test_links(shape, seed, n):
     points = SHAPES[shape](np.random.default_rng(seed), n)
-    np.testing.assert_array_equal(links_of(points, 40), np.argwhere(np.triu(cdist(points, points) <= 40, 1)))
+    np.testing.assert_array_equal(pairs_within(points, 40), np.argwhere(np.triu(cdist(points, points) <= 40, 1)))
 
 
 @given(seeds, st.integers(2, 200), st.sampled_from([25.0, np.inf]))
 def test_the_forest_matches_scipy(seed, n, radius):
     points = SHAPES["blob"](np.random.default_rng(seed), n)
-    distances, (links, lengths) = cdist(points, points), spanning_links(points, radius)
+    distances, (links, lengths) = cdist(points, points), spanning_links(points, by_range(radius))
     tree = minimum_spanning_tree(np.where(distances <= radius, distances, 0))
     np.testing.assert_allclose(np.sort(lengths), np.sort(tree.data))
     np.testing.assert_allclose(distances[*links.T], lengths)
@@ -49,7 +48,7 @@ def test_the_forest_matches_scipy(seed, n, radius):
 
 def test_equal_links_are_chosen_as_released():
     grid = 30.0 * np.indices((3, 3)).reshape(2, -1).T
-    assert spanning_links(grid, 40)[0][:, 1].tolist() == [0, 1, 0, 1, 2, 3, 6, 7]
+    assert spanning_links(grid, by_range(40))[0][:, 1].tolist() == [0, 1, 0, 1, 2, 3, 6, 7]
 
 
 @given(seeds, st.sampled_from([0, 1, 48, 49, 700]), st.sampled_from([0.0, 3.0, 60.0, np.inf]))

@@ -6,8 +6,8 @@ import pytest
 
 import conn_envs
 from conn_envs import GridMap, Scenario
-from conn_envs.world.passages import passages_of
-from conn_envs.world.terrain import site_of
+from conn_envs.routing.passages import passages_of
+from conn_envs.world.obstacles import map_key
 
 from support import NAVIGATION
 
@@ -28,7 +28,7 @@ def door(rng, cell_size, width, thickness, slant, num_robots=1):
 
 
 def is_open(scenario):
-    passages = passages_of(site_of(scenario))
+    passages = passages_of(map_key(scenario))
     ends = [np.linalg.norm(passages.nodes - end[0], axis=1).argmin() for end in (scenario.starts, scenario.goals)]
     return passages.part[ends[0]] == passages.part[ends[1]]
 

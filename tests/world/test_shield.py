@@ -8,8 +8,8 @@ from hypothesis import strategies as st
 
 import conn_envs
 from conn_envs import Scenario, Shield, TeamState
-from conn_envs.world.halfplanes import nearest_feasible
-from controllers.solvers import solve_daqp
+from conn_envs.world.shield.halfplanes import nearest_feasible
+from controllers.planner.solvers import solve_daqp
 
 from judge import Reckless, judge
 from support import NAVIGATION

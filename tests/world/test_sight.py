@@ -11,9 +11,9 @@ from scipy.spatial import ConvexHull
 
 import conn_envs
 from conn_envs import Scenario, Shield, TeamState, connectivity
-from conn_envs.world.forest import spanning_links
-from conn_envs.world.hulls import hull_clearance, hull_separation
-from conn_envs.world.terrain import open_terrain, walls_of
+from conn_envs.world.links import LinkModel, spanning_links
+from conn_envs.world.links.hulls import hull_clearance, hull_separation
+from conn_envs.world.obstacles import index_obstacles
 
 from judge import Reckless, judge
 from sightlines import gaps_along, linked_nodes, weighted_laplacian
@@ -77,7 +77,7 @@ def test_the_forest_matches_scipy_under_the_grazing_weight(seed, n, count):
     gaps = gaps_along(points[:, None], points[None].repeat(n, 0), discs).clip(max=1.8)
     weights = np.maximum(np.linalg.norm(points[:, None] - points, axis=2), 40 * (1 - gaps / 1.8))
     weights *= linked_nodes(scenario, points)
-    links, found = spanning_links(points, 40, walls_of(scenario), 2.0)
+    links, found = spanning_links(points, LinkModel.of(scenario), 2.0)
     np.testing.assert_allclose(np.sort(found), np.sort(minimum_spanning_tree(weights).data))
     np.testing.assert_allclose(weights[*links.T], found)
 
@@ -87,7 +87,7 @@ def test_the_search_round_a_hull_misses_no_disc(seed):
     rng = np.random.default_rng(seed)
     hull, discs = tuple(rng.normal(size=8)), rng.uniform((-6, -6, 0.01), (6, 6, 0.3), (20, 3))
     least = min(hull_separation(hull, x, y)[2] - radius for x, y, radius in discs)
-    found = hull_clearance(open_terrain(discs), hull, 1.0)
+    found = hull_clearance(index_obstacles(discs), hull, 1.0)
     assert found == pytest.approx(min(least, 1.0)) or max(found, least) < 0
 
 

@@ -5,10 +5,11 @@ import pytest
 
 from conn_envs import Scenario, TeamState
 from controllers import Barrier, MpcClfCbf
-from controllers.constraints.connectivity import Connectivity
-from controllers.constraints.gate import gate
-from controllers.constraints.recovery import Recovery, recovery_row
-from controllers.constraints.safety import MOST_ROWS, Safety, safety_row
+from controllers.planner.constraints.connectivity import Connectivity
+from controllers.planner.constraints.gate import gate
+from controllers.planner.constraints.pair_safety import MOST_PAIR_ROWS, PairSafety
+from controllers.planner.constraints.recovery import Recovery, recovery_row
+from controllers.planner.constraints.safety import MOST_OBSTACLE_ROWS, ObstacleSafety, safety_row
 from controllers.units import Units
 
 from support import derivative, laplacian
@@ -53,23 +54,59 @@ def test_safety(seed):
     assert a @ u - b == pytest.approx(condition(lambda t: ((p + v * t + u * t**2 / 2) ** 2).sum() - 4), rel=1e-5)
 
 
-@pytest.mark.parametrize("n", [6, 150])
-def test_safety_keeps_the_most_urgent_of_all_rows_that_can_bind(seed, n):
+def assert_most_urgent(rows, robot, every, most):
+    """Return how many of `every` can bind."""
+    binding = sorted(b / np.hypot(x, y) for x, y, b in every if b > -20 * (abs(x) + abs(y)))
+    np.testing.assert_allclose(np.sort(rows.bounds[live(rows, robot)]), binding[-most:])
+    return len(binding)
+
+
+@pytest.mark.parametrize("n", [6, 300])
+def test_the_most_urgent_of_all_obstacle_rows_that_can_bind_are_kept(seed, n):
     rng = np.random.default_rng(seed)
-    discs = np.column_stack([rng.uniform(0, 15 * n**0.5, (n, 2)), rng.uniform(0.1, 3, n)])
-    prediction, task = predict(rng.uniform(0, 15 * n**0.5, (n, 2)), rng.uniform(-15, 15, (n, 2)), discs, safety_gain=2)
-    rows, others, counts = Safety(*task).rows(prediction), prediction.others, []
+    discs = np.column_stack([rng.uniform(0, 7 * n**0.5, (n, 2)), rng.uniform(0.1, 3, n)])
+    prediction, task = predict(rng.uniform(0, 7 * n**0.5, (9, 2)), rng.uniform(-15, 15, (9, 2)), discs, safety_gain=2)
+    rows, counts = ObstacleSafety(*task).rows(prediction), []
+    for i, (p, v) in enumerate(zip(prediction.positions, prediction.velocities, strict=True)):
+        every = [safety_row(*(p - disc[:2]), *v, 2.2 + disc[2], 2) for disc in discs]
+        counts.append(assert_most_urgent(rows, i, every, MOST_OBSTACLE_ROWS))
+    assert max(counts) > (MOST_OBSTACLE_ROWS if n > 6 else 0)
+
+
+def pair_rows_after(prediction, task, accelerations):
+    """At the present state, for a team that has just had these accelerations."""
+    now, safety = prediction.now, PairSafety(*task)
+    before = now._replace(velocities=now.velocities - 0.1 * accelerations)
+    for time, team in ((0.0, before), (0.1, now)):
+        state = {"positions": team.positions, "velocities": team.velocities, "others": team, "now": team}
+        rows = safety.rows(prediction._replace(time=time, **state))
+    return rows
+
+
+@pytest.mark.parametrize("n", [6, 150])
+def test_the_most_urgent_of_all_pair_rows_that_can_bind_are_kept(seed, n):
+    rng = np.random.default_rng(seed)
+    p, (v, recent) = rng.uniform(0, 15 * n**0.5, (n, 2)), rng.uniform(-15, 15, (2, n, 2))
+    rows, counts = pair_rows_after(*predict(p, v, safety_gain=2, speed_spacing=0.75), recent), []
     for i in range(0, n, 5):
-        p, v = prediction.positions[i], prediction.velocities[i]
-        every = [safety_row(*(p - disc[:2]), *v, 2.2 + disc[2], 2) for disc in discs] + [
-            np.multiply(safety_row(*(p - others.positions[j]), *(v - others.velocities[j]), 2.2, 2), (1, 1, 0.5))
-            for j in range(n)
-            if j != i
-        ]
-        binding = sorted(b / np.hypot(x, y) for x, y, b in every if b > -20 * (abs(x) + abs(y)))
-        np.testing.assert_allclose(np.sort(rows.bounds[live(rows, i)]), binding[-MOST_ROWS:])
-        counts.append(len(binding))
-    assert max(counts) > (MOST_ROWS if n > 6 else 0)
+        every = []
+        for j in set(range(n)) - {i}:
+            *a, b = safety_row(*(p[i] - p[j]), *(v[i] - v[j]), 2.2 + 0.1 * np.linalg.norm(v[i] + v[j]) / 2, 2)
+            short, toward = b - a @ (recent[i] - recent[j]), np.maximum([-v[i] @ a, v[j] @ a] / np.hypot(*a), 0)
+            every.append(
+                (*a, a @ recent[i] + short * ((toward[0] + 0.375) / (toward.sum() + 0.75) if short > 0 else 0.5))
+            )
+        counts.append(assert_most_urgent(rows, i, every, MOST_PAIR_ROWS))
+    assert max(counts) > (MOST_PAIR_ROWS if n > 6 else 0)
+
+
+def test_the_two_halves_of_a_pair_row_add_up_to_the_whole(seed):
+    v, recent, u = np.random.default_rng(seed).normal(size=(3, 2, 2)) * 3
+    p = np.array([[0.0, 5_000], [3, 5_001]])  # the first is at its goal, and so makes way
+    rows = pair_rows_after(*predict(p, v, safety_gain=GAIN, speed_spacing=0), recent)
+    whole = condition(lambda t: (np.diff(p - p[0] + v * t + u * t**2 / 2, axis=0) ** 2).sum() - 2.2**2)
+    assert (rows.robots[:2] == (0, 1)).all()
+    assert (rows.normals[:2] * u).sum() - rows.bounds[:2].sum() == pytest.approx(whole / (2 * np.hypot(3, 1)), abs=1e-4)
 
 
 def test_recovery(seed):

@@ -6,9 +6,9 @@ import pytest
 import conn_envs
 from conn_envs import Scenario, TeamState
 from controllers import MpcClfCbf, Rows
-from controllers.constraints.connectivity import Connectivity
-from controllers.constraints.recovery import Recovery
-from controllers.constraints.sight import Sight, clearance_terms
+from controllers.planner.constraints.connectivity import Connectivity
+from controllers.planner.constraints.recovery import Recovery
+from controllers.planner.constraints.sight import Sight, clearance_terms
 from controllers.units import Units
 
 from support import derivative, laplacian
@@ -44,7 +44,7 @@ def rows_of(kind, positions, velocities=0.0, obstacles=(DISC,), base=None, links
     now = seen[0].now._make(v.copy() if isinstance(v, np.ndarray) else v for v in seen[0].now)
     prediction = seen[0]._replace(positions=now.positions, velocities=now.velocities, others=now, now=now)
     task = (planner.parameters, scenario, Units.of(scenario, 0.1))
-    rows = (Sight(*task, planner.parameters.walls(scenario)) if kind is Sight else kind(*task)).rows(prediction)
+    rows = kind(*task).rows(prediction)
     live = (rows.bounds > -np.inf) & rows.normals.any(axis=1)
     return Rows(*(field[live] for field in rows)), prediction
 

@@ -99,3 +99,12 @@ def test_behind_the_environment_shield_in_a_users_own_loop():
             observation, _, terminated, truncated, info = env.step(policy(observation))
             assert info["cost"] == 0
         assert terminated
+
+
+def test_the_shield_holds_links_that_the_crowd_lets_go(monkeypatch):
+    def no_rows(crowd, *_):
+        crowd.rates[:] = crowd.preferred
+
+    monkeypatch.setattr("controllers.convoy.controller.settle", no_rows)
+    scenario = Scenario([[-5, 0], [5, 0]], [[-100, 0], [100, 0]], time_limit=5)
+    assert run("convoy", scenario=scenario).metrics.connected_pct == 100

@@ -10,8 +10,8 @@ from scipy.sparse.csgraph import connected_components
 
 import conn_envs
 from conn_envs import Scenario
-from controllers.convoy.local.calls import Calls
-from controllers.convoy.local.pledges import Pledges
+from controllers.convoy.local.leases import Leases
+from controllers.convoy.local.requests import Requests
 
 import maps
 from judge import judge
@@ -55,18 +55,37 @@ def test_with_no_radio_it_is_still_safe_and_connected():
 def test_agents_come_to_one_route():
     team = conn_envs.make_controller("convoy-local", **POOR_RADIO)
     conn_envs.rollout(gym.make(NAVIGATION, layout="trap", num_robots=20, time_limit=4), team, 500)
-    assert len(team.agents[0].guide.backbone) > 20
-    assert all(agent.guide.backbone == team.agents[0].guide.backbone for agent in team.agents)
+    assert len(team.agents[0].guide.route_tree) > 20
+    assert all(agent.guide.route_tree == team.agents[0].guide.route_tree for agent in team.agents)
 
 
-def test_a_ring_opens_only_by_pledges(monkeypatch):
+def test_a_ring_opens_only_by_leases(monkeypatch):
     def arc(radius, span):
         return radius * np.column_stack([np.cos(np.linspace(-span, span, 8)), np.sin(np.linspace(-span, span, 8))])
 
     scenario = Scenario(arc(40, 7 * np.pi / 8), arc(55, 0.7 * np.pi), [[0, 0, 20]], time_limit=12)
     assert_flawless(run("convoy-local", 0, POOR_RADIO, scenario=scenario))
-    monkeypatch.setattr(Pledges, "frees", lambda *_: False)
+    monkeypatch.setattr(Leases, "frees", lambda *_: False)
     assert not run("convoy-local", 0, POOR_RADIO, scenario=scenario).metrics.team_success
+
+
+def ring(seed):
+    """A taut ring round an obstacle, whose goals pull it apart or away, over a bad radio."""
+    rng = np.random.default_rng(seed)
+    n = int(rng.integers(6, 12))
+    angles, radius = np.arange(n) * 2 * np.pi / n, rng.uniform(15, 19.95) / np.sin(np.pi / n)
+    starts = radius * np.column_stack([np.cos(angles), np.sin(angles)])
+    goals = rng.uniform(1.2, 2.5) * starts + rng.uniform(-25, 25, (n, 2)) if seed % 2 else 0.3 * starts + (120, 0)
+    scenario = Scenario(starts, goals, [[0, 0, rng.uniform(0.3, 0.7) * radius]], time_limit=25)
+    radio = {"message_loss": rng.choice([0, 0.5, 0.8]), "message_delay": rng.choice([0, 0.3, 1.0])}
+    return run("convoy-local", seed, radio, scenario=scenario, links=("range", "sight")[seed // 2 % 2])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(16))
+def test_opening_a_ring_never_splits_the_team(seed):
+    episode = ring(seed)
+    assert episode.metrics.collisions == 0 and episode.connected[episode.connected.argmax() :].all()
 
 
 def test_calls_clear_a_jam_in_a_door(monkeypatch):
@@ -74,7 +93,7 @@ def test_calls_clear_a_jam_in_a_door(monkeypatch):
     walls = [maps.wall((0, side * 4.1), (0, side * 220)) for side in (1, -1)]
     scenario = Scenario(starts, -2 * starts, walls=walls, time_limit=30)
     assert_flawless(run("convoy-local", 0, POOR_RADIO, scenario=scenario))
-    monkeypatch.setattr(Calls, "stall", lambda *_, **__: None)
+    monkeypatch.setattr(Requests, "stall", lambda *_, **__: None)
     assert not run("convoy-local", 0, POOR_RADIO, scenario=scenario).metrics.team_success
 
 
@@ -98,11 +117,11 @@ def test_it_says_when_there_is_no_route():
 
 
 def freed_links(seed):
-    """Robots ask and pledge at random, over a radio that loses, delays and reorders. A freed link breaks at once."""
+    """Robots lease at random, over a radio that loses, delays and reorders. A freed link breaks at once."""
     rng, n, freed = np.random.default_rng(seed), 7, 0
     sound = np.roll(np.eye(n, dtype=bool), 1, axis=1) | (rng.random((n, n)) < 0.15)
     sound = (sound | sound.T) & ~np.eye(n, dtype=bool)
-    robots, post = [Pledges(robot) for robot in range(n)], defaultdict(dict)
+    robots, post = [Leases(robot) for robot in range(n)], defaultdict(dict)
     for time in range(60):
         for i, robot in enumerate(robots):
             if rng.random() < 0.1:
@@ -111,8 +130,8 @@ def freed_links(seed):
                 robot.kept.keys() & set(np.flatnonzero(sound[i]).tolist())
             )
             robot.update(time, post.pop((time, i), {}), lambda _, willing=willing: willing)
-            for j in np.flatnonzero(sound[i] & (rng.random(n) < 0.7)).tolist() if robot.word() else ():
-                post[time + rng.integers(1, 4), j][i] = robot.word()
+            for j in np.flatnonzero(sound[i] & (rng.random(n) < 0.7)).tolist() if robot.message() else ():
+                post[time + rng.integers(1, 4), j][i] = robot.message()
         for i, j in itertools.permutations(range(n), 2):
             if sound[i, j] and robots[i].frees(j, time):
                 sound[i, j] = sound[j, i] = False
@@ -125,12 +144,12 @@ def freed_links(seed):
 
 
 @given(st.integers(0, 2**32))
-def test_pledges_never_split_a_team(seed):
+def test_leases_never_split_a_team(seed):
     freed_links(seed)
 
 
-def test_that_trial_frees_links_and_would_catch_a_broken_pledge(monkeypatch):
+def test_that_trial_frees_links_and_would_catch_a_broken_lease(monkeypatch):
     assert sum(map(freed_links, range(20))) > 20
-    monkeypatch.setattr(Pledges, "frees", lambda self, other, time: bool(self.chains) and other not in self.kept)
+    monkeypatch.setattr(Leases, "frees", lambda self, other, time: bool(self.certificates) and other not in self.kept)
     with pytest.raises(AssertionError):
         sum(map(freed_links, range(20)))

@@ -1,0 +1,289 @@
+"""Each guarantee of the manual, the code that enforces it, and a test that must fail without that code.
+
+    python tests/guarantees.py [WORD]
+
+This takes each enforcement out of a copy of the project in turn, or those whose text has WORD. It takes minutes, so
+the tests check only that this list is current.
+"""
+
+import os
+import shutil
+import subprocess
+import sys
+import tempfile
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).parents[1]
+
+
+class Guarantee(NamedTuple):
+    text: str
+    file: str
+    enforcement: str
+    without: str
+    test: str
+    uncompiled: bool = False  # a small test of a kernel runs sooner than the kernel compiles
+
+
+def of_the_shield(text, enforcement, without, test, file="shield/central.py"):
+    return Guarantee(text, f"conn_envs/world/{file}", enforcement, without, f"world/{test}", uncompiled=True)
+
+
+ROWS = "test_shield.py::test_each_kind_of_row_lets_a_robot_come_close_and_no_further"
+GUARANTEES = [
+    of_the_shield("The shield keeps robots off obstacles", "radius + standoff - nx * sx - ny * sy", "-1e9", ROWS),
+    of_the_shield("The shield keeps robots apart", "0.5 * (standoff - nx * sx - ny * sy)", "-1e9", ROWS),
+    of_the_shield("The shield keeps links in range", "-0.5 * (apothem - length * cos)", "-1e9", ROWS),
+    of_the_shield(
+        "The shield keeps robots in the workspace",
+        "clamp(low - stop, least, most), clamp(high - stop, least, most)",
+        "least, most",
+        ROWS,
+        "stop_points.py",
+    ),
+    of_the_shield(
+        "The shield keeps links in sight",
+        "clearance - beyond",
+        "-1e9",
+        "test_sight.py::test_a_link_comes_as_close_to_an_obstacle_as_the_margin_and_no_closer",
+    ),
+    of_the_shield(
+        "The shield keeps a team with its base",
+        "NodeSet.of(scenario) if links else ",
+        "",
+        "test_sight.py::test_a_base_holds_a_robot_in_range_and_is_no_obstacle",
+    ),
+    of_the_shield(
+        "The shield keeps the margin",
+        "_ROUNDING_MARGIN) + margin",
+        "_ROUNDING_MARGIN)",
+        "test_shield.py::test_the_margin_widens_clearances_and_shortens_every_link_of_a_hub",
+        "stop_points.py",
+    ),
+    of_the_shield(
+        "The local shield drops only links that others bypass",
+        " and link_weight(positions, stops, j, k, model, limits, weight) < weight",
+        "",
+        "test_local_shield.py::test_the_links_are_the_relative_neighbourhood_graph_and_hold_the_tree",
+        "links/relative_graph.py",
+    ),
+    of_the_shield(
+        "The local shield refuses too short a range",
+        "if limits.comm_radius < (least := least_sensing_range(limits, dt))",
+        "if False",
+        "test_local_shield.py::test_too_short_a_range_is_refused",
+        "links/relative_graph.py",
+    ),
+    of_the_shield(
+        "A collision counts at any instant of a step",
+        "while t < dt:  # one parabola for each stretch between stops at the edge",
+        "while False:",
+        "test_motion.py::test_fast_robots_cannot_pass_unnoticed",
+        "collisions.py",
+    ),
+    Guarantee(
+        "An environment's shield acts after the delay",
+        "conn_envs/envs/pipeline.py",
+        "delay_commands if used.delay else None,\n        shield_commands if used.shield else None,",
+        "shield_commands if used.shield else None,\n        delay_commands if used.delay else None,",
+        "world/test_shield.py::test_the_shield_acts_after_the_delay",
+    ),
+    Guarantee(
+        "Discs hold every blocked cell",
+        "conn_envs/scenario/maps/cell_cover.py",
+        " if bare.any() else ()",
+        " if False else ()",
+        "scenario/maps/test_cover.py::test_the_discs_hold_all_that_is_blocked",
+    ),
+    Guarantee(
+        "Leased links are kept",
+        "controllers/convoy/local/topology.py",
+        "if other in leases.kept or (k < counts.kept and other not in self._dropped)",
+        "if k < counts.kept and other not in self._dropped",
+        "controllers/convoy/test_local.py::test_opening_a_ring_never_splits_the_team",
+    ),
+    Guarantee(
+        "Only a link that leases bypass is dropped",
+        "controllers/convoy/local/topology.py",
+        "leases.frees(other, time)",
+        "other in unwanted",
+        "controllers/convoy/test_local.py::test_opening_a_ring_never_splits_the_team",
+    ),
+    Guarantee(
+        "Convoy ends in the full shield",
+        "controllers/convoy/controller.py",
+        "self._shield = UncheckedShield(scenario, dt)",
+        "self._shield = UncheckedShield(scenario, dt, links=False)",
+        "controllers/convoy/test_convoy.py::test_the_shield_holds_links_that_the_crowd_lets_go",
+    ),
+    Guarantee(
+        "The paper's controllers end in the collision shield",
+        "controllers/planner/barrier_controller.py",
+        "if parameters.shield else None",
+        "if False else None",
+        "controllers/test_paper_controllers.py::test_the_shield_makes_up_for_rows_that_are_too_weak",
+    ),
+    Guarantee(
+        "An obstacle's row does not give way for a team mate",
+        "controllers/planner/barrier_controller.py",
+        "(ObstacleSafety(parameters, *task), OBSTACLES)",
+        "(ObstacleSafety(parameters, *task), PAIRS)",
+        "controllers/test_fallback.py::test_a_team_mate_from_behind_does_not_push_a_robot_at_an_obstacle",
+    ),
+    Guarantee(
+        "A solver's answer is checked",
+        "controllers/planner/problems.py",
+        " and lower[row] - tolerance <= value <= upper[row] + tolerance",
+        "",
+        "controllers/test_planner.py::test_a_solver_that_lies_is_caught_and_the_robot_brakes",
+        uncompiled=True,
+    ),
+    Guarantee(
+        "A prediction over the delay is exact",
+        "conn_envs/world/compensation.py",
+        "self._flown(state.positions, state.velocities, in_flight)",
+        "self._flown(state.positions, state.velocities, 0 * in_flight)",
+        "harness/test_compensated.py::test_the_prediction_is_exact_through_the_limits_and_at_the_edge",
+        uncompiled=True,
+    ),
+    Guarantee(
+        "A local team stays safe under delay",
+        "controllers/local_team.py",
+        "if self._delay_steps and self._is_shielded() else None",
+        "if False else None",
+        "controllers/test_locality.py::test_local_teams_stay_safe_under_delay",
+    ),
+    Guarantee(
+        "A robot knows no neighbour's commands",
+        "conn_envs/harness/agents/decentralised.py",
+        "if predicted:  # a robot knows",
+        "if False:  # a robot knows",
+        "controllers/test_locality.py::test_an_agent_sees_a_neighbour_as_it_is_sensed_whatever_it_has_commanded",
+    ),
+    Guarantee(
+        "A message needs a link",
+        "conn_envs/harness/agents/decentralised.py",
+        "if self._link_model.by_sight else in_range",
+        "if False else in_range",
+        "harness/test_decentralised.py::test_messages_need_a_link_and_sensing_does_not",
+    ),
+    Guarantee(
+        "Each receiver gets its own copy",
+        "conn_envs/harness/agents/messages.py",
+        "message.copy(), message.nbytes",
+        "message, message.nbytes",
+        "harness/test_decentralised.py::test_messages_arrive_as_copies_and_are_counted",
+    ),
+    Guarantee(
+        "A step in which a user's function fails is undone",
+        "conn_envs/envs/simulation.py",
+        "                undo()\n",
+        "",
+        "envs/test_hooks.py::test_a_function_that_fails_is_named_and_its_step_is_undone",
+    ),
+    Guarantee(
+        "A reset with bad options changes nothing",
+        "conn_envs/envs/changes.py",
+        "rng.bit_generator.state = state",
+        "pass",
+        "envs/test_changes.py::test_a_bad_value_changes_nothing",
+    ),
+    Guarantee(
+        "The Crazyflie's margin lets the shield hold",
+        "conn_envs/crazyflie/ideal_plant.py",
+        'cls.envelope.margin(rules["max_speed"], rules["max_accel"])',
+        "0.0",
+        "crazyflie/test_stock.py::test_the_margin_lets_the_shield_hold",
+    ),
+    Guarantee(
+        "An export keeps within its tolerance",
+        "conn_envs/crazyflie/export/trajectory.py",
+        "if fit.error <= tolerance:",
+        "if True:",
+        "crazyflie/test_export.py::test_any_tolerance_and_number_of_pieces",
+    ),
+    Guarantee(
+        "A write that fails leaves what was there",
+        "conn_envs/_files.py",
+        "yield scratch\n",
+        "yield target\n            shutil.copy(target, scratch)\n",
+        "test_writers.py::test_a_full_disk_destroys_nothing",
+    ),
+    Guarantee(
+        "A sweep's file holds whole rows",
+        "conn_envs/_files.py",
+        "file.truncate(size)",
+        "pass",
+        "test_writers.py::test_an_append_is_whole_or_absent",
+    ),
+    Guarantee(
+        "Two sweeps do not share a folder",
+        "conn_envs/sweeps/sweep.py",
+        'path.with_name(".lock")',
+        'path.with_name(f".lock{id(plan)}")',
+        "sweeps/test_sweep.py::test_a_stopped_sweep_leaves_no_worker_and_resumes",
+    ),
+    Guarantee(
+        "Users' text stays text in a spreadsheet",
+        "conn_envs/sweeps/reports/tables.py",
+        '''f"'{cell}"''',
+        "cell",
+        "sweeps/test_reports.py::test_users_text_stays_text",
+    ),
+    Guarantee(
+        "No team gets a better radio in the challenge",
+        "conn_envs/sweeps/planning/challenge_plan.py",
+        "if built.get(name) != value",
+        "if False",
+        "sweeps/test_challenge.py::test_a_team_that_drops_the_radio_is_refused",
+    ),
+    Guarantee(
+        "Waiting buys no rank in the challenge",
+        "conn_envs/sweeps/reports/ranking.py",
+        " if in_time else limit * split",
+        "",
+        "sweeps/test_challenge.py::test_contact_counts_first_and_waiting_buys_nothing",
+    ),
+    Guarantee(
+        "Python's tags are refused in YAML",
+        "conn_envs/scenario/maps/yaml_tree.py",
+        "if not _PLAIN_TAG.fullmatch(node.tag):",
+        "if False:",
+        "scenario/maps/test_readers.py::test_wrong_yaml",
+    ),
+]
+
+
+def outcome(guarantee, folder):
+    """pytest's exit code: 0 if the test passes, and 1 if it fails."""
+    changes = {"PYTHONPATH": str(folder), "PYTHONDONTWRITEBYTECODE": "1"}
+    changes |= {"NUMBA_DISABLE_JIT": "1"} if guarantee.uncompiled else {}
+    command = [sys.executable, "-m", "pytest", "-x", f"tests/{guarantee.test}"]
+    return subprocess.run(command, cwd=folder, env=os.environ | changes, capture_output=True).returncode
+
+
+def verdict(guarantee, folder):
+    path = folder / guarantee.file
+    source = path.read_text("utf-8")
+    if outcome(guarantee, folder) != 0:
+        return "FAILS AS IT IS"
+    path.write_text(source.replace(guarantee.enforcement, guarantee.without), "utf-8")
+    caught = outcome(guarantee, folder) == 1
+    path.write_text(source, "utf-8")
+    return "guarded" if caught else "UNGUARDED"
+
+
+def main(word=""):
+    verdicts = set()
+    with tempfile.TemporaryDirectory() as scratch:
+        unneeded = shutil.ignore_patterns(".*", "out", "__pycache__")
+        folder = shutil.copytree(ROOT, Path(scratch, "project"), ignore=unneeded)
+        for guarantee in (entry for entry in GUARANTEES if word in entry.text):
+            verdicts.add(found := verdict(guarantee, folder))
+            print(f"{found:15}{guarantee.text}", flush=True)
+    return verdicts != {"guarded"}
+
+
+if __name__ == "__main__":
+    sys.exit(main(*sys.argv[1:]))
