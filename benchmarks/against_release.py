@@ -1,4 +1,4 @@
-"""This tree against release 0.1.0, which is taken from the git history. The two take turns, each in its own process.
+"""This tree against release 0.2.0, which is taken from the git history. The two take turns, each in its own process.
 
 python benchmarks/against_release.py [--publish] [WORKLOAD ...]
 """
@@ -14,20 +14,23 @@ from common import ROOT, publish
 
 import numpy as np
 
-RELEASE = "d6dfb4d"
+RELEASE = "41025ab"
 # workload: what it is, its unit, rounds
 ROWS = {
     "step": ("Gymnasium step, 10 robots crossing", "µs", 100),
     "shielded step": ("the same, shield on", "µs", 100),
     "parallel step": ("PettingZoo step", "µs", 100),
     "batched step": ("world-step in a batch, crossing", "µs", 7),
+    "threaded step": ("the same on two threads, by the wall clock", "µs", 7),
+    "batched map step": ("world-step in a batch, with sight links and the shield on a map", "µs", 7),
     "replan": ("MPC–CLF–CBF replan, 10 robots", "µs", 60),
     "reactive act": ("CLF–CBF step, 10 robots", "µs", 60),
     "rollout": ("rollout of the PD", "ms", 60),
     "large convoy": ("Convoy takes 1,000 robots across, dt = 0.1 s", "s", 1),
     "first step": ("make, reset and first step, with an empty cache", "s", 2),
+    "first uses": ("the same, and then the planner, Convoy, and rooms with sight links and the shield", "s", 1),
 }
-USUAL = [workload for workload in ROWS if workload != "large convoy"]  # on which 0.1.0 can take a quarter of an hour
+USUAL = [workload for workload in ROWS if workload != "large convoy"]  # which takes minutes
 
 
 @contextlib.contextmanager
@@ -43,9 +46,9 @@ def server(tree: Path, **environment: str):
         yield seconds
 
 
-def cold_seconds(tree: Path) -> float:
+def cold_seconds(tree: Path, workload: str) -> float:
     with tempfile.TemporaryDirectory() as cache, server(tree, NUMBA_CACHE_DIR=cache) as seconds:
-        return seconds("first step")
+        return seconds(workload)
 
 
 def main() -> None:
@@ -57,13 +60,15 @@ def main() -> None:
     with server(release) as then, server(ROOT) as now:
         for workload in [word for word in sys.argv[1:] if not word.startswith("--")] or USUAL:
             label, unit, rounds = ROWS[workload]
-            if workload == "first step":
-                times = np.array([(cold_seconds(release), cold_seconds(ROOT)) for _ in range(rounds)])
+            if workload.startswith("first"):
+                times = np.array(
+                    [(cold_seconds(release, workload), cold_seconds(ROOT, workload)) for _ in range(rounds)]
+                )
             else:
                 times = np.array([(then(workload), now(workload)) for _ in range(rounds)])
             medians = np.median(times, axis=0) * {"µs": 1e6, "ms": 1e3, "s": 1}[unit]
             table.append([label, *(f"{v:,.1f} {unit}" for v in medians), f"{np.median(times[:, 1] / times[:, 0]):.2f}"])
-    publish("against-release", ["work", "0.1.0", "now", "median ratio of times"], table)
+    publish("against-release", ["work", "0.2.0", "now", "median ratio of times"], table)
 
 
 if __name__ == "__main__":

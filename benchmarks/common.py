@@ -12,7 +12,7 @@ for _library in ("OMP", "OPENBLAS", "MKL"):
 
 import numpy as np  # noqa: E402
 
-from conn_envs.sweeps.tables import Table, markdown  # noqa: E402
+from conn_envs.sweeps.reports.tables import Table, markdown  # noqa: E402
 
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "assets" / "results"
@@ -20,7 +20,7 @@ NAVIGATION, CRAZYFLIE = "conn_envs/Navigation-v0", "conn_envs/Crazyflie-v0"
 STOCK_CRAZYFLIE = "conn_envs/Crazyflie-v1"
 
 
-def median_seconds(runs: dict[str, Callable[[], object]], rounds: int = 3) -> dict[str, float]:
+def seconds_by_round(runs: dict[str, Callable[[], object]], rounds: int) -> dict[str, np.ndarray]:
     """Runs take turns, so that a change in the machine's load falls on all of them."""
     seconds: dict[str, list[float]] = {name: [] for name in runs}
     for _ in range(rounds):
@@ -28,7 +28,11 @@ def median_seconds(runs: dict[str, Callable[[], object]], rounds: int = 3) -> di
             began = time.perf_counter()
             run()
             seconds[name].append(time.perf_counter() - began)
-    return {name: float(np.median(times)) for name, times in seconds.items()}
+    return {name: np.array(times) for name, times in seconds.items()}
+
+
+def median_seconds(runs: dict[str, Callable[[], object]], rounds: int = 3) -> dict[str, float]:
+    return {name: float(np.median(times)) for name, times in seconds_by_round(runs, rounds).items()}
 
 
 def publish(name: str, columns: list[str], rows: list[list[object]]) -> None:

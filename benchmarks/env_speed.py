@@ -7,7 +7,7 @@ teams that cross the clutter.
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 
-from common import NAVIGATION, median_seconds, publish
+from common import NAVIGATION, median_seconds, publish, seconds_by_round
 
 import gymnasium as gym
 import numpy as np
@@ -17,7 +17,7 @@ from conn_envs import navigation_v0
 
 from workloads import CROSSING, crossing
 
-AGENTS, EPISODE = 10, 600
+AGENTS, EPISODE, ROUNDS = 10, 600, 5
 
 
 def parallel_run(env, steps: int):
@@ -70,14 +70,17 @@ def vmas_run(worlds: int, steps: int, **options):
     return run
 
 
-def compare(name: str, runs: dict[str, tuple[object, int]]) -> None:
-    """`runs` maps a label to a function and its number of world-steps. The first is the peer."""
-    seconds = median_seconds({label: run for label, (run, _) in runs.items()})
+def spread(ratios: np.ndarray) -> str:
+    return f"{np.median(ratios):.1f} ({ratios.min():.1f} to {ratios.max():.1f})"
+
+
+def compare(name: str, runs: dict[str, tuple[object, int]], peers: list[str]) -> None:
+    """`runs` maps a label to a function and its number of world-steps. `peers` head the ratios to the first ones."""
+    seconds = seconds_by_round({label: run for label, (run, _) in runs.items()}, ROUNDS)
     rates = {label: AGENTS * steps / seconds[label] for label, (_, steps) in runs.items()}
-    peer = next(iter(rates.values()))
-    publish(
-        name, ["environment", "agent-steps/s", "ratio"], [[k, f"{v:,.0f}", f"{v / peer:.1f}"] for k, v in rates.items()]
-    )
+    theirs = list(rates.values())[: len(peers)]
+    rows = [[label, f"{np.median(own):,.0f}", *(spread(own / peer) for peer in theirs)] for label, own in rates.items()]
+    publish(name, ["environment", "agent-steps/s", *peers], rows)
 
 
 def scaling_row(worlds: int) -> list[str]:
@@ -101,6 +104,7 @@ def main() -> None:
             "conn-envs": (parallel_run(navigation_v0.parallel_env(), 24_000), 24_000),
             "conn-envs, shield on": (parallel_run(navigation_v0.parallel_env(shield=True), 24_000), 24_000),
         },
+        ["over MPE2"],
     )
     worlds = 1_024
     compare(
@@ -115,6 +119,7 @@ def main() -> None:
             "conn-envs, crossing, shield on": (crossing_run(worlds, shield=True), CROSSING * worlds),
             "conn-envs, random actions": (batched_run(worlds), EPISODE * worlds),
         },
+        ["over VMAS with lidar", "over VMAS without"],
     )
     # A new process for each size, so that memory is not reused.
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), max_tasks_per_child=1) as pool:

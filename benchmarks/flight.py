@@ -18,9 +18,9 @@ from scipy.spatial.distance import cdist, pdist
 
 import conn_envs
 from conn_envs.crazyflie.envelope import STOCK
-from conn_envs.crazyflie.stock import StockPlant
+from conn_envs.crazyflie.export.tracking import expected_errors
+from conn_envs.crazyflie.stock import StockSwarm
 from conn_envs.crazyflie.stock_loop import rotor_thrusts
-from conn_envs.crazyflie.tracking import expected_errors
 
 from judge import Reckless
 
@@ -35,7 +35,7 @@ def thrash(limit: float, seed: int, period: int) -> tuple[np.ndarray, ...]:
     It reverses every `period` physics steps or, if that is 0, takes random corners at random times.
     For each: the worst error in height, the worst tilt, and the acceleration that is left at the end.
     """
-    plant, rng, n = StockPlant(PHYSICS_DT), np.random.default_rng(seed), len(DRONES)
+    plant, rng, n = StockSwarm(PHYSICS_DT), np.random.default_rng(seed), len(DRONES)
     plant.reset(200.0 * np.column_stack([np.arange(n), np.zeros(n)]), np.empty((0, 3)))
     plant.equip(*np.array(DRONES).T[::-1])
     plant.resume()

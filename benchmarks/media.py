@@ -1,6 +1,7 @@
 """Draw the pictures that the README and the docs show."""
 
 import dataclasses
+import runpy
 
 from common import CRAZYFLIE, NAVIGATION, RESULTS, ROOT
 
@@ -10,6 +11,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 import conn_envs
+from conn_envs.render.player import Player
 
 MEDIA = ROOT / "assets" / "media"
 
@@ -37,13 +39,32 @@ def crazyflie() -> None:
     env = gym.make(CRAZYFLIE, render_mode="rgb_array", view="camera")
     policy = conn_envs.ControllerPolicy(conn_envs.make_controller("mpc-clf-cbf"), env)
     env.reset(seed=0)
-    for _ in range(20):
+    for _ in range(35):
         env.step(policy())
     Image.fromarray(env.render()).save(MEDIA / "crazyflie.png")
 
 
+def tutorial() -> None:
+    flock = runpy.run_path(str(ROOT / "examples/tutorial.py"))["Flock"]
+    gains = {"swerve": [0.5, 2, 8], "cohesion": [0, 1]}
+    results = conn_envs.bench([flock, "convoy"], vary_parameters=gains, num_robots=6, dt=0.1, seeds=range(100, 110))
+    results.plot(x="swerve", y="success_pct").figure.savefig(MEDIA / "tutorial_tuning.png", dpi=130)
+    env = gym.make(NAVIGATION, num_robots=6)
+    flown = {name: conn_envs.rollout(env, flock(*given), 0) for name, given in (("first try", ()), ("tuned", (2, 1)))}
+    conn_envs.save_figure(flown, MEDIA / "tutorial_figure.png", times=[10, 20, 40])
+
+
+def replay() -> None:
+    player = Player([episode(name, 3, layout="wide", time_limit=25) for name in ("pd", "clf-cbf")])
+    player.position = 600
+    player.inspection.robot = 2
+    Image.fromarray(player.frame()).save(MEDIA / "replay.png")
+
+
 def main() -> None:
     building()
+    tutorial()
+    replay()
     crazyflie()
     conn_envs.save_video(
         episode("mpc-clf-cbf", 0, scenario=cropped(episode("pd", 0).scenario)), MEDIA / "clutter.gif", speed=3.5

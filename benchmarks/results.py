@@ -6,7 +6,6 @@ Every sweep runs afresh, in out/results. --resume keeps the episodes that are th
 tables into docs/ and the named suites into assets/results.
 """
 
-import csv
 import itertools
 import shutil
 import sys
@@ -17,19 +16,13 @@ import gymnasium as gym
 import numpy as np
 
 import conn_envs
-from conn_envs.harness.statistics import by_seed, paired_difference, summarise
-from conn_envs.sweeps.ranking import details, plot_ranking, ranking
+from conn_envs.harness.records.statistics import by_seed, paired_difference, summarise
+from conn_envs.sweeps.reports.ranking import details, plot_ranking, ranking
+from conn_envs.sweeps.reports.reproduction import beside_the_paper
 from conn_envs.sweeps.row import grouped
 
 PAPER = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]
 SCRATCH = ROOT / "out" / "results"
-# The paper's Table I: worst and mean connected %.
-PAPER_GATE = {
-    "gate_width=0.01": (70.77, 96.71),
-    "gate_width=0.001": (62.95, 95.57),
-    "gate_width=0.1": (51.27, 93.53),
-    "gate=false": (33.0, 81.27),
-}
 
 
 def sweep(name: str, *arguments, keep: bool = False, **options):
@@ -52,10 +45,6 @@ def mean(rows, metric: str, digits: int = 1) -> str:
     return f"{found.mean():.{digits}f}" if len(found) else "–"
 
 
-def spread(rows, metric: str) -> str:
-    return "{:.1f} ± {:.1f}".format(*summarise(rows, metric)[:2])
-
-
 def collisions(rows) -> int:
     return sum(row.metrics.collisions for row in rows)
 
@@ -66,101 +55,71 @@ def headline(rows) -> list[object]:
 
 HEADLINE = ["success (%)", "connected (%)", "makespan (s)", "collisions"]
 NO_BARRIER = "mpc-cbf,connectivity_weight=1e-9"
-BARE = {"parameters": {"shield": False}}
 
 
-def paper() -> None:
-    shielded, bare = sweep("paper", suite="paper", keep=True), sweep("paper-bare", suite="paper", keep=True, **BARE)
-    summary = []
-    for name, (state, groups) in itertools.product(PAPER, {"on": shielded, "off": bare}.items()):
-        rows = [row for group in groups.values() for row in group[name]]
-        whole, acted = (
-            sum(bool(getattr(r.metrics, m)) for r in rows) for m in ("team_success", "shield_interventions")
-        )
-        cells = (
-            f"{min(values(group[name], 'connected_pct').mean() for group in groups.values()):.1f}",
-            collisions(rows),
-        )
-        summary.append([name, state, f"{whole}/{len(rows)}", *cells, f"{acted}/{len(rows)}" if state == "on" else "–"])
-    columns = ["whole team home", "connected in the worst cell (%)", "robots that collided", "episodes corrected"]
-    publish("paper-summary", ["controller", "shield", *columns], summary)
-    with open(ROOT / "assets/paper/table2.csv") as file:
-        theirs = {
-            (float(r["obstacle_density"]), int(r["num_robots"]), r["controller"]): r for r in csv.DictReader(file)
-        }
-    for name in PAPER:
-        table = []
-        for case in shielded:
-            ours, off, quoted = (
-                shielded[case][name],
-                bare[case][name],
-                theirs[case.obstacle_density, case.num_robots, name],
-            )
-            pairs = (("success_pct", "success_pct"), ("connected_pct", "connected_pct"), ("makespan", "makespan_s"))
-            cells = [cell for metric, column in pairs for cell in (spread(ours, metric), quoted[column])]
-            without = " / ".join(map(str, headline(off)))
-            table.append([f"{100 * case.obstacle_density:.0f} %", case.num_robots, *cells, collisions(ours), without])
-        columns = [
-            "density",
-            "robots",
-            "success (%)",
-            "paper",
-            "connected (%)",
-            "paper",
-            "makespan (s)",
-            "paper",
-            "collisions",
-            "shield off",
-        ]
-        publish(f"paper-{name}", columns, table)
+def keep_plot(name: str, plot: str) -> None:
+    conn_envs.Results.load(SCRATCH / name).write_reports(SCRATCH / name)
+    if "--publish" in sys.argv:
+        shutil.copy(SCRATCH / name / plot, RESULTS / name / plot)
 
 
-def fresh() -> None:
+def table2() -> None:
+    sweep("table2", suite="table2", keep=True)
+    tables = beside_the_paper(conn_envs.Results.load(SCRATCH / "table2"))
+    for name, table in zip(("connected", "success", "makespan", "collisions"), tables, strict=True):
+        publish(f"table2-{name}", table.columns, [[row[0].removeprefix("forest, "), *row[1:]] for row in table.rows])
+    keep_plot("table2", "table2.png")
+
+
+def table1() -> None:
+    sweep("table1", suite="table1", keep=True)
+    (table,) = beside_the_paper(conn_envs.Results.load(SCRATCH / "table1"))
+    publish("table1", table.columns[1:], [row[1:] for row in table.rows])
+
+
+def sensitivity() -> None:
+    """What the gap between the two planners rests on: one change to the preset at a time."""
+    changes = {
+        "none": ({}, "forest"),
+        "connectivity row kept below ε": ({"barrier_below_epsilon": True}, "forest"),
+        "safety gain 3.2": ({"safety_gain": 3.2}, "forest"),
+        "connectivity gain 1.7": ({"connectivity_gain": 1.7}, "forest"),
+        "layout clutter": ({}, "clutter"),
+        "layout wide": ({}, "wide"),
+        "our defaults": ({"preset": None, "shield": False}, "forest"),
+    }
     table = []
-    for scale in (1.0, 0.05):
-        groups = sweep(f"fresh-{scale}", PAPER, num_robots=[4, 8, 12], seeds=range(100, 120), scale=scale)
-        table += [
-            [scale, case.num_robots, *(" / ".join(map(str, headline(rows))) for rows in group.values())]
-            for case, group in groups.items()
-        ]
-    publish("fresh", ["scale", "robots", *PAPER], table)
+    for k, (name, (change, layout)) in enumerate(changes.items()):
+        task = {"layout": layout, "num_robots": 8, "seeds": range(81_000, 81_020), "dt": 0.1}
+        (group,) = sweep(f"sensitivity-{k}", PAPER, parameters={"preset": "paper"} | change, **task).values()
+        table.append([name, *(interval(summarise(rows, "connected_pct")) for rows in group.values())])
+    publish("sensitivity", ["change", *PAPER], table)
 
 
-def control() -> None:
-    entrants = {"mpc-clf-cbf": "mpc-clf-cbf", "mpc-cbf": "mpc-cbf", "mpc-cbf, no connectivity barrier": NO_BARRIER}
-    _side_by_side("control", sweep("control", entrants, num_robots=[4, 8, 12], keep=True))
-
-
-def gate() -> None:
-    (shielded,), (bare,) = (
-        sweep(name, suite="gate", keep=True, **options).values()
-        for name, options in (("gate", {}), ("gate-bare", BARE))
-    )
+def bare() -> None:
+    """With no shield."""
+    settings = {"defaults": {"shield": False}, "preset": {"preset": "paper"}}
+    task = {"num_robots": [6, 8, 10, 12], "seeds": range(82_000, 82_050), "dt": 0.1}
     table = []
-    for label, rows in shielded.items():
-        setting = label.split(",")[1]
-        worst, average = PAPER_GATE[setting]
-        connected = [f"{values(rows, 'connected_pct').min():.1f}", worst, mean(rows, "connected_pct"), average]
-        outcome = [mean(rows, "success_pct"), " / ".join(map(str, headline(bare[label])))]
-        table.append([setting, f"{rows[0].parameters['recovery_weight']:g}", *connected, *outcome])
-    columns = ["worst connected (%)", "paper", "mean connected (%)", "paper", "success (%)", "shield off"]
-    publish("gate", ["setting", "recovery_weight", *columns], table)
+    for (setting, parameters), layout in itertools.product(settings.items(), ("clutter", "forest")):
+        groups = sweep(f"bare-{setting}-{layout}", PAPER, parameters=parameters, layout=layout, **task)
+        for name in PAPER:
+            rows = [row for group in groups.values() for row in group[name]]
+            means = (np.mean([getattr(row.metrics, metric) for row in rows]) for metric in OUTCOMES)
+            nearest = min(row.metrics.min_clearance for row in rows)
+            table.append([setting, layout, name, *(f"{m:.1f}" for m in means), collisions(rows), f"{nearest:.2f}"])
+    publish("bare", ["values", "layout", "controller", *HEADLINE, "least clearance (m)"], table)
 
 
 def recovery() -> None:
-    shielded, bare = (
-        sweep("recovery", suite="recovery", keep=True),
-        sweep("recovery-bare", PAPER, suite="recovery", keep=True, **BARE),
-    )
     table = []
-    for case, group in shielded.items():
+    for case, group in sweep("recovery", suite="recovery", keep=True).items():
         for name, rows in group.items():
             timed = (
                 f"{len(values(rows, m))}/{len(rows)}, {mean(rows, m)}" for m in ("time_to_reconnect", "time_to_epsilon")
             )
             connected = f"{mean(rows, 'connected_pct')} ({values(rows, 'connected_pct').min():.1f})"
-            without = " / ".join(map(str, headline(bare[case][name]))) if name in PAPER else "–"
-            table.append([case, name, *timed, connected, mean(rows, "success_pct"), without])
+            table.append([case, name, *timed, connected, mean(rows, "success_pct")])
     columns = [
         "case",
         "controller",
@@ -168,12 +127,9 @@ def recovery() -> None:
         "reached ε, after (s)",
         "connected % (worst)",
         "success (%)",
-        "shield off",
     ]
     publish("recovery", columns, table)
-    conn_envs.Results.load(SCRATCH / "recovery").write_reports(SCRATCH / "recovery")
-    if "--publish" in sys.argv:
-        (SCRATCH / "recovery/lambda2.png").replace(RESULTS / "recovery/lambda2.png")
+    keep_plot("recovery", "lambda2.png")
 
 
 def _side_by_side(name: str, rows: dict) -> None:
@@ -216,17 +172,10 @@ def sight() -> None:
 
 
 def wide() -> None:
-    entrants = {
-        **{name: name for name in PAPER},
-        # From `tune.py wide`, which leaves mpc-cbf at its defaults.
-        "mpc-clf-cbf, retuned": "mpc-clf-cbf,connectivity_gain=2.6",
-        "clf-cbf, retuned": "clf-cbf,connectivity_gain=1.1",
-        "convoy": "convoy",
-        "no barrier, no recovery": NO_BARRIER,
-    }
-    (group,) = sweep("wide", entrants, layout="wide", num_robots=8, seeds=range(1000, 1060), dt=0.1).values()
+    entrants = {name: name for name in (*PAPER, "convoy")} | {"no barrier, no recovery": NO_BARRIER}
+    (group,) = sweep("wide", entrants, layout="wide", num_robots=8, seeds=range(1000, 1200), dt=0.1).values()
     publish("wide", ["controller", *HEADLINE], [[name, *with_intervals(rows)] for name, rows in group.items()])
-    pairs = [("mpc-cbf", "no barrier, no recovery"), ("mpc-clf-cbf", "mpc-cbf"), ("mpc-clf-cbf, retuned", "mpc-cbf")]
+    pairs = [("mpc-cbf", "no barrier, no recovery"), ("mpc-clf-cbf", "mpc-cbf"), ("mpc-clf-cbf", "clf-cbf")]
     table = [
         [ours, theirs, *(interval(paired_difference(group[ours], group[theirs], m), "+") for m in OUTCOMES)]
         for ours, theirs in pairs
@@ -337,7 +286,7 @@ def challenge() -> None:
         plot_ranking(results, RESULTS / "challenge" / "challenge.png")
 
 
-SECTIONS = (challenge, paper, control, fresh, gate, recovery, hard, scale, sight, wide, relay, convoy)
+SECTIONS = (challenge, table2, table1, sensitivity, bare, recovery, hard, scale, sight, wide, relay, convoy)
 SECTIONS += (robustness, lab, learned, ppo)
 
 if __name__ == "__main__":

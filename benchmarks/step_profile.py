@@ -1,6 +1,5 @@
-"""Where a batched step's time goes, for 1,024 teams of 10 that cross the clutter."""
+"""Where a batched step's time goes, by stage, for 1,024 teams of 10 that cross the clutter."""
 
-import contextlib
 import time
 from collections import Counter
 from unittest import mock
@@ -9,23 +8,18 @@ from common import NAVIGATION, publish
 
 import gymnasium as gym
 
-from conn_envs.envs import assess, stepper
+from conn_envs.envs import pipeline
 from conn_envs.envs.simulation import Simulation
 
 from workloads import CROSSING, crossing
 
 WORLDS, ROUNDS = 1_024, 3
-PARTS = {
-    "links, observations and rewards": (assess, "_assess_some"),
-    "λ₂": (assess, "solve_laplacians"),
-    "actions, motion and swept collisions": (stepper, "advance_worlds"),
-    f"new maps, one in {CROSSING} steps": (Simulation, "load_all"),
-}
 
 
 def main() -> None:
     run, _ = crossing(gym.make_vec(NAVIGATION, WORLDS, num_threads=1, autoreset_mode="same_step"))
     seconds: Counter[str] = Counter()
+    run_stages = pipeline.run_stages
 
     def timed(label: str, function):
         def call(*arguments):
@@ -36,9 +30,13 @@ def main() -> None:
 
         return call
 
-    with contextlib.ExitStack() as stack:
-        for label, (owner, name) in PARTS.items():
-            stack.enter_context(mock.patch.object(owner, name, timed(label, getattr(owner, name))))
+    def run_timed_stages(stages, *where):
+        run_stages([timed(stage.__name__, stage) for stage in stages], *where)
+
+    with (
+        mock.patch.object(pipeline, "run_stages", run_timed_stages),
+        mock.patch.object(Simulation, "load_all", timed(f"new maps, one in {CROSSING} steps", Simulation.load_all)),
+    ):
         for _ in range(ROUNDS):
             timed("whole", run)()
     whole = seconds.pop("whole")

@@ -52,8 +52,24 @@ def parallel_step():
     return run, 200
 
 
-def batched_step(worlds: int = 256):
-    return crossing(gym.make_vec(NAVIGATION, worlds, num_threads=1, autoreset_mode="same_step"))[0], worlds * CROSSING
+def batched_step(worlds: int = 1_024, threads: int = 1):
+    env = gym.make_vec(NAVIGATION, worlds, num_threads=threads, autoreset_mode="same_step")
+    return crossing(env)[0], worlds * CROSSING
+
+
+def batched_map_step(worlds: int = 1_024, steps: int = 60):
+    """Every world replays Convoy's way through one building."""
+    task = {"layout": "rooms", "links": "sight", "shield": True}
+    episode = conn_envs.rollout(gym.make(NAVIGATION, **task), conn_envs.make_controller("convoy"), seed=0)
+    env = gym.make_vec(NAVIGATION, worlds, num_threads=1, scenario=episode.scenario, shield=True)
+    actions = episode.accelerations[:steps, None].repeat(worlds, axis=1) / episode.scenario.max_accel
+
+    def run() -> None:
+        env.reset(seed=0)
+        for action in actions:
+            env.step(action)
+
+    return run, worlds * steps
 
 
 def acting(name: str):
@@ -85,22 +101,38 @@ def first_step():
     return run, 1
 
 
+def first_uses():
+    def run() -> None:
+        first_step()[0]()
+        for name in ("mpc-clf-cbf", "convoy"):
+            conn_envs.rollout(gym.make(NAVIGATION, time_limit=1), conn_envs.make_controller(name), seed=0)
+        env = gym.make(NAVIGATION, layout="rooms", links="sight", shield=True)
+        env.reset(seed=0)
+        env.step(env.action_space.sample())
+
+    return run, 1
+
+
 WORKLOADS = {
     "step": single_step,
     "shielded step": functools.partial(single_step, shield=True),
     "parallel step": parallel_step,
     "batched step": batched_step,
+    "threaded step": functools.partial(batched_step, threads=2),
+    "batched map step": batched_map_step,
     "replan": functools.partial(acting, "mpc-clf-cbf"),
     "reactive act": functools.partial(acting, "clf-cbf"),
     "rollout": functools.partial(whole_episode, "pd"),
     "large convoy": functools.partial(whole_episode, "convoy", num_robots=1_000),
     "first step": first_step,
+    "first uses": first_uses,
 }
 
 if __name__ == "__main__":
     prepare = functools.cache(lambda name: WORKLOADS[name]())
     for line in sys.stdin:
         run, units = prepare(line.strip())
-        began = time.process_time()
+        clock = time.perf_counter if "threaded" in line else time.process_time
+        began = clock()
         run()
-        print((time.process_time() - began) / units, flush=True)
+        print((clock() - began) / units, flush=True)

@@ -22,5 +22,5 @@ class ShieldedPd:
         gain, top_speed = self.parameters["gain"], self.scenario.max_speed
         desired = np.clip(gain * (self.scenario.goals - state.positions), -top_speed, top_speed)
         result = self.shield(state, 4.0 * gain * (desired - state.velocities))
-        self.shielded = result.changed.any()
+        self.shielded, self.shielded_robots = result.changed.any(), result.changed
         return result.accelerations

@@ -41,7 +41,7 @@ def main() -> None:
     config.on_policy_minibatch_size, config.on_policy_n_minibatch_iters = frames // 16, 3
     config.evaluation, config.loggers, config.create_json, config.save_folder = False, ["csv"], False, str(args.out)
     mlp = MlpConfig(num_cells=[96, 96], layer_class=nn.Linear, activation_class=nn.ReLU)
-    task = BenchMarlTask(num_robots=4, obstacle_density=0.1, graph=args.gnn)
+    task = BenchMarlTask(num_robots=4, obstacle_density=0.1, graph=args.gnn, state=False)  # the state lacks obstacles
     mappo = MappoConfig.get_from_yaml()
     mappo.use_tanh_normal = False  # the environment clips actions, and a saturated tanh gives NaN gradients
     experiment = Experiment(task, mappo, graph_network(mlp) if args.gnn else mlp, 0, config, mlp)
