@@ -85,7 +85,7 @@ def _place_nodes(obstacles: Obstacles, box: Array, least: float, numbers: Array,
         for column in range(numbers.shape[1]):
             node = obstacles.field.nodes[_STRIDE * (row * frame["columns"] + column)]
             x, y = frame["x"] + column * spacing, frame["y"] + row * spacing
-            clearance = float(node["clearance"])
+            clearance = float(min(node["clearance"], np.float32(frame["horizon"])))
             if not (box[0] < x < box[1] and box[2] < y < box[3]):  # beyond the thin ring of discs round the map
                 clearance = 0.0
             if max(least - _ROOM * spacing, 0.0) < clearance < least + _ROOM * spacing:

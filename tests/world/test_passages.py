@@ -7,7 +7,7 @@ import pytest
 import conn_envs
 from conn_envs import GridMap, Scenario
 from conn_envs.routing.passages import passages_of
-from conn_envs.world.obstacles import map_key
+from conn_envs.world.obstacles import clearance_field, map_key
 
 from support import NAVIGATION
 
@@ -52,3 +52,16 @@ def test_convoy_takes_a_team_through_a_narrow_door(width, thickness, slant):
     env = gym.make(NAVIGATION, scenario=scenario, dt=0.1)
     metrics = conn_envs.rollout(env, conn_envs.make_controller("convoy"), seed=0).metrics
     assert (metrics.success_pct, metrics.connected_pct, metrics.collisions) == (100, 100, 0)
+
+
+@pytest.mark.parametrize("tiles", [250_000, 900])
+def test_the_field_never_overstates_a_clearance(tiles, monkeypatch):
+    monkeypatch.setattr(clearance_field, "_MOST_TILES", tiles)
+    discs = np.array([[3.0, 4.0, 0.5], [21.3, 17.0, 2.0]])
+    field = clearance_field.build_field(discs, np.array([[0.0, 30.0], [0.0, 25.0]]), 0.3)
+    frame = field.frame[0]
+    rows, columns = np.divmod(np.arange(len(field.nodes)), frame["columns"])
+    points = np.stack([frame["x"] + frame["pitch"] * columns, frame["y"] + frame["pitch"] * rows], axis=1)
+    true = (np.linalg.norm(points[:, None] - discs[:, :2], axis=2) - discs[:, 2]).min(axis=1)
+    stated = field.nodes["clearance"]
+    assert (stated <= true + 1e-5)[true > 0].all() and stated.max() > 3 * frame["horizon"]

@@ -15,6 +15,7 @@ from conn_envs.world.geometry import norm
 _FRAME = np.dtype([("x", "f8"), ("y", "f8"), ("pitch", "f8"), ("horizon", "f8"), ("columns", "i8"), ("rows", "i8")])
 _NODE = np.dtype([("clearance", "f4"), ("disc", "i4")])
 _MOST_NODES = 16_000_000
+_MOST_TILES = 250_000  # in the distance transform, which is slow
 _ROUNDING = 1e-5  # of a float32 clearance, in pitches
 
 
@@ -31,7 +32,8 @@ NO_FIELD = Field(np.empty(0, _FRAME), np.empty(0, _NODE))
 @kernel
 def _spread(discs: Array, field: Field) -> None:
     frame = field.frame[0]
-    pitch, columns = frame["pitch"], frame["columns"]
+    pitch = frame["pitch"]
+    columns = frame["columns"]
     for k in range(len(discs)):
         x, y = discs[k, 0] - frame["x"], discs[k, 1] - frame["y"]
         radius = discs[k, 2]
@@ -43,15 +45,24 @@ def _spread(discs: Array, field: Field) -> None:
                 node = field.nodes[np.uint64(row * columns + column)]
                 clearance = np.float32(max(norm(column * pitch - x, dy) - radius, -frame["horizon"]))
                 nearer = clearance < node["clearance"]
-                node["clearance"], node["disc"] = min(clearance, node["clearance"]), k if nearer else node["disc"]
+                node["clearance"] = min(clearance, node["clearance"])
+                node["disc"] = k if nearer else node["disc"]
 
 
 def _extend_past_horizon(nodes: Array, pitch: float) -> None:
-    """The way from a far node to any disc crosses the horizon, within 1.5 pitches of a node that has a disc."""
+    """The way from a far node to any disc crosses the horizon, within 1.5 pitches of a node that has a disc.
+
+    Distances are taken between square tiles of nodes, less the diagonal of one.
+    """
     from scipy.ndimage import distance_transform_edt
 
-    pitches = distance_transform_edt(np.pad(nodes["disc"] < 0, 1))[1:-1, 1:-1]
-    nodes["clearance"] += pitch * (pitches - 1.5).clip(0.0)
+    rows, columns = nodes.shape
+    side = math.ceil(math.sqrt(nodes.size / _MOST_TILES))
+    far = np.pad(nodes["disc"] < 0, ((0, -rows % side), (0, -columns % side)))
+    far_tiles = np.logical_and.reduce([far[up::side, across::side] for up in range(side) for across in range(side)])
+    tiles = distance_transform_edt(np.pad(far_tiles, 1))[1:-1, 1:-1]
+    beyond = pitch * (side * tiles - math.sqrt(2.0) * (side - 1) - 1.5).clip(0.0)
+    nodes["clearance"] += beyond.astype(np.float32).repeat(side, axis=0).repeat(side, axis=1)[:rows, :columns]
 
 
 def build_field(discs: Array, box: Array, standoff: float) -> Field:
