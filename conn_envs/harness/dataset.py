@@ -153,7 +153,9 @@ def _record(env: gymnasium.Env[Any, Any], policy: ControllerPolicy, seed: int) -
     (observation, info), unseeded = reset_with_seed(env, seed)
     if unseeded:
         warnings.warn(unseeded, stacklevel=3)
-    seen, steps, ended = [copy.deepcopy((observation, info))], [], False  # a wrapper may reuse its buffers
+    seen = [copy.deepcopy((observation, info))]  # a wrapper may reuse its buffers
+    steps = []
+    ended = False
     while not ended:
         action = policy(observation)
         observation, reward, terminated, truncated, info = env.step(action)

@@ -100,5 +100,6 @@ class Recorder:
             if simulation.options.wind:  # only then do the commands differ from the applied accelerations
                 views["commanded"] = simulation.team().commanded
         views["collided"] = simulation.snapshot()["collided"] if outcome.collided else self._unharmed
-        views["lambda2"], views["connected"] = outcome.lambda2, outcome.connected > 0.0
+        views["lambda2"] = outcome.lambda2
+        views["connected"] = outcome.connected > 0.0
         self.trace.append(**views)

@@ -6,6 +6,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
+import numpy as np
+
 from conn_envs._options import brief, plain_whole
 
 CASE_ARGUMENTS = ("layout", "scenario", "map", "num_robots", "obstacle_density")
@@ -32,6 +34,8 @@ def checked_values(argument: str, given: Any) -> dict[str, list[Any]]:
         raise ValueError(f"{argument}: expected a dict from names to lists of values, got {brief(given)}")
     values = {}
     for name, entries in given.items():
+        if isinstance(entries, np.ndarray) and entries.dtype == np.float32:  # 0.1, and not 0.100000001
+            entries = entries.astype(str).astype(float)
         entries = entries.tolist() if hasattr(entries, "tolist") else entries
         several = isinstance(entries, Iterable) and not isinstance(entries, str | Mapping)
         values[name] = list(itertools.islice(entries, _MOST_COMBINATIONS + 1)) if several else []

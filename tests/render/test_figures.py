@@ -35,6 +35,11 @@ def test_a_snapshot_shows_the_state_and_the_events_up_to_its_time(failed):
     assert first.kind not in marks(conn_envs.plot_episode(failed, earlier, time=first.time - failed.dt))
 
 
+def test_a_snapshot_after_the_end_says_so(failed):
+    at_end, later = (conn_envs.plot_episode(failed, Figure().subplots(), time) for time in (25, 40))
+    assert not at_end.texts and later.texts[0].get_text() == "ended at 25 s"
+
+
 def test_a_base_relays_and_walls_are_drawn():
     drawn = marks(conn_envs.plot_episode(run("pd", layout="relay", time_limit=0.1), Figure().subplots()))
     assert len(drawn["base"].get_offsets()) == 1 and len(drawn["relay"].get_offsets()) > 1

@@ -92,7 +92,7 @@ def test_tables_fit_a_page(results, tmp_path):
 
 def test_a_plot_has_a_line_for_each_other_thing_and_a_level_one_for_a_reference():
     axes = made_up().plot("gain", "makespan", Figure().subplots())
-    lines = {line.get_label(): list(line.get_ydata()) for line in axes.lines}
+    lines = {line.get_label(): list(line.get_ydata()) for line in axes.lines if line.get_label()[0] != "_"}
     assert lines == {
         "a, comm_radius=30": [32, 33],
         "b, comm_radius=30": [31.5, 31.5],

@@ -3,6 +3,7 @@
 import functools
 import sys
 import threading
+import types
 import warnings
 
 import gymnasium as gym
@@ -91,6 +92,38 @@ def test_a_fingerprint_follows_helpers_and_data_and_is_the_same_in_each_process(
     assert first == again != other
 
 
+def test_a_fingerprint_ignores_what_python_adds_and_follows_imports_in_a_method(tmp_path, monkeypatch):
+    child = type("Child", (from_a_cell(),), {"__module__": "__main__"})
+    before = fingerprint(child)
+    assert child.__annotations__ == {} and fingerprint(child) == before
+
+    def late():
+        import own_late_helper
+
+        return own_late_helper.GAIN
+
+    monkeypatch.syspath_prepend(tmp_path)
+    prints = set()
+    for gain in (1, 2, 1):
+        (tmp_path / "own_late_helper.py").write_text(f"GAIN = {gain}")
+        prints.add(fingerprint(late))
+    late.table = types.MappingProxyType({"gain": 1})
+    prints.add(fingerprint(late))
+    late.table = types.MappingProxyType({"gain": 2})
+    assert len(prints | {fingerprint(late)}) == 4
+
+
+def test_labelled_functions_resume_in_any_order_and_fail_with_their_line(tmp_path):
+    class Broken(from_a_cell()):
+        def act(self, state):
+            return 1 / 0
+
+    arms = {"a": lambda: conn_envs.make_controller("pd"), "b": lambda: Broken()}
+    first = bench(arms, out=tmp_path)
+    assert "test_varying.py, line" in first.rows[1].error and "return 1 / 0" in first.rows[1].traceback
+    assert bench(dict(reversed(arms.items())), out=tmp_path).rows[0].to_line() == first.rows[0].to_line()
+
+
 def test_a_crash_keeps_its_traceback_fails_the_command_and_runs_again_once_a_helper_is_mended(
     tmp_path, monkeypatch, capsys
 ):
@@ -122,6 +155,8 @@ def test_a_crash_keeps_its_traceback_fails_the_command_and_runs_again_once_a_hel
         ({"vary": ["wind"]}, "expected a dict"),
         ({"vary_parameters": {"goal_gian": [1]}}, "did you mean 'goal_gain'"),
         ({"vary_parameters": {"goal_gain": [1, -1]}}, "goal_gain"),
+        ({"controllers": {"open": lambda **given: float(**given)}, "vary_parameters": {"a": [1]}}, "build open, a=1"),
+        ({"controllers": from_a_cell()(), "vary_parameters": {"gain": [1]}}, "give a class"),
         ({"controllers": [lambda: 1, lambda: 2]}, "give a dict"),
         ({"controllers": lambda lock=threading.Lock(): conn_envs.make_controller("pd")}, "cannot send"),  # noqa: B008
     ],

@@ -54,7 +54,8 @@ def describe(event: Event, scenario: Scenario) -> str:
 def _collisions(flight: Flight) -> _Fact:
     first = list(itertools.islice(collision_events(flight, _MOST_TOLD + 1), _MOST_TOLD + 1))
     told = [describe(event, flight.scenario) for event in first[:_MOST_TOLD]]
-    told += ["more contacts followed"] * (len(first) > _MOST_TOLD)
+    if len(first) > _MOST_TOLD:
+        told.append("more contacts followed")
     return _Fact(f"{flight.collided.any(axis=0).sum()} of {flight.scenario.num_robots} robots collided", told)
 
 
@@ -80,7 +81,8 @@ def _outages(flight: Flight) -> _Fact:
     longest = sorted(sorted(outages, key=lambda outage: outage.first - outage.end)[:_MOST_TOLD])
     gauge = ConnectivityGauge.of(flight.scenario)
     told = [_outage(flight, gauge, outage) for outage in longest]
-    told += [f"shorter outages: {len(outages) - _MOST_TOLD}"] * (len(outages) > _MOST_TOLD)
+    if len(outages) > _MOST_TOLD:
+        told.append(f"these were the longest of {len(outages)} outages")
     total = np.count_nonzero(flight.connected[1:] == 0) * flight.dt
     return _Fact(f"The team was disconnected for {_seconds(total)}", told)
 
@@ -92,14 +94,15 @@ def _shortfall(flight: Flight) -> _Fact:
         np.flatnonzero(off_goal(scenario, flight.positions[-1])).tolist(), key=lambda robot: -distances[robot]
     )
     told = [f"{named([robot])} ended {distances[robot]:.3g} m from its goal" for robot in short[:_MOST_TOLD]]
-    told += [f"{len(short) - _MOST_TOLD} more ended no farther"] * (len(short) > _MOST_TOLD)
+    if len(short) > _MOST_TOLD:
+        told.append("no other ended farther away")
     return _Fact(f"{len(short)} of {scenario.num_robots} robots ended short of their goals", told)
 
 
 def facts_of(flight: Flight, said: str) -> list[str]:
     """A sentence for each kind of failure. A summary is left out if the controller has `said` it already."""
     return [
-        f"{summary}: " * (summary not in said) + "; ".join(details)
+        ("" if summary in said else f"{summary}: ") + "; ".join(details)
         for summary, details in (_collisions(flight), _outages(flight), _shortfall(flight))
         if details
     ]

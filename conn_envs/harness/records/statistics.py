@@ -96,7 +96,8 @@ def summarise(rows: list[Row], metric: str) -> Estimate:
     if metric == "team_success":
         return percentage(values)
     result = estimate(values)
-    least, most = -math.inf if metric == "min_clearance" else 0.0, 100.0 if metric.endswith("_pct") else math.inf
+    least = -math.inf if metric == "min_clearance" else 0.0
+    most = 100.0 if metric.endswith("_pct") else math.inf
     return result._replace(low=max(result.low, least), high=min(result.high, most))
 
 

@@ -34,7 +34,8 @@ def draw_lambda2(ax: Axes, episodes: Sequence[Episode]) -> None:
         if spots:
             ax.scatter(*np.transpose(spots), label=kind, zorder=3, clip_on=False, **EVENT_MARKS[kind])
     ax.axhline(EPSILON, color="#777777", linestyle=":", linewidth=0.8)
-    ax.annotate(r"$\varepsilon$", (1.0, EPSILON), (2, 0), ("axes fraction", "data"), "offset points", va="center")
+    threshold = f"$\\varepsilon$ =\n{EPSILON:g}"  # that of the metrics, which a controller's own need not be
+    ax.annotate(threshold, (1.0, EPSILON), (2, 0), ("axes fraction", "data"), "offset points", va="center")
     ax.set(xlabel="time (s)", ylabel=r"$\lambda_2$")
     ax.margins(x=0.0)
 

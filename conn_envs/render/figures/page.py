@@ -8,6 +8,7 @@ from typing import Any
 import matplotlib
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from conn_envs._files import replacing
 from conn_envs._options import brief, plain
@@ -21,7 +22,9 @@ from conn_envs.render.replay import listed_episodes
 from conn_envs.scenario.scenario import Scenario
 
 _FORMATS = (".pdf", ".svg", ".png")
-_COLUMN, _PAGE = 3.4, 7.0  # inches
+_COLUMN = 3.4  # inches
+_PAGE = 7.0
+_NARROW_PANEL = 1.1  # on which the usual ticks would collide
 _TALLEST = 6.5  # all snapshots together, so that the figure fits a page
 _CURVE_HEIGHT = 1.0
 _MOST_PANELS = 100
@@ -59,7 +62,10 @@ def _compose(episodes: list[Episode], times: list[float], width: float) -> Figur
             axes = figure.add_subplot(grid[row, column], sharex=like, sharey=like)
             draw_episode(axes, episode, time, box)
             lowest = firsts[row + 1 : row + 2] != [firsts[row]]
-            axes.set(xlabel="x (m)" * (row == len(episodes) - 1), ylabel=f"{names[row]}\ny (m)" * (column == 0))
+            axes.set_xlabel("x (m)" if row == len(episodes) - 1 else "")
+            axes.set_ylabel(f"{names[row]}\ny (m)" if column == 0 else "")
+            if panel < _NARROW_PANEL:
+                axes.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=1, prune="both"))
             axes.tick_params(labelleft=column == 0, labelbottom=lowest)
             if row == 0 and times != [np.inf]:
                 axes.set_title(f"t = {time:g} s" if time < np.inf else "at the end", pad=3)
@@ -95,7 +101,8 @@ def save_figure(
     kind = figure_format(path)
     shown = listed_episodes(episodes)
     times = plain(times)
-    instants = [checked_time(time) for time in (times if isinstance(times, Iterable) else [times])]
+    several = isinstance(times, Iterable) and not isinstance(times, str)
+    instants = [checked_time(time) for time in (times if several else [times])]  # type: ignore[union-attr]
     if not 0 < len(instants) * len(shown) <= _MOST_PANELS:
         raise ValueError(f"times: a figure has from 1 to {_MOST_PANELS} snapshots, not {len(instants) * len(shown)}")
     inches = plain(width) if width is not None else _COLUMN if len(instants) == 1 else _PAGE

@@ -3,6 +3,7 @@
 import contextlib
 import dis
 import hashlib
+import importlib.util
 import inspect
 import sys
 import types
@@ -12,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from conn_envs._options import as_array
-from conn_envs._user_code import is_users_file
+from conn_envs._user_code import hash_file, is_users_file
 
 # What Python adds to a class by itself, and what moves when a cell or a file is edited elsewhere.
 _BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "__doc__", "_abc_impl"}
+_BOOKKEEPING |= {"__annotations__", "__annotations_cache__"}  # which appear when they are first read
 
 
 def is_users_module(name: str | None) -> bool:
@@ -23,19 +25,30 @@ def is_users_module(name: str | None) -> bool:
     return name == "__main__" or (is_users_file(file) if file else name not in sys.modules)
 
 
-def _global_names(code: types.CodeType) -> Iterator[str]:
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
+def _names_in(code: types.CodeType, *operations: str) -> Iterator[str]:
+    yield from (step.argval for step in dis.get_instructions(code) if step.opname in operations)
     for constant in code.co_consts:
-        yield from _global_names(constant) if isinstance(constant, types.CodeType) else ()
+        yield from _names_in(constant, *operations) if isinstance(constant, types.CodeType) else ()
+
+
+def _hash_of_module(name: str) -> str:
+    """Of its file, if that is the user's. No library is imported to find out."""
+    with contextlib.suppress(ImportError, ValueError):
+        top = importlib.util.find_spec(name.partition(".")[0])
+        if top and is_users_file(top.origin or "") and (spec := importlib.util.find_spec(name)):
+            return hash_file(spec.origin or "")
+    return ""
 
 
 def _parts_of_function(function: types.FunctionType) -> list[Any]:
-    used = {name: function.__globals__.get(name) for name in _global_names(function.__code__)}
+    code = function.__code__
+    used = {name: function.__globals__.get(name) for name in _names_in(code, "LOAD_GLOBAL", "LOAD_NAME")}
+    imported = [_hash_of_module(name) for name in _names_in(code, "IMPORT_NAME")]
     cells = []
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # it is empty
             cells.append(cell.cell_contents)
-    return [function.__code__, function.__defaults__, function.__kwdefaults__, used, cells]
+    return [code, function.__defaults__, function.__kwdefaults__, vars(function), used, imported, cells]
 
 
 def _parts(thing: Any) -> list[Any]:
@@ -59,7 +72,7 @@ def _parts(thing: Any) -> list[Any]:
         return list(thing)
     if type(thing) in (set, frozenset):
         return sorted(map(fingerprint, thing))
-    if type(thing) is dict:
+    if type(thing) in (dict, types.MappingProxyType):
         return list(thing.items())
     if isinstance(thing, np.ndarray) or (hasattr(type(thing), "detach") and hasattr(type(thing), "cpu")):
         array = as_array(thing)

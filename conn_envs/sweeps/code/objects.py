@@ -6,8 +6,11 @@ Each gets a name for the results, and travels to the workers by value, as it is 
 import base64
 import contextlib
 import functools
+import io
+import marshal
 import os
 import sys
+import types
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -44,8 +47,8 @@ def _name_in_its_module(thing: Any) -> str | None:
 
 
 class Objects(dict[str, Supplied]):
-    def name(self, kind: str, given: Any) -> str:
-        """The name of `given`, which may be one already."""
+    def name(self, kind: str, given: Any, label: str = "") -> str:
+        """The name of `given`, which may be one already. What has none in a module is named by its label."""
         given = os.fspath(given) if isinstance(given, os.PathLike) else given
         if isinstance(given, str):
             if not given.startswith("__main__:") or given in self:
@@ -53,7 +56,7 @@ class Objects(dict[str, Supplied]):
             name = given
             given = load_attribute(kind, given)
         elif callable(given) or isinstance(given, Controller) or hasattr(given, "rows"):
-            name = _name_in_its_module(given) or f"__main__:<{label_of(given)}>"
+            name = _name_in_its_module(given) or f"__main__:<{label or label_of(given)}>"
         else:
             raise ValueError(f"expected {kind} as a name, a class or a function, got {brief(given)}")
         while name in self and self[name].thing is not given:
@@ -63,6 +66,18 @@ class Objects(dict[str, Supplied]):
         return name
 
 
+class _Pickler(cloudpickle.Pickler):
+    def reducer_override(self, thing: Any) -> Any:
+        if isinstance(thing, types.CodeType):  # cloudpickle may drop its file's name, which tracebacks need
+            return marshal.loads, (marshal.dumps(thing),)
+        return super().reducer_override(thing)
+
+
+def _dumps(thing: Any) -> bytes:
+    _Pickler(file := io.BytesIO()).dump(thing)
+    return file.getvalue()
+
+
 def _by_value(thing: Any) -> bytes:
     """With the user's own modules, which a worker may lack, or have in another version."""
     already = cloudpickle.list_registry_pickle_by_value()
@@ -70,7 +85,7 @@ def _by_value(thing: Any) -> bytes:
     for module in own:
         cloudpickle.register_pickle_by_value(module)
     try:
-        return bytes(cloudpickle.dumps(thing))
+        return _dumps(thing)
     finally:
         for module in own:
             cloudpickle.unregister_pickle_by_value(module)
@@ -88,7 +103,7 @@ def packed(objects: Mapping[str, Supplied]) -> Parcel:
             content = _by_value(thing)
         except Exception:
             try:
-                content = cloudpickle.dumps(thing)  # its module holds what cannot be copied, so workers import that
+                content = _dumps(thing)  # its module holds what cannot be copied, so workers import that
             except Exception as error:
                 advice = "create what it cannot copy in reset, or put it in a file and give file.py:attribute"
                 raise ValueError(f"cannot send {label_of(thing)} to the workers ({error}): {advice}") from error

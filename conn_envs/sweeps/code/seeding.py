@@ -13,7 +13,8 @@ import numpy as np
 
 @contextlib.contextmanager
 def _keeping_python_and_numpy() -> Iterator[None]:
-    python, numpy = random.getstate(), np.random.get_state(legacy=False)  # noqa: NPY002
+    python = random.getstate()
+    numpy = np.random.get_state(legacy=False)  # noqa: NPY002
     try:
         yield
     finally:

@@ -15,7 +15,7 @@ from conn_envs.sweeps.jobs import Job
 from conn_envs.sweeps.planning.plan import Plan, make_plan
 
 _FOREWARNING = {"delay": DELAY, "observe_wind": True}
-_FIXED = ("layout", "scenario", "map", "cell_size", "num_robots", "obstacle_density", "vary", "vary_parameters")
+_FIXED = ("layout", "scenario", "map", "cell_size", "num_robots", "obstacle_density", "vary")
 
 
 def _taken(job: Job, defaults: dict[str, Any], offered: dict[str, Any]) -> dict[str, Any]:
@@ -49,10 +49,13 @@ def _forewarning(job: Job, defaults: dict[str, Any]) -> dict[str, Any]:
 
 def challenge_plan(earlier: Path | None, /, seeds: Any = SEEDS, **arguments: Any) -> Plan:
     """Other seeds and options may be tried, and the table then says that it is not the challenge."""
-    if fixed := [name for name in _FIXED if name in arguments] + ["env"] * (
-        arguments.get("env", NAVIGATION) != NAVIGATION
-    ):
+    fixed = [name for name in _FIXED if name in arguments]
+    if arguments.get("env", NAVIGATION) != NAVIGATION:
+        fixed.append("env")
+    if fixed:
         raise ValueError(f"the challenge's tasks are fixed, so it takes no {' and no '.join(fixed)}")
+    if "vary_parameters" in arguments:
+        raise ValueError("the challenge is not for tuning: vary parameters in another sweep, and enter the best")
     arguments.setdefault("dt", DT)
     plan = make_plan(earlier, seeds=seeds, **arguments)
     defaults = plan.settings["parameters"]

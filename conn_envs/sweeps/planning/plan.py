@@ -100,13 +100,15 @@ def _arms(controllers: Any, shared: Mapping[str, Any], varied: dict[str, list[An
     arms = []
     for label, given in labelled(controllers).items():
         name, own = parse_controller(os.fspath(given)) if isinstance(given, str | os.PathLike) else (given, {})
-        name = objects.name("a controller", name)
+        name = objects.name("a controller", name, str(label))
         fixed = _stored_parameters({**shared, **own}, objects)
         chosen = (_stored_parameters(values, objects) for values in combinations(_open_to_variation(name, own, varied)))
         arms += [_Arm(str(label), name, fixed | values, values) for values in without_repeats(chosen)]
     for key in varied.keys() - {key for arm in arms for key in arm.varied}:
         known = dict.fromkeys(keyword for arm in arms for keyword in keywords_of(arm.controller)[0])
-        advice = unknown_name("parameter", key, known) if known and key not in known else "none leaves it open"
+        advice = "give a class that takes it, and do not set it: a controller that is already built takes none"
+        if known and key not in known:
+            advice = unknown_name("parameter", key, known)
         raise ValueError(f"no controller can vary {key}: {advice}")
     for text, count in Counter(with_values(arm.label, arm.varied) for arm in arms).items():
         if count > 1:
@@ -151,6 +153,15 @@ def _seeds(seeds: Any) -> list[int]:
 
 def full_parameters(name: str, given: dict[str, Any]) -> dict[str, Any]:
     return {"controller": name} | given | built_parameters(name, given)
+
+
+def _parameters_of_arm(arm: _Arm) -> dict[str, Any]:
+    try:
+        return full_parameters(arm.controller, arm.parameters)
+    except (TypeError, ValueError) as error:
+        if not arm.varied:
+            raise
+        raise ValueError(f"cannot build {with_values(arm.label, arm.varied)}: {error}") from error
 
 
 def _check_room(env: Any, name: str) -> None:
@@ -233,7 +244,7 @@ def _plan(grid: Grid, options: dict[str, Any], earlier: Path | None, objects: Ob
         for case, variant, arm, seed in itertools.product(cases, variants, arms, seeds)
     ]
     hashes = _try_tasks(jobs, catalogue)
-    full = {with_values(arm.label, arm.varied): full_parameters(arm.controller, arm.parameters) for arm in arms}
+    full = {with_values(arm.label, arm.varied): _parameters_of_arm(arm) for arm in arms}
     settings = {"package_version": __version__, "env": grid.env, "options": options, "parameters": full}
     return Plan(jobs, settings | catalogue | {"planned": len(jobs)}, hashes, objects)
 

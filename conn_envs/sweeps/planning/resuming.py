@@ -28,7 +28,7 @@ def _with_earlier_defaults(plan: Plan, earlier: Sweep, where: str) -> Plan:
         ([arm for arm in kept if kept[arm] != given[arm]], "which cannot be given them: its rows will mix both"),
     ):
         if arms:
-            warnings.warn(f"{where} was begun with other defaults for {', '.join(arms)}, {outcome}", stacklevel=4)
+            warnings.warn(f"{where} was begun with other defaults for {', '.join(arms)}, {outcome}", stacklevel=5)
     parameters = {arm: values | kept[arm] for arm, values in plan.settings["parameters"].items()}
     return plan._replace(
         jobs=[dataclasses.replace(job, parameters=job.parameters | given[job.arm]) for job in plan.jobs],
@@ -92,8 +92,24 @@ def _set_aside(outdated: Results, edits: list[str], folder: Path) -> None:
         path = next(path for k in itertools.count(1) if not (path := folder / f"superseded-{k}.jsonl").exists())
         outdated.save(path)
         kept = f"; the old ones are in {path.name}"
-    made = f"{folder} holds {len(outdated.rows)} episodes made with another version of {', '.join(edits)}"
-    warnings.warn(f"{made}, so those that are asked for run again{kept}", stacklevel=4)
+    episodes = "an episode" if len(outdated.rows) == 1 else f"{len(outdated.rows)} episodes"
+    made = f"{folder} holds {episodes} made with another version of {', '.join(edits)}"
+    warnings.warn(f"{made}, so those that are asked for run again{kept}", stacklevel=5)
+
+
+def _take_up(stored: Results, plan: Plan, outdated: dict[int, list[str]], folder: Path) -> tuple[dict[str, Any], Plan]:
+    """The header and the plan with which a sweep goes on. `outdated` has the edits since each row that they concern."""
+    old = [row for row in stored.rows if row.row in outdated]
+    # An edit may change a controller's defaults, which no row that stands then has.
+    renewed = {row.arm for row in old} - {row.arm for row in stored.rows if not (row.retry or row.row in outdated)}
+    parameters = {arm: values for arm, values in stored.header["parameters"].items() if arm not in renewed}
+    standing = Results(stored.header | {"parameters": parameters}, stored.rows)
+    plan = _with_earlier_defaults(plan, standing, str(folder))
+    header = merged_settings(standing.header, plan.settings, str(folder))
+    if old:
+        edits = list(dict.fromkeys(itertools.chain(*outdated.values())))
+        _set_aside(Results(stored.header | {"planned": len(old)}, old), edits, folder)
+    return header, plan
 
 
 def resume(path: Path, plan: Plan, sources: Sources) -> tuple[Results, list[tuple[int, Job]]]:
@@ -102,18 +118,8 @@ def resume(path: Path, plan: Plan, sources: Sources) -> tuple[Results, list[tupl
     outdated: dict[int, list[str]] = {}
     if path.exists():
         results = Results.load(path, drop_torn_line=True)
-        stored = results.header
         outdated = {row.row: edits for row in results.rows if (edits := sources.edits_since(row))}
-        old = [row for row in results.rows if row.row in outdated]
-        # An edit may change a controller's defaults, which no row that stands then has.
-        renewed = {row.arm for row in old} - {r.arm for r in results.rows if not (r.retry or r.row in outdated)}
-        standing = {arm: values for arm, values in stored["parameters"].items() if arm not in renewed}
-        results.header = stored | {"parameters": standing}
-        plan = _with_earlier_defaults(plan, results, str(path.parent))
-        results.header = merged_settings(results.header, plan.settings, str(path.parent))
-        if old:
-            edits = list(dict.fromkeys(itertools.chain(*outdated.values())))
-            _set_aside(Results(stored | {"planned": len(old)}, old), edits, path.parent)
+        results.header, plan = _take_up(results, plan, outdated, path.parent)
     taken = {row.row for row in results.rows}
     planned = {job.key for job in plan.jobs}
     again = {row.key: row.row for row in results.rows if row.row in outdated or (row.retry and row.key in planned)}

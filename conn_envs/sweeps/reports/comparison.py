@@ -19,13 +19,13 @@ def _decimals(metric: str, estimates: list[Estimate]) -> int:
 
 
 def _cells(estimates: list[Estimate], decimals: int, better: int) -> list[str]:
-    """Means that print alike are equally good."""
+    """Means that print alike are equally good. Where all do, none is the best."""
     scores = [-math.inf if math.isnan(value.mean) else better * round(value.mean, decimals) for value in estimates]
     cells = []
     for (mean, deviation, _, _), score in zip(estimates, scores, strict=True):
         text = "–" if math.isnan(mean) else f"{mean:z.{decimals}f}".replace("inf", "∞")
         text += f" ± {deviation:.{decimals}f}" * math.isfinite(deviation)
-        cells.append(Bold(text) if len(scores) > 1 and score == max(scores) > -math.inf else text)
+        cells.append(Bold(text) if score == max(scores) > min(scores) else text)
     return cells
 
 
@@ -61,7 +61,7 @@ def comparison_table(rows: Sequence[Row], metrics: Any, caption: str | None) -> 
     if caption is None:
         constants = [f"{f.heading} {f.text(0)}" for f in factors if f not in keys and f.text(0) != "–"]
         constants += [f"{name} {value}" for name, value in rows[0].options.items() if _is_constant(rows, name)]
-        caption = _caption(groups, constants, any_bold=len(groups) > len(tasks))
+        caption = _caption(groups, constants, any_bold=any(isinstance(cell, Bold) for row in cells for cell in row))
     body = [line + [column[k] for column in cells] for k, line in enumerate(lines)]
     return Table(str(caption), headings, body, keys=len(keys), sections=[len(task) for task in tasks])
 

@@ -16,7 +16,8 @@ from conn_envs.sweeps.reports.latex_text import escaped
 from conn_envs.sweeps.reports.tables import Bold, Table
 
 # In points, at the size \footnotesize. The article class has the narrowest text of those in common use.
-_COLUMN, _PAGE = 222.0, 460.0
+_COLUMN = 222.0
+_PAGE = 460.0
 _GAP = 8.0
 _LEAST_LETTERS = 12  # in a column that wraps
 _WIDE_LETTER = 5.6  # a word of these still fits such a column

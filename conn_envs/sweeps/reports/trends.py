@@ -66,12 +66,17 @@ def draw_trend(axes: Axes, rows: Sequence[Row], x: str, metric: str) -> int:
             spread = 0.0 if joined else 0.5 * ((index + 0.5) / len(series) - 0.5)
             errors = np.nan_to_num(points[:, 2:].T).clip(0.0)
             line = style if joined else style | {"linestyle": ""}
-            axes.errorbar(points[:, 0] + spread, points[:, 1], errors, fmt="none", color=style["color"], linewidth=0.7)
+            bars = {"fmt": "none", "color": style["color"], "linewidth": 0.7, "capsize": 1.5, "capthick": 0.7}
+            axes.errorbar(points[:, 0] + spread, points[:, 1], errors, **bars)
             axes.plot(points[:, 0] + spread, points[:, 1], label=label, **line)
         for text in groups.keys() - places.keys():
             level = summarise(groups[text], metric).mean
             name = f"{label}, default" if len(points) else label
-            axes.axhline(level, label=name, color=style["color"], linestyle=style["linestyle"], linewidth=1.1)
+            dashes = series_style(index + 1)["linestyle"] if len(points) else style["linestyle"]
+            axes.axhline(level, label=name, color=style["color"], linestyle=dashes, linewidth=1.1)
+    low, high = axes.get_ylim()
+    if metric.endswith("_pct") and low <= axes.dataLim.y0 == axes.dataLim.y1 <= high:  # all is level
+        axes.set_ylim(-5.0, 105.0)
     axes.set_ylabel(MEASURES[metric].heading)
     return len(series)
 
