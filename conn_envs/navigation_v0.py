@@ -7,17 +7,9 @@ from pettingzoo import AECEnv
 from conn_envs.envs.api.gym_env import TeamEnv
 from conn_envs.envs.api.pettingzoo_env import TeamParallelEnv, turn_based
 from conn_envs.envs.api.vector_env import TeamVectorEnv
-from conn_envs.envs.moment import Viewer
 from conn_envs.envs.plant import DoubleIntegrator
 
 __all__ = ["env", "parallel_env"]
-
-
-class DrawnDoubleIntegrator(DoubleIntegrator):
-    def new_viewer(self) -> Viewer:
-        from conn_envs.render.viewer import TopViewer  # pygame loads only if something is drawn
-
-        return TopViewer()
 
 
 class NavigationEnv(TeamEnv):
@@ -47,11 +39,11 @@ class NavigationEnv(TeamEnv):
     `observation_fn` take your own functions: see docs/extending.md.
     """
 
-    plant_type = DrawnDoubleIntegrator
+    plant_type = DoubleIntegrator
 
 
 class NavigationVectorEnv(TeamVectorEnv):
-    plant_type = DrawnDoubleIntegrator
+    plant_type = DoubleIntegrator
 
 
 batch_of_singles = NavigationVectorEnv.of_singles  # stored specs name this
@@ -59,7 +51,7 @@ batch_of_singles = NavigationVectorEnv.of_singles  # stored specs name this
 
 def parallel_env(**options: Any) -> TeamParallelEnv:
     """The PettingZoo parallel environment. It also takes `max_cycles`, a time limit in steps."""
-    return TeamParallelEnv(DrawnDoubleIntegrator, "navigation_v0", **options)
+    return TeamParallelEnv(DoubleIntegrator, "navigation_v0", **options)
 
 
 def env(**options: Any) -> AECEnv[str, Any, Any]:

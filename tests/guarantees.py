@@ -99,7 +99,7 @@ GUARANTEES = [
     Guarantee(
         "Leased links are kept",
         "controllers/convoy/local/topology.py",
-        "if other in leases.kept or (k < counts.kept and other not in self._dropped)",
+        "if other in leases.granted or (k < counts.kept and other not in self._dropped)",
         "if k < counts.kept and other not in self._dropped",
         "controllers/convoy/test_local.py::test_opening_a_ring_never_splits_the_team",
     ),

@@ -9,7 +9,7 @@ from conn_envs import _jit
 from conn_envs._compiling import cache as _kernel_cache
 from conn_envs._compiling import events as _compile_events
 
-from support import COMMAND, ROOT, process, python
+from support import ROOT, needs, python
 
 SOURCE = """
 from conn_envs._jit import inline_kernel, kernel
@@ -137,7 +137,20 @@ assert not _jit._PIPELINE and _jit.kernel(lambda x: x / 2)(3.0) == 1.5
 """)
 
 
+@needs("pybullet")
 def test_after_a_warm_up_nothing_is_left_to_compile():
-    assert process([*COMMAND, "warm-up"]).stderr.count("\n") == 10
-    flags = ["--layout", "warehouse", "-o", "links=sight", "-o", "shield=local", "-o", "time_limit=0.3", "--dt", "0.1"]
-    assert "Compiling" not in process([*COMMAND, "run", "-c", "clf-cbf", *flags]).stderr
+    done = python("""
+import importlib, pkgutil
+from numba.core.dispatcher import Dispatcher
+import conn_envs, controllers
+from conn_envs.cli import main
+main(["warm-up"])
+for package in (conn_envs, controllers):
+    for _, name, _ in pkgutil.walk_packages(package.__path__, package.__name__ + "."):
+        if not name.startswith(("conn_envs.training.", "conn_envs.__main__")):
+            for thing in vars(importlib.import_module(name)).values():
+                kernel = thing.compiled if type(thing).__name__ == "_Direct" else thing
+                if isinstance(kernel, Dispatcher) and not kernel.signatures:
+                    print(kernel)
+""")
+    assert "Dispatcher" not in done.stdout and "10/10" in done.stderr

@@ -8,6 +8,17 @@ import click
 
 from conn_envs._registration import CRAZYFLIE, NAVIGATION, STOCK_CRAZYFLIE
 
+
+def _strained_pair() -> Any:
+    """On a map, with goals that are out of contact and near an obstacle, which takes kernels of its own."""
+    import numpy as np
+
+    from conn_envs import GridMap, Scenario
+
+    floor = GridMap(np.zeros((1, 1), bool), cell_size=20, origin=(-9, -9))
+    return Scenario([[0, 0], [0.6, 0]], [[0, 0], [6, 0]], [[0.3, 0.5, 0.1]], map=floor, comm_radius=0.8)
+
+
 # What is compiled, and the controller and options of a flight that needs it.
 _FLIGHTS: dict[str, tuple[str, dict[str, Any]]] = {
     "a step": ("pd", {}),
@@ -15,8 +26,8 @@ _FLIGHTS: dict[str, tuple[str, dict[str, Any]]] = {
     "the paper's controllers": ("mpc-clf-cbf", {"links": "sight"}),
     "Convoy and the shield": ("convoy", {"layout": "relay", "shield": True}),
     "maps": ("convoy", {"layout": "rooms", "links": "sight"}),
-    "the local Convoy": ("convoy-local", {}),
-    "the local planner": ("mpc-clf-cbf-local", {}),
+    "the local Convoy": ("convoy-local", {"scenario": _strained_pair, "time_limit": 3}),
+    "the local planner": ("mpc-clf-cbf-local", {"scenario": _strained_pair}),
     "the learned policy": ("learned", {}),
     "Crazyflie-v0": ("pd", {"id": CRAZYFLIE}),
     "Crazyflie-v1": ("pd", {"id": STOCK_CRAZYFLIE}),
@@ -30,8 +41,9 @@ def _fly(controller: str, **options: Any) -> None:
     from conn_envs.sweeps.jobs import parse_controller
 
     name, parameters = parse_controller(controller)
+    options = {key: value() if callable(value) else value for key, value in options.items()}
     with (
-        gym.make(options.pop("id", NAVIGATION), time_limit=0.3, **options) as env,
+        gym.make(options.pop("id", NAVIGATION), **{"time_limit": 0.3} | options) as env,
         warnings.catch_warnings(action="ignore"),
     ):
         conn_envs.rollout(env, conn_envs.make_controller(name, **parameters), seed=0)

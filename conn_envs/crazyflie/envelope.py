@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from conn_envs.crazyflie.model import RADIUS
 
-MAX_SPEED, MAX_ACCEL = 3.0, 4.0  # on each axis
+MAX_SPEED = 3.0  # on each axis
+MAX_ACCEL = 4.0
 MAX_JERK = 100.0  # from level flight to MAX_ACCEL in 0.04 s
 
 

@@ -25,7 +25,9 @@ from conn_envs.crazyflie.model import (
 from conn_envs.world.geometry import clamp
 
 ALTITUDE = 1.0
-_TILT_BANDWIDTH, _YAW_BANDWIDTH, _HEIGHT_BANDWIDTH = 45.0, 8.0, 8.0  # rad/s
+_TILT_BANDWIDTH = 45.0  # rad/s
+_YAW_BANDWIDTH = 8.0
+_HEIGHT_BANDWIDTH = 8.0
 _DAMPING_RATIO = 0.8
 _UNMIXER = np.linalg.inv(MIXER)
 _MOST_THRUST = THRUST_COEFFICIENT * MAX_RPM**2

@@ -71,7 +71,9 @@ class StockSwarm(BulletSwarm):
     def equip(self, masses: Array, lags: Array) -> None:
         """Call before the first step. Each drone has been hovering for long enough to have found its trim."""
         states = self.states
-        states[:, OWN_MASS], states[:, OWN_LAG], states[:, TRIM] = masses, lags, masses * GRAVITY
+        states[:, OWN_MASS] = masses
+        states[:, OWN_LAG] = lags
+        states[:, TRIM] = masses * GRAVITY
         states[:, ROTORS : ROTORS + 4] = np.sqrt(0.25 * states[:, TRIM, None] / THRUST_COEFFICIENT)
 
     @property

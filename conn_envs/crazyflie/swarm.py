@@ -41,7 +41,9 @@ class BulletSwarm:
     def reset(self, starts: Array, obstacles: Array) -> None:
         """Hover at rest above `starts`."""
         self.states = np.zeros((len(starts), self.state_size))
-        self.states[:, :2], self.states[:, 2], self.states[:, model.QUATERNION + 3] = starts, ALTITUDE, 1.0
+        self.states[:, :2] = starts
+        self.states[:, 2] = ALTITUDE
+        self.states[:, model.QUATERNION + 3] = 1.0
         self._obstacles = obstacles
         self._wrenches = np.empty((len(starts), 2, 3))
         self.bodies = []

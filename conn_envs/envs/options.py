@@ -165,6 +165,10 @@ class TaskOptions(Options):
     def overrides(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in (*PAPER_RULES, "links") if getattr(self, name) is not None}
 
+    def adapt_task(self, task: Any) -> Any:
+        """Options of your own may replace parts of the `Task` that these name."""
+        return task
+
     def limited_to(self, name: str, steps: int | None) -> Self:
         """These options with a time limit of `steps`, which an RL API passed as its argument `name`."""
         if steps is None:

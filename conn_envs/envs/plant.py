@@ -1,5 +1,6 @@
 """The plant: the bodies that carry out a team's commands."""
 
+import importlib
 from collections.abc import Callable, Mapping
 from typing import TYPE_CHECKING, Any, ClassVar
 
@@ -35,7 +36,8 @@ class Plant:
     def advance(self, block: Block) -> None:
         """Hold each team's `accelerations` for a step, in its `wind`.
 
-        Write the new positions and velocities, each robot's `collided` and each world's `min_clearance`.
+        For `block.worlds`, write the teams' positions and velocities, `collided` in `block.batch.signals`, and
+        `min_clearance` in `block.batch.outcomes`.
         """
         raise NotImplementedError
 
@@ -52,8 +54,8 @@ class Plant:
         return None
 
     def new_viewer(self) -> Viewer:
-        """Drawing reads the environments, so each id's own module supplies this."""
-        raise NotImplementedError(f"{type(self).__name__} has no viewer, so it takes no render_mode")
+        """The view from above. Drawing imports the environments, so it is reached by name."""
+        return importlib.import_module("conn_envs.render.viewer").TopViewer()
 
     def close(self) -> None:
         pass

@@ -44,7 +44,7 @@ class Watcher(Protocol):
 
 
 def task_for(options: TaskOptions) -> Task:
-    return Task(ContinuousActions(), DefaultObservation(options.observe_lambda2), DefaultReward())
+    return options.adapt_task(Task(ContinuousActions(), DefaultObservation(options.observe_lambda2), DefaultReward()))
 
 
 class Simulation(Readout):

@@ -23,7 +23,8 @@ def _partitions(widths: Array, depths: Array) -> tuple[Array, Array, Array]:
     """Walls one cell thick round a table of rooms; and the columns and rows in which they stand."""
     columns, rows = (np.concatenate([[0], np.cumsum(sizes + 1)]) for sizes in (widths, depths))
     blocked = np.zeros((rows[-1] + 1, columns[-1] + 1), bool)
-    blocked[rows], blocked[:, columns] = True, True
+    blocked[rows] = True
+    blocked[:, columns] = True
     return blocked, columns, rows
 
 

@@ -29,7 +29,8 @@ def _need_two(request: Request) -> None:
 
 def clutter(rng: np.random.Generator, request: Request) -> Draft:
     """A compact, connected team crosses a field of discs."""
-    starts, goals = cluster(rng, request, -1.0), cluster(rng, request, 1.0)
+    starts = cluster(rng, request, -1.0)
+    goals = cluster(rng, request, 1.0)
     obstacles = obstacle_field(rng, request, FIELD, FIELD)
     return Draft(starts, goals, obstacles, square_bounds(starts, goals), time_allowed(60.0, request))
 

@@ -6,7 +6,9 @@ from conn_envs._types import Array
 from conn_envs.layouts.parts import FIELD, Draft, Request, cluster, obstacle_field, square_bounds, time_allowed
 from conn_envs.scenario.cover import cover_wall, rotated
 
-_THICKNESS, _EXCESS = 8.5, 0.75  # discs of radius 5 m, about 5 m apart
+# For discs of radius 5 m, about 5 m apart.
+_THICKNESS = 8.5
+_EXCESS = 0.75
 _RADIUS = _THICKNESS / 2.0 + _EXCESS
 
 
@@ -16,7 +18,8 @@ def _walls(*polylines: list[tuple[float, float]]) -> Array:
 
 def _teams(rng: np.random.Generator, request: Request, clear: float = FIELD) -> tuple[Array, Array, float]:
     """Starts, goals, and a length that takes a wall out of the workspace however it is turned."""
-    starts, goals = cluster(rng, request, -1.0, clear), cluster(rng, request, 1.0, clear)
+    starts = cluster(rng, request, -1.0, clear)
+    goals = cluster(rng, request, 1.0, clear)
     return starts, goals, 2.1 * float(square_bounds(starts, goals)[0, 1])
 
 

@@ -15,7 +15,8 @@ from conn_envs.world.links import LinkModel, links_of, spanning_links
 from conn_envs.world.obstacles import clearances_along, in_sight
 
 _APART = 0.3  # radio ranges between the team and its targets, below which they count as mingled
-_NARROW, _UNLINKED = 6.0, 100.0  # factors on the cost of a link that just touches an obstacle, and of no link at all
+_NARROW = 6.0  # factor on the cost of a link that just touches an obstacle
+_UNLINKED = 100.0  # and on that of no link at all
 
 
 def link_tree(points: Array, root: int, model: LinkModel, standoff: float) -> tuple[Array, Array]:

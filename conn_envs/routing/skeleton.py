@@ -6,11 +6,11 @@ these lines are connected exactly as free space is. A lattice alone would miss g
 
 import numpy as np
 
-from conn_envs._jit import allocating_kernel, kernel
+from conn_envs._jit import allocating_kernel, subroutine
 from conn_envs._types import Array
 
 
-@kernel
+@subroutine
 def _clip(polygon: Array, count: int, nx: float, ny: float, bound: float, clipped: Array) -> int:
     """Write the part of a convex polygon with n·x ≤ bound into `clipped`, and return its corner count."""
     kept = 0
@@ -43,7 +43,8 @@ def power_edges(discs: Array, grown_by: float, box: Array) -> Array:
         radius = discs[i, 2] + grown_by
         for k in range(4):
             polygon[k, 0], polygon[k, 1] = box[0, (k + 1) // 2 % 2] - x, box[1, k // 2] - y
-        count, extent = 4, np.inf  # the squared distance to the farthest corner
+        count = 4
+        extent = np.inf  # the squared distance to the farthest corner
         for step in range(1, 2 * m):  # outward in sorted order: near discs shrink the cell soonest
             j = i + (step + 1) // 2 * (1 if step % 2 else -1)
             if 0 <= j < m:

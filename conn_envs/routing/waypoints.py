@@ -26,7 +26,8 @@ class Waypoints(NamedTuple):
         return waypoints
 
     def assign(self, robot: int, path: Array) -> None:
-        self.points[robot, : len(path)], self.points[robot, len(path) :] = path, path[-1]
+        self.points[robot, : len(path)] = path
+        self.points[robot, len(path) :] = path[-1]
         self.to_go[robot] = 0.0
         self.current[robot] = 0
         self.to_go[robot, : len(path) - 1] = np.linalg.norm(np.diff(path, axis=0), axis=1)[::-1].cumsum()[::-1]

@@ -18,7 +18,8 @@ from conn_envs.envs.timing import count_steps
 from conn_envs.training.for_torchrl import GROUP, TorchRlEnv
 from conn_envs.training.worlds import make_worlds
 
-_SAMPLES, _HEADROOM = 32, 1.25  # where time limits vary: episodes drawn, and the room over the longest of them
+_SAMPLES = 32  # episodes that are drawn, where time limits vary
+_HEADROOM = 1.25  # over the longest of them
 
 
 def _seeded(num_worlds: int, seed: int | None, stream: int, **config: Any) -> TorchRlEnv:

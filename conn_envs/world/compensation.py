@@ -17,7 +17,9 @@ from conn_envs.world.dynamics import fly_through
 from conn_envs.world.state import PredictedState, TeamState
 
 _WIND_SECONDS = 0.8  # the observer's time constant
-_SPRING_RATE, _SPRING_DAMPING, _SPRING_SHARE = 2.5, 0.7, 0.1  # rad/s; the ratio; and its most, over max_accel
+_SPRING_RATE = 2.5  # rad/s
+_SPRING_DAMPING = 0.7  # the ratio
+_SPRING_SHARE = 0.1  # the most that it pulls, over max_accel
 _UNREST_SHARE = 0.15  # of max_accel: with this spread in the commands in flight, a surprise counts half
 _ACCEL_SHARE, _SPEED_SHARE = 0.8, 0.95  # that are planned with, which leaves the rest for fighting the wind
 _MARGIN = 0.25  # over min_distance
@@ -35,7 +37,8 @@ class Compensator:
         self._dt = dt
         self._observing = given.observe_wind
         n = scenario.num_robots
-        self._commands, self._room = np.zeros((steps + 1, n, 2)), np.empty((5, n, 2))  # oldest first; the last is now's
+        self._commands = np.zeros((steps + 1, n, 2))  # oldest first; the last is now's
+        self._room = np.empty((5, n, 2))
         self._last: tuple[int, Array, Array] | None = None
         self.wind = np.zeros((n, 2))
         """The estimate, in m/s²."""

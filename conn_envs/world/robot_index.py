@@ -74,7 +74,10 @@ def index_robots(index: RobotIndex, positions: Array, usual_reach: float) -> Non
         bucket = _bucket(index, _cell(index, positions[i, 0]), row)
         firsts[bucket] -= 1
         slot = slots[firsts[bucket]]
-        slot["x"], slot["y"], slot["row"], slot["robot"] = positions[i, 0], positions[i, 1], row, i
+        slot["x"] = positions[i, 0]
+        slot["y"] = positions[i, 1]
+        slot["row"] = row
+        slot["robot"] = i
 
 
 @subroutine

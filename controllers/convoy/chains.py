@@ -1,7 +1,7 @@
 """Chains of stations that join sites to a root.
 
 The sites are joined one at a time, nearest first, by the cheapest way from the tree so far. Along each way a station
-stands as far out as the last one reaches. All the way between them is then in reach too, so the chain can be laid.
+stands as far out as the last one reaches. A relay that flies out along that way is therefore always linked.
 """
 
 import itertools
@@ -21,8 +21,8 @@ from conn_envs.world.obstacles import clearances_along
 from conn_envs.world.stop_points import safe_radius, sight_clearance
 
 APART = 2.0  # the least distance between stations, over the standoff
-_LINK_CLEARANCE = 0.9  # what a planned sight link keeps from obstacles, likewise
-_THIN = 0.1  # the same for a link that saves a relay, beyond what the shield keeps
+_LINK_CLEARANCE = 0.9  # what a planned sight link keeps from obstacles, over the standoff
+_THIN = 0.1  # standoffs that a link which saves a relay keeps, beyond what the shield does
 _BRIDGE_SPOTS = 2_000  # the most that are tried
 
 

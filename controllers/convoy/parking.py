@@ -107,7 +107,8 @@ class Parking:
                 open_[best] = False
                 if parts_of(self._roadmap, spot[None])[0] == self._part:
                     spots.append(spot)
-                    self._taken, more = np.concatenate([self._taken, [spot]]), self._round(spot, home)
+                    more = self._round(spot, home)
+                    self._taken = np.concatenate([self._taken, [spot]])
                     open_ &= np.linalg.norm(rows[:, :2] - spot, axis=1) >= apart
                     rows = np.concatenate([rows, more])
                     open_ = np.append(open_, self._gaps(more[:, :2]) >= apart)

@@ -17,7 +17,8 @@ from controllers.convoy.chains import APART, RelayChains
 from controllers.convoy.parking import Parking
 from controllers.convoy.root import parts_of, root_near
 
-_REACH, _FULL_REACH = 0.88, 0.98  # the longest link that is planned, and where relays are short; over the safe radius
+_REACH = 0.88  # the longest link that is planned, over the safe radius
+_FULL_REACH = 0.98  # where relays are short
 
 
 class RelayPlacement(NamedTuple):

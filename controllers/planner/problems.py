@@ -108,7 +108,8 @@ def _write_problems(request: _Request, horizon: Horizon, cuts: Array, numbers: A
     start = 0
     for k in range(len(robots)):
         own = entries[robots[k], : counts[robots[k]]]
-        rows, columns = 2 * len(horizon.limit_rows) + len(own), _number_slacks(own, relaxed, 2 * len(horizon.cost))
+        rows = 2 * len(horizon.limit_rows) + len(own)
+        columns = _number_slacks(own, relaxed, 2 * len(horizon.cost))
         for part, size in enumerate((0, rows * columns, columns, rows, rows, columns)):
             start += size
             cuts[k, part] = start

@@ -7,7 +7,8 @@ import numpy as np
 from conn_envs._types import Array
 
 HEADROOM = 1.5  # a formation's λ₂ over the threshold, so that neither barrier nor gate disturbs a team at rest
-_EASING, _PATIENCE = 1.0, 2.0  # in the paper's seconds
+_EASING = 1.0  # in the paper's seconds
+_PATIENCE = 2.0
 
 
 def _root_mean_square(offsets: Array) -> float:

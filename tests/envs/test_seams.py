@@ -6,11 +6,11 @@ import pytest
 import conn_envs
 from conn_envs import Scenario
 from conn_envs.envs.api.gym_env import TeamEnv
+from conn_envs.envs.api.pettingzoo_env import TeamParallelEnv
 from conn_envs.envs.api.vector_env import TeamVectorEnv
 from conn_envs.envs.batch import all_teams
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.plant import DoubleIntegrator
-from conn_envs.envs.simulation import Simulation, task_for
 
 ACROSS = Scenario([[0, 0], [0, 9]], [[60, 0], [60, 9]], [[30, 30, 5]], time_limit=30)
 
@@ -62,6 +62,12 @@ def test_it_is_batched_and_takes_its_own_options():
     assert observations[:, 0, 2] * ACROSS.max_speed == pytest.approx([10 / 2, 10 / 4], rel=1e-3)
 
 
+def test_it_is_drawn_from_above():
+    env = BoatEnv(scenario=ACROSS, render_mode="rgb_array")
+    env.reset(seed=0)
+    assert len(np.unique(env.render())) > 10
+
+
 def test_a_task_takes_another_observation_and_reward():
     class LinksSeen:
         bounds = np.zeros(1, np.float32), np.full(1, 99, np.float32)
@@ -76,9 +82,15 @@ def test_a_task_takes_another_observation_and_reward():
             signals["reward"][block.worlds] = signals["at_goal"][block.worlds]
             block.batch.outcomes["reward"][block.worlds] = signals["reward"][block.worlds].mean(axis=1)
 
-    options = TaskOptions(scenario=ACROSS.replace(goals=[[0, 0], [60, 9]]))
-    simulation = Simulation(options, task=task_for(options)._replace(observation=LinksSeen(), reward=PaidAtGoal()))
-    simulation.load(0, np.random.default_rng(0))
-    simulation.restart()
-    assert simulation.step(np.zeros((1, 2, 2))).tolist() == [[[1], [1]]]
-    assert simulation.outcome().reward == 0.5 and simulation.observation_space().shape == (1,)
+    class CountingOptions(TaskOptions):
+        def adapt_task(self, task):
+            return task._replace(observation=LinksSeen(), reward=PaidAtGoal())
+
+    class Counters(DoubleIntegrator):
+        options_type = CountingOptions
+
+    env = TeamParallelEnv(Counters, "counters", scenario=ACROSS.replace(goals=[[0, 0], [60, 9]]))
+    env.reset(seed=0)
+    observations, rewards, *_ = env.step(dict.fromkeys(env.agents, np.zeros(2)))
+    assert [seen.tolist() for seen in observations.values()] == [[1], [1]] and list(rewards.values()) == [1, 0]
+    assert env.observation_space("robot_0").shape == (1,)

@@ -11,7 +11,8 @@ from conn_envs.crazyflie.inner_loop import ALTITUDE
 from conn_envs.crazyflie.model import RADIUS
 from conn_envs.scenario.scenario import Scenario
 
-_SEAL, _PICTURE_MARK = "# Written by conn-envs: ", "conn-envs room plan"
+_SEAL = "# Written by conn-envs: "
+_PICTURE_MARK = "conn-envs room plan"
 _MOST_LABELS = 30
 _DRONE = """\
   robot_{robot}:

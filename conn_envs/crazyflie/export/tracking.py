@@ -15,8 +15,11 @@ from conn_envs.world.links import pairs_within
 from conn_envs.world.obstacles import clearances_along, obstacles_of
 
 PERIOD = 0.02  # s between samples
-_POSITION_GAINS, _TILT_GAINS, _DRAG = (6.5, 4.0), (310.0, 57.0), 0.245  # proportional and derivative; and in 1/s
-_SAFETY_FACTOR, _LEAST_ERROR = 1.25, 0.01  # for what the model leaves out; in m
+_POSITION_GAINS = (6.5, 4.0)  # proportional and derivative
+_TILT_GAINS = (310.0, 57.0)
+_DRAG = 0.245  # 1/s
+_SAFETY_FACTOR = 1.25  # for what the model leaves out
+_LEAST_ERROR = 0.01  # m
 
 
 def expected_errors(track: Array) -> Array:

@@ -24,8 +24,8 @@ class TeamEnv(WorldAccess, HasSpec, gymnasium.Env[Array, Array]):
     def __init__(self, **options: Any) -> None:
         if "frameskip" in options:  # TorchRL's GymEnv tries it on every environment, and listens for these words
             raise UnknownOptionError("unexpected keyword argument 'frameskip': each action is held for dt")
-        task = self.plant_type.options_type(**options)
-        self.simulation = simulation = Simulation(task, self.plant_type(task, 1))
+        checked = self.plant_type.options_type(**options)
+        self.simulation = simulation = Simulation(checked, self.plant_type(checked, 1))
         self.metadata = metadata_for(simulation)
         self.render_mode = simulation.options.render_mode
         self.observation_space = simulation.observation_space(simulation.num_robots)

@@ -34,10 +34,10 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
     """Each agent gets its own row of the team's observation, its own reward and its own info."""
 
     def __init__(self, plant_type: type[Plant], name: str, /, max_cycles: int | None = None, **options: Any) -> None:
-        task = plant_type.options_type(**options).limited_to("max_cycles", max_cycles)
-        self.simulation = simulation = Simulation(task, plant_type(task, 1))
+        checked = plant_type.options_type(**options).limited_to("max_cycles", max_cycles)
+        self.simulation = simulation = Simulation(checked, plant_type(checked, 1))
         self.metadata = metadata_for(simulation) | {"name": name, "is_parallelizable": True}
-        self.render_mode = task.render_mode
+        self.render_mode = checked.render_mode
         self.possible_agents = [f"robot_{i}" for i in range(simulation.num_robots)]
         self.agents: list[str] = []
         self.observation_spaces = {agent: simulation.observation_space() for agent in self.possible_agents}

@@ -61,20 +61,20 @@ class TeamVectorEnv(Configurable, HasSpec, VectorEnv[Array, Array, Array]):
         disable_env_checker: bool | None = None,  # as `gym.make` takes it; a batch has no checker
         **options: Any,
     ) -> None:
-        task = self.plant_type.options_type(**options).limited_to("max_episode_steps", _limit(max_episode_steps))
-        if task.render_mode == "human":
+        checked = self.plant_type.options_type(**options).limited_to("max_episode_steps", _limit(max_episode_steps))
+        if checked.render_mode == "human":
             raise ValueError("render_mode: a batch renders only to 'rgb_array'")
         self.num_envs = whole_number("num_envs", num_envs, 10_000_000)
         if num_threads is None:
             num_threads = min(available_cores(), max(self.num_envs // _WORLDS_WORTH_A_THREAD, 1))
         threads = whole_number("num_threads", num_threads, 1024)
-        self.simulation = Simulation(task, self.plant_type(task, self.num_envs), self.num_envs, threads)
+        self.simulation = Simulation(checked, self.plant_type(checked, self.num_envs), self.num_envs, threads)
         self.autoreset_mode = _autoreset_mode(plain(autoreset_mode))
         self.metadata = metadata_for(self.simulation) | {
             "render_modes": ["rgb_array"],
             "autoreset_mode": self.autoreset_mode,
         }
-        self.render_mode = task.render_mode
+        self.render_mode = checked.render_mode
         self.single_observation_space = self.simulation.observation_space(self.simulation.num_robots)
         self.single_action_space = self.simulation.action_space(self.simulation.num_robots)
         self.observation_space = batch_space(self.single_observation_space, self.num_envs)

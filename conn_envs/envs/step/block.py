@@ -17,7 +17,8 @@ if TYPE_CHECKING:
     from conn_envs.scenario.scenario import Scenario
 
 Memory = TypeVar("Memory")
-_MOST_WORLDS, _MOST_ROBOTS = 128, 4_096  # in a block
+_MOST_WORLDS = 128  # in a block
+_MOST_ROBOTS = 4_096
 
 
 @dataclass

@@ -19,7 +19,8 @@ UNKNOWN_GREY = 205  # as ROS saves unexplored cells
 _FORMATS = ("PNG", "BMP", "PPM", "JPEG", "GIF", "TIFF", "WEBP")
 _PNG_DEPTH = 24  # the byte that holds it
 _BITS, _PHOTOMETRIC, _ORIENTATION, _SAMPLE_FORMAT = 258, 262, 274, 339  # TIFF's tags
-_WHITE_IS_ZERO, _SIGNED = 0, 2  # values of _PHOTOMETRIC and _SAMPLE_FORMAT
+_WHITE_IS_ZERO = 0  # a value of _PHOTOMETRIC
+_SIGNED = 2  # a value of _SAMPLE_FORMAT
 
 
 class Picture(NamedTuple):

@@ -12,7 +12,8 @@ from conn_envs.scenario.limits import MAX_CELLS
 from conn_envs.scenario.maps.files import legacy_decoded, open_text
 from conn_envs.scenario.maps.grid import GridMap, check_size
 
-_FREE, _BLOCKED = ".GSE", "@OTW"  # E marks a delivery point in the League of Robot Runners
+_FREE = ".GSE"  # E marks a delivery point in the League of Robot Runners
+_BLOCKED = "@OTW"
 _UNKNOWN = re.compile(f"[^{_FREE}{_BLOCKED}]")
 _TO_BITS = bytes(chr(code) in _BLOCKED for code in range(256))
 

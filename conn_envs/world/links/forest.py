@@ -138,7 +138,8 @@ def _weigh_top(
     while size and not nodes[heap[0]]["weighed"]:
         i = heap[0]
         node = nodes[i]
-        node["weighed"], tried = True, node["parent"]
+        node["weighed"] = True
+        tried = node["parent"]
         least = _grazing_weight(positions, stops, i, tried, model, room)
         if least <= node["squared_weight"]:
             break
@@ -209,7 +210,8 @@ def span_forest(
                     weight = max(weight, _grazing_weight(positions, stops, newest, j, model, room))
                     if weight >= node["squared_weight"]:
                         continue
-                node["squared_weight"], node["parent"] = weight, newest
+                node["squared_weight"] = weight
+                node["parent"] = newest
                 if node["in_heap"] == NOBODY:
                     node["in_heap"] = size
                     size += 1
@@ -217,7 +219,8 @@ def span_forest(
     for i in range(n - 1, -1, -1):
         parent = nodes[i]["parent"]
         if parent != NOBODY:
-            nodes[i]["next_sibling"], nodes[parent]["first_child"] = nodes[parent]["first_child"], i
+            nodes[i]["next_sibling"] = nodes[parent]["first_child"]
+            nodes[parent]["first_child"] = i
 
 
 @inline_kernel

@@ -117,7 +117,8 @@ def read_rays(lines: ScanLines, x: float, y: float, reach: float, searches: Arra
     crossings = lines.crossings
     following = np.uint64(1)
     x, y = x - frame["x"], y - frame["y"]
-    count, pages = frame["lines"], frame["pages"]
+    count = frame["lines"]
+    pages = frame["pages"]
     if not x * x + y * y < (0.5 * (count - 1) * frame["spacing"]) ** 2:
         for ray in range(RAYS):
             rays[ray] = 1.0

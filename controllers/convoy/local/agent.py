@@ -68,7 +68,7 @@ class ConvoyAgent:
             self.guide = Guide(scenario, dt, given, common_roadmap(scenario, given, self._size))
         self._topology = TopologyControl(briefing, self._shield, self._beacons, self._patience)
         self._requests = Requests(briefing.robot, scenario, self._patience)
-        self._self = empty_crowd(1, 1)
+        self._crowd_of_one = empty_crowd(1, 1)
         self._crowd = empty_local_crowd()
         self._progress = Progress(self.guide.roadmap.standoff, 0.0)
         self._planned = -math.inf
@@ -102,23 +102,23 @@ class ConvoyAgent:
         guide = self.guide
         request = self._requests.current
         obeyed = self._obeyed
-        away = request and request.remedy != LEAD
-        was_away = obeyed and obeyed.remedy != LEAD
-        if (request and request[:2]) != (obeyed and obeyed[:2]):
+        summoned = request and request.summons
+        was_summoned = obeyed and obeyed.summons
+        if (request and request.identity) != (obeyed and obeyed.identity):
             self._obeyed = request
             self._progress = Progress(guide.roadmap.standoff, time)
-            if request and away:
+            if request and summoned:
                 guide.route_tree = None
                 guide.head_for(stop, np.array([request.meeting]))
-            elif was_away:
+            elif was_summoned:
                 self._head_for_goal(time, stop)
-        if guide.blocked or (self._briefing.goal is None and not away):
+        if guide.blocked or (self._briefing.goal is None and not summoned):
             guide.step_to(stop.copy())
         guide.look(stop)
-        arriving = not away and guide.lookaheads.tolist() == guide.targets.tolist()
+        arriving = not summoned and guide.lookaheads.tolist() == guide.targets.tolist()
         resized = size_class(int(self._beacons.own["team"][0])) != self._size
         due = (self._beacons.news or resized) and time >= self._planned + _REPLAN_PATIENCE * self._patience
-        if due and not (away or arriving):
+        if due and not (summoned or arriving):
             self._head_for_goal(time, stop)
             guide.look(stop)
             self._progress = Progress(guide.roadmap.standoff, time)
@@ -135,7 +135,7 @@ class ConvoyAgent:
                 if request.remedy == LEAD
                 else request.remedy == DELIVER and to_go < standoff
             )
-            settled = request.remedy != LEAD and time - others_improved > patience
+            settled = request.summons and time - others_improved > patience
             if request.requester == self._briefing.robot and (done or settled):
                 requests.end_own()
         elif self._idle > patience and to_go > (self._limits.goal_tolerance if strained else 0.5 * standoff):
@@ -158,7 +158,7 @@ class ConvoyAgent:
     def _choose_course(self, time: float, counts: Counts) -> _Course:
         """Along the route, to a meeting that was requested, or after its parent."""
         guide = self.guide
-        stop = self._self.stops
+        stop = self._crowd_of_one.stops
         arriving = self._steer(time, stop)
         request = self._requests.current
         if request is None or request.remedy == LEAD:
@@ -176,7 +176,7 @@ class ConvoyAgent:
 
     def _write_beacon(self, view: View, course: _Course, to_go: float, *, yields: bool) -> None:
         """With its preferred velocity, from which its neighbours solve the same crowd problem as it does."""
-        own = self._self
+        own = self._crowd_of_one
         longest = self._beacons.longest if course.request is None else 0.0
         beacon = self._beacons.own[0]
         beacon["longest"] = prefer_velocities(
@@ -195,7 +195,7 @@ class ConvoyAgent:
         leases = self._listen(view)
         self._position = view.position
         counts = shield.sense(view)
-        self._self.stops[0] = shield.work.stops[counts.own]
+        self._crowd_of_one.stops[0] = shield.work.stops[counts.own]
 
         course = self._choose_course(time, counts)
         to_go = self.guide.remaining.item()
@@ -206,7 +206,7 @@ class ConvoyAgent:
 
         short = to_go > self._limits.goal_tolerance
         held = short and not yields and self._idle > 0.5 * self._patience
-        counts = self._topology.choose(time, counts, leases, arriving=course.arriving and short, held=held)
+        counts = self._topology.select_links(time, counts, leases, arriving=course.arriving and short, held=held)
 
         acceleration = np.empty((1, 2))
         near = Neighbourhood(counts, shield.nodes, shield.work)

@@ -79,7 +79,8 @@ def _merge(
 def _unheard(count: int) -> Array:
     beacons = np.zeros(count, BEACON)
     beacons["time"] = beacons["improved"] = -math.inf
-    beacons["goal"], beacons["depth"] = UNKNOWN, math.inf
+    beacons["goal"] = UNKNOWN
+    beacons["depth"] = math.inf
     return beacons
 
 
@@ -94,7 +95,8 @@ class Beacons:
         """By id, the last that was heard."""
         for name, value in {"robot": briefing.robot, "team": briefing.robot + 1, "goal": goal}.items():
             self.own[name] = value
-        self.own["centres"], self.own["boxes"] = self._ends, self._ends[:, None]
+        self.own["centres"] = self._ends
+        self.own["boxes"] = self._ends[:, None]
         if briefing.goal is None:
             self.own["boxes"][0, GOAL, 1] = -UNKNOWN
         self.news = False

@@ -33,8 +33,8 @@ def _find_parent(start: Array, counts: Counts, nodes: Sensed, partners: Partners
                 parent = k
     is_root = beacon["centres"][START, 0] == start[0] and beacon["centres"][START, 1] == start[1]
     beacon["depth"] = 0.0 if is_root else depth
-    is_towing = parent >= 0 and latest[nodes.ids[partners.nodes[parent]]]["goal"][0] == UNKNOWN  # a relay leads nowhere
-    return -1 if is_root or is_towing else parent
+    parent_is_relay = parent >= 0 and latest[nodes.ids[partners.nodes[parent]]]["goal"][0] == UNKNOWN
+    return -1 if is_root or parent_is_relay else parent  # a relay has no goal to lead to
 
 
 class FollowParent:
@@ -47,7 +47,7 @@ class FollowParent:
         self._radius = scenario.comm_radius
         self._progress = Progress(standoff, 0.0)
         self._until = 0.0
-        self._longest = patience + 2.0 * scenario.comm_radius / scenario.max_speed
+        self._time_allowed = patience + 2.0 * scenario.comm_radius / scenario.max_speed
         self._best = math.inf
         self._fruitless = 0
         self._quiet_until = 0.0
@@ -57,8 +57,8 @@ class FollowParent:
         """Where following gains nothing, it leaves ever more time to the requests."""
         self._fruitless = 0 if to_go < self._best - self._standoff else self._fruitless + 1
         self._best = min(self._best, to_go)
-        self._until = time + self._longest
-        self._quiet_until = time + self._longest * (3.0 ** min(self._fruitless, 20) - 1.0)
+        self._until = time + self._time_allowed
+        self._quiet_until = time + self._time_allowed * (3.0 ** min(self._fruitless, 20) - 1.0)
 
     def target(self, time: float, counts: Counts, nodes: Sensed, partners: Partners, to_go: float) -> Array | None:
         """Where its parent is, for as long as the robot is to follow."""

@@ -33,35 +33,35 @@ class Leases:
 
     def __init__(self, robot: int) -> None:
         self._robot = robot
-        self.kept: dict[int, float] = {}
+        self.granted: dict[int, float] = {}
+        """Until when it has promised to keep its link to each robot."""
         self.certificates: dict[int, Certificate] = {}
         self._theirs: dict[int, tuple[Certificate, ...]] = {}
 
-    def ask(self, until: float, urgency: float) -> None:
+    def issue(self, until: float, urgency: float) -> None:
         """Issue a certificate with this robot as its root."""
         self.certificates[self._robot] = Certificate(self._robot, until, urgency)
 
     def _grant(self, other: int, until: float) -> None:
-        self.kept[other] = max(self.kept.get(other, until), until)
+        self.granted[other] = max(self.granted.get(other, until), until)
 
     def update(self, time: float, messages: dict[int, LeaseMessage], willing: Callable[[float], set[int]]) -> None:
         """`willing(urgency)` are the robots to which this one has a sound link now, and would lease it."""
-        self.kept = {other: until for other, until in self.kept.items() if until > time}
+        self.granted = {other: until for other, until in self.granted.items() if until > time}
         certificates = {
             root: certificate for root, certificate in self.certificates.items() if certificate.until > time
         }
         self._theirs = {other: theirs for other, theirs in self._theirs.items() if any(c.until > time for c in theirs)}
         for sender, message in messages.items():
             self._theirs[sender] = message.certificates
-            granted = dict(message.leases).get(self._robot, time)
+            leased_until = dict(message.leases).get(self._robot, time)
             for root, until, urgency in message.certificates:
-                until = min(until, granted)
+                until = min(until, leased_until)
                 if until > (certificates[root].until if root in certificates else time) and sender in willing(urgency):
                     self._grant(sender, until)
                     certificates[root] = Certificate(root, until, urgency)
-        self.certificates = dict(
-            sorted(certificates.items())[:_MOST_CERTIFICATES]
-        )  # by root, so that neighbours keep the same ones
+        # By root, so that neighbours keep the same ones.
+        self.certificates = dict(sorted(certificates.items())[:_MOST_CERTIFICATES])
         for certificate in self.certificates.values():
             for other in willing(certificate.urgency):
                 self._grant(other, certificate.until)
@@ -69,9 +69,11 @@ class Leases:
     def frees(self, other: int, time: float) -> bool:
         """Whether the link to `other` is not needed in the step that begins at `time`, as of the last `update`."""
         theirs = self._theirs.get(other, ())
-        return other not in self.kept and any(
+        return other not in self.granted and any(
             certificate.until > time and certificate.root in self.certificates for certificate in theirs
         )
 
     def message(self) -> LeaseMessage | None:
-        return LeaseMessage(tuple(self.kept.items()), tuple(self.certificates.values())) if self.certificates else None
+        return (
+            LeaseMessage(tuple(self.granted.items()), tuple(self.certificates.values())) if self.certificates else None
+        )

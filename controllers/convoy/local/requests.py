@@ -26,6 +26,16 @@ class Request(NamedTuple):
     place: tuple[float, float]  # the requester's
     meeting: tuple[float, float]  # where robots are to go, unless the requester leads
 
+    @property
+    def identity(self) -> tuple[float, int]:
+        """What its renewals share."""
+        return self.began, self.requester
+
+    @property
+    def summons(self) -> bool:
+        """Whether robots leave their routes for the meeting."""
+        return self.remedy != LEAD
+
 
 class Requests:
     def __init__(self, robot: int, scenario: Scenario, patience: float) -> None:
@@ -38,7 +48,7 @@ class Requests:
         self.current: Request | None = None
         self._renewed_until = self._quiet_until = 0.0
         self._in_a_row = 0
-        self._next = 0
+        self._turn = 0
         self._best = math.inf
 
     def update(self, time: float, position: Array, heard: list[Request], lag: float) -> None:
@@ -53,7 +63,7 @@ class Requests:
             for request in ([before, *heard] if before else heard)
             if request.until > time and math.dist(request.place, here) < _REACH[request.remedy] * self._radius
         ]
-        self.current = min(live, key=lambda request: (request.began, request.requester, -request.until), default=None)
+        self.current = min(live, key=lambda request: (request.identity, -request.until), default=None)
 
     def end_own(self) -> None:
         self._renewed_until = 0.0
@@ -63,13 +73,14 @@ class Requests:
         if self.current or time < self._quiet_until:
             return
         if to_go < 0.9 * self._best:
-            self._in_a_row = self._next = 0
+            self._in_a_row = self._turn = 0
         self._best = min(self._best, to_go)
         self._in_a_row += 1
-        self._next += _ORDER[self._next % len(_ORDER)] != LEAD and not strained
-        remedy = _ORDER[self._next % len(_ORDER)]
+        if not strained and _ORDER[self._turn % len(_ORDER)] != LEAD:  # the others are for a link that has snagged
+            self._turn += 1
+        remedy = _ORDER[self._turn % len(_ORDER)]
         here = (float(position[0]), float(position[1]))
-        self._next += 1
+        self._turn += 1
         way = {LEAD: 0.0, FETCH: 1.0, DELIVER: 1.0 + to_go / self._radius}[remedy] * _REACH[remedy]
         self._renewed_until = time + way * self._crossing + self._patience * min(self._in_a_row, 4)
         # Others get a turn; and where nothing helps, as with goals that are out of contact, requests die down.

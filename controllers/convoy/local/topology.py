@@ -40,7 +40,7 @@ class TopologyControl:
         self._limits = briefing.scenario.limits
         self._leases = Leases(briefing.robot)
         self._rng = np.random.default_rng(briefing.robot)
-        self._next_request = 0.0
+        self._next_issue = 0.0
         self._dropped = set[int]()
         self._goal_links: tuple[bytes, set[int], set[int]] = (b"", set(), set())
         self.strained = False
@@ -70,15 +70,15 @@ class TopologyControl:
         """Of a ring's strained links, the one whose goals are farthest apart gives way."""
         return math.dist(self._beacons.latest["goal"][other], self._beacons.own["goal"][0]) + self._limits.comm_radius
 
-    def _ask(self, time: float, urgency: float) -> None:
+    def _issue(self, time: float, urgency: float) -> None:
         term = 2.0 * self._patience + _HOPS * self._beacons.lag
         certificates = self._leases.certificates.values()
         if urgency or not any(certificate.until > time + 0.4 * term for certificate in certificates):
-            self._leases.ask(time + term, urgency)
-            # Urgent requests lease links that others may want freed, so they leave gaps.
-            self._next_request = time + term * (self._rng.uniform(1.0, 2.0) if urgency else 0.6)
+            self._leases.issue(time + term, urgency)
+            # Urgent certificates lease links that others may want freed, so they leave gaps.
+            self._next_issue = time + term * (self._rng.uniform(1.0, 2.0) if urgency else 0.6)
 
-    def choose(
+    def select_links(
         self, time: float, counts: Counts, messages: dict[int, LeaseMessage], *, arriving: bool, held: bool
     ) -> Counts:
         """Change the shield's partners. A robot that is `arriving` or `held` asks to be freed of strained links."""
@@ -86,8 +86,8 @@ class TopologyControl:
         partners = self._shield.work.partners
         radius = self._limits.comm_radius
         self.strained = max(partners.squared_weights[: counts.kept].tolist(), default=0.0) > (STRAINED * radius) ** 2
-        asking = self.strained and (arriving or held) and time >= self._next_request
-        if not (asking or messages or leases.kept or leases.certificates or self._dropped):
+        asking = self.strained and (arriving or held) and time >= self._next_issue
+        if not (asking or messages or leases.granted or leases.certificates or self._dropped):
             return counts
         places = partners.nodes[: counts.linked].tolist()
         ids = self._shield.nodes.ids[places].tolist()
@@ -98,11 +98,11 @@ class TopologyControl:
         kept_at_goals, linked_at_goals = self._links_of_goals(counts)
         unwanted = {other for other in needed - linked_at_goals if weight_of[other] > (STRAINED * radius) ** 2}
         if asking and (unwanted := unwanted - self._dropped):
-            self._ask(time, max(map(self._goal_gap, unwanted)) if held else 0.0)
+            self._issue(time, max(map(self._goal_gap, unwanted)) if held else 0.0)
 
         @functools.cache
         def willing(urgency: float) -> set[int]:
-            """Links that it will have at its goal cost nothing to lease. An urgent request gets others too."""
+            """Links that it will have at its goal cost nothing to lease. An urgent certificate gets others too."""
             others = {other for other in needed if other not in unwanted or self._goal_gap(other) < urgency}
             return sound & (kept_at_goals | others if urgency else kept_at_goals)
 
@@ -111,7 +111,9 @@ class TopologyControl:
         lapsed = self._dropped - sound
         self._dropped = {other for other in needed if other in lapsed or leases.frees(other, time)}
         chosen = [
-            k for k, other in enumerate(ids) if other in leases.kept or (k < counts.kept and other not in self._dropped)
+            k
+            for k, other in enumerate(ids)
+            if other in leases.granted or (k < counts.kept and other not in self._dropped)
         ]
         partners.nodes[: len(chosen)] = [places[k] for k in chosen]
         partners.squared_weights[: len(chosen)] = [weights[k] for k in chosen]

@@ -82,7 +82,8 @@ class Checked:
                 self._broken = (
                     user_array(self.who, call_user(self.who, broken, shown), self._kept.shape, "a mask") > 0.0
                 )
-                self._kept, self._crossed = self._kept | ~self._broken, self._crossed | (self._kept & self._broken)
+                self._crossed = self._crossed | (self._kept & self._broken)
+                self._kept = self._kept | ~self._broken
         return rows
 
     @property

@@ -31,7 +31,9 @@ def _place_of(robot: int, pool: Array, count: int) -> int:
     for place in range(count):
         if pool[place]["robot"] == robot:
             return place
-    pool[count]["robot"], pool[count]["role"], pool[count]["time"] = robot, UNHEARD, -math.inf
+    pool[count]["robot"] = robot
+    pool[count]["role"] = UNHEARD
+    pool[count]["time"] = -math.inf
     return count
 
 
@@ -45,9 +47,13 @@ def _gather(
     for k in range(len(seen)):
         sighting = pool[k]
         count += 1
-        sighting["robot"], sighting["role"], sighting["time"], sighting["life"] = seen[k], UNHEARD, time, memory
+        sighting["robot"] = seen[k]
+        sighting["role"] = UNHEARD
+        sighting["time"] = time
+        sighting["life"] = memory
         for axis in range(2):
-            sighting["position"][axis], sighting["velocity"][axis] = positions[k, axis], velocities[k, axis]
+            sighting["position"][axis] = positions[k, axis]
+            sighting["velocity"][axis] = velocities[k, axis]
             sighting["goal"][axis] = 0.0
     for k in range(len(heard)):
         if heard[k]["life"] > 0.0:
@@ -109,7 +115,8 @@ class Roster:
         self._memory = memory
         self._reckoning = reckoning
         self.sightings = np.zeros(1, SIGHTING)
-        self.sightings["robot"], self.sightings["role"] = self._robot, RELAY if briefing.goal is None else HAS_GOAL
+        self.sightings["robot"] = self._robot
+        self.sightings["role"] = RELAY if briefing.goal is None else HAS_GOAL
         self.sightings["goal"] = briefing.scenario.goals[0]
         self.sightings["life"] = memory
         self._own = self.sightings.copy()

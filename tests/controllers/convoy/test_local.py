@@ -125,9 +125,9 @@ def freed_links(seed):
     for time in range(60):
         for i, robot in enumerate(robots):
             if rng.random() < 0.1:
-                robot.ask(time + rng.integers(2, 25), 0.0)
+                robot.issue(time + rng.integers(2, 25), 0.0)
             willing = set(np.flatnonzero(sound[i] & (rng.random(n) < 0.15)).tolist()) | (
-                robot.kept.keys() & set(np.flatnonzero(sound[i]).tolist())
+                robot.granted.keys() & set(np.flatnonzero(sound[i]).tolist())
             )
             robot.update(time, post.pop((time, i), {}), lambda _, willing=willing: willing)
             for j in np.flatnonzero(sound[i] & (rng.random(n) < 0.7)).tolist() if robot.message() else ():
@@ -150,6 +150,8 @@ def test_leases_never_split_a_team(seed):
 
 def test_that_trial_frees_links_and_would_catch_a_broken_lease(monkeypatch):
     assert sum(map(freed_links, range(20))) > 20
-    monkeypatch.setattr(Leases, "frees", lambda self, other, time: bool(self.certificates) and other not in self.kept)
+    monkeypatch.setattr(
+        Leases, "frees", lambda self, other, time: bool(self.certificates) and other not in self.granted
+    )
     with pytest.raises(AssertionError):
         sum(map(freed_links, range(20)))

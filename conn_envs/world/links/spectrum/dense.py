@@ -46,7 +46,8 @@ def _load(work: Any, lane: int, links: Pairs, team: Any) -> None:
 @subroutine
 def _solve(work: Any, n: int, lanes: int) -> None:
     matrix, image, scale, overlap = work["matrix"], work["image"], work["scale"], work["overlap"]
-    diagonal, squared_coupling = work["reduced"]["diagonal"], work["reduced"]["squared_coupling"]
+    diagonal = work["reduced"]["diagonal"]
+    squared_coupling = work["reduced"]["squared_coupling"]
     for i in range(n):
         for lane in range(lanes):
             matrix[i, i, lane] = 1.0

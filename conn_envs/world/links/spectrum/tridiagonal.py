@@ -32,8 +32,13 @@ TRIDIAGONALS = np.dtype(
 @subroutine
 def lowest_eigenvalues(matrices: Array, size: int, lanes: int, floor: float) -> None:
     """Laguerre's iteration on each characteristic polynomial, which climbs from below `floor` to the lowest root."""
-    value, moving, first, second = matrices["value"], matrices["moving"], matrices["first"], matrices["second"]
-    inverse, slope, curve = matrices["inverse"], matrices["slope"], matrices["curve"]
+    value = matrices["value"]
+    moving = matrices["moving"]
+    first = matrices["first"]
+    second = matrices["second"]
+    inverse = matrices["inverse"]
+    slope = matrices["slope"]
+    curve = matrices["curve"]
     for lane in range(lanes):
         value[lane] = floor - _TOLERANCE
         moving[lane] = 1.0
