@@ -3,6 +3,7 @@
 import contextlib
 import functools
 import runpy
+import time
 from unittest import mock
 
 from common import NAVIGATION, ROOT, publish, seconds_by_round
@@ -47,7 +48,7 @@ def main() -> None:
         env = gym.make(NAVIGATION, **options)
         runs = {name: functools.partial(fly, env, make, explained=name == "with") for name in ("without", "with")}
         runs["with"]()
-        times = seconds_by_round(runs, 15)
+        times = seconds_by_round(runs, 31, time.process_time)
         medians = (f"{1e3 * np.median(seconds) / 3:.1f}" for seconds in times.values())
         rows.append([label, *medians, f"{np.median(times['with'] / times['without']):.2f}"])
     publish("explaining", ["controller", "without (ms)", "with (ms)", "median ratio"], rows)

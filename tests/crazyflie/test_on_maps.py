@@ -129,7 +129,7 @@ def test_the_3d_view_shows_each_drone_with_its_trail_its_shadow_and_its_goal(lay
         env.reset(seed=0)
         first = env.render().astype(int)
         for _ in range(15):
-            env.step([[0.4, 0], [0.4, 0]])
+            env.step([[0.4 if layout == "lab" else -0.4, 0]] * 2)  # into the open
         last, shot = env.render().astype(int), env.unwrapped.simulation._viewer._shot
         scenario, now = env.unwrapped.scenario, env.unwrapped.team_state().positions
 
@@ -142,7 +142,7 @@ def test_the_3d_view_shows_each_drone_with_its_trail_its_shadow_and_its_goal(lay
         assert (abs(patch(last, shot.scene.at_altitude(now[robot]), 14) - colour).max(axis=1) < 30).sum() > 20
         assert (patch(last, goal, 0) == style.paler(colour, 0.2)).all()
         below = shot.scene.on_floor(now[robot])
-        assert patch(last, below, 4).mean() < patch(first, below, 4).mean() - 5
+        assert np.median(patch(last, below, 4)) < np.median(patch(first, below, 4)) - 20
         assert np.ptp(patch(last, shot.scene.at_altitude(scenario.starts[robot]), 2), axis=1).max() > 40
 
 

@@ -5,6 +5,7 @@ import shutil
 
 import pytest
 
+import conn_envs
 from conn_envs import Results, bench, make_controller
 from conn_envs.cli import main
 from conn_envs.harness.lookup import source_hash
@@ -100,8 +101,9 @@ def test_so_does_a_sweep_of_a_users_function_that_builds_one_of_ours(begun, func
     header["parameters"]["mpc-cbf"]["controller"] = row["controller"]
     row["versions"]["controller source"] = "an edited one"
     path.write_text(f"{json.dumps(header)}\n{json.dumps(row)}\n")
-    with pytest.raises(ValueError, match="other settings"):
-        bench({"mpc-cbf": row["controller"]}, seeds=2, **begun)
+    with pytest.warns(UserWarning, match="run again"):
+        edited = bench({"mpc-cbf": row["controller"]}, seeds=2, **begun)
+    assert [(new.package_version, new.parameters) for new in edited.rows] == [(conn_envs.__version__, {})] * 2
     row["versions"]["controller source"] = source_hash(row["controller"])
     path.write_text(f"{json.dumps(header)}\n{json.dumps(row)}\n")
     with pytest.warns(UserWarning) as caught:

@@ -24,7 +24,7 @@ from conn_envs.scenario.scenario import Scenario
 _FORMATS = (".pdf", ".svg", ".png")
 _COLUMN = 3.4  # inches
 _PAGE = 7.0
-_NARROW_PANEL = 1.1  # on which the usual ticks would collide
+_NARROW_PANEL = 1.1  # which has no room for the usual ticks and notes
 _TALLEST = 6.5  # all snapshots together, so that the figure fits a page
 _CURVE_HEIGHT = 1.0
 _MOST_PANELS = 100
@@ -66,6 +66,8 @@ def _compose(episodes: list[Episode], times: list[float], width: float) -> Figur
             axes.set_ylabel(f"{names[row]}\ny (m)" if column == 0 else "")
             if panel < _NARROW_PANEL:
                 axes.xaxis.set_major_locator(MaxNLocator(2, min_n_ticks=1, prune="both"))
+                for note in axes.texts:
+                    note.set(text="ended", fontsize="x-small")
             axes.tick_params(labelleft=column == 0, labelbottom=lowest)
             if row == 0 and times != [np.inf]:
                 axes.set_title(f"t = {time:g} s" if time < np.inf else "at the end", pad=3)

@@ -111,7 +111,7 @@ def draw_episode(ax: Axes, episode: Episode, time: float, box: Array) -> None:
     if (end := len(episode.collided) * episode.dt) + episode.dt <= time < math.inf:
         backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
         placing: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "bottom", "zorder": _EVENTS}
-        ax.text(0.98, 0.03, f"ended at {end:.6g} s", fontsize="small", bbox=backing, **placing)
+        ax.text(0.98, 0.03, f"ended at {end:.6g} s", fontsize="small", bbox=backing, in_layout=False, **placing)
 
 
 def plot_episode(episode: Episode, ax: Axes | None = None, time: float | None = None) -> Axes:

@@ -121,5 +121,5 @@ def typeset(table: Table, latex: Mapping[str, str] | None = None) -> str:
     for number, (opening, *rest) in enumerate(part for columns in groups for part in _floats(table, columns, own)):
         title = own.get(table.title, escaped(table.title, longest_word=20)) + " (continued)" * (number > 0)
         lines += [r"\clearpage"] * (number > 0 and number % _MOST_FLOATS == 0)
-        lines += [opening, rf"\caption{{{title}}}", *rest]
+        lines += [opening, rf"\caption{{{title}}}", r"\smallskip", *rest]
     return "\n".join([*lines, ""])
