@@ -1,5 +1,6 @@
 """What a controller says of each decision: its own `signals`, and whom its shield corrected."""
 
+import struct
 import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -8,6 +9,9 @@ import numpy as np
 
 from conn_envs._options import as_array, brief
 from conn_envs._types import Array
+
+_FLOAT = np.dtype(float)
+_float_bytes = struct.Struct("d").pack
 
 
 def checked_signal(name: Any, value: Any, shape: tuple[int, ...] | None) -> Array:
@@ -22,11 +26,11 @@ def checked_signal(name: Any, value: Any, shape: tuple[int, ...] | None) -> Arra
     return array
 
 
-def _spread(values: Sequence[Array], sources: Array) -> Array:
+def _spread(values: Array, sources: Array) -> Array:
     """Entry k is `values[sources[k]]`, or NaN where that is −1."""
     if (sources < 0).any():
-        values = [*values, np.full(np.shape(values[0]), np.nan)]
-    return np.array(values)[sources]
+        values = np.concatenate([values, np.full((1, *values.shape[1:]), np.nan)])
+    return values[sources]
 
 
 def signals_by_robot(agents: Sequence[Any]) -> dict[str, Array]:
@@ -41,7 +45,7 @@ def signals_by_robot(agents: Sequence[Any]) -> dict[str, Array]:
     for name, known in found.items():
         sources = np.full(len(agents), -1)
         sources[list(known)] = np.arange(len(known))
-        stacked[name] = _spread(list(known.values()), sources)
+        stacked[name] = _spread(np.array(list(known.values())), sources)
     return stacked
 
 
@@ -60,12 +64,24 @@ def shielded_robots(controller: Any, num_robots: int) -> Array | None:
 
 
 class _Series:
+    """One signal's values. They are kept as bytes, which is several times cheaper than a copy of each."""
+
     def __init__(self, name: Any, value: Any) -> None:
         first = checked_signal(name, value, None)
         self.shape = first.shape
         self.dtype = first.dtype
         self.decisions: list[int] = []
-        self.values: list[Any] = []
+        self.content = bytearray()
+
+    def values(self) -> Array:
+        return np.frombuffer(self.content, self.dtype).reshape(len(self.decisions), *self.shape)
+
+    def bytes_of(self, value: Array) -> bytes:
+        """In the series' dtype, which first widens if it cannot hold `value`."""
+        if (dtype := np.result_type(self.dtype, value.dtype)) != self.dtype:
+            self.content = bytearray(self.values().astype(dtype).tobytes())
+            self.dtype = dtype
+        return value.astype(self.dtype).tobytes()
 
 
 class SignalLog:
@@ -88,10 +104,12 @@ class SignalLog:
             series = self._series.get(name) or self._series.setdefault(name, _Series(name, value))
             # This runs for each signal at each step, so the usual values take a short way.
             if type(value) is np.ndarray and value.dtype is series.dtype and value.shape == series.shape:
-                value = value.copy()
-            elif type(value) is not float or series.shape:
-                value = checked_signal(name, value, series.shape)
-            series.values.append(value)
+                content = value.tobytes()
+            elif isinstance(value, float) and series.dtype is _FLOAT and not series.shape:
+                content = _float_bytes(value)
+            else:
+                content = series.bytes_of(checked_signal(name, value, series.shape))
+            series.content += content
             series.decisions.append(decision)
 
     def arrays(self, steps: int) -> dict[str, Array]:
@@ -103,5 +121,5 @@ class SignalLog:
             if len(series.decisions) < len(self._decisions):
                 sources[:] = -1
                 sources[np.add(series.decisions, 1)] = np.arange(len(series.decisions))
-            arrays[name] = _spread(series.values, sources[in_force])
+            arrays[name] = _spread(series.values(), sources[in_force])
         return arrays

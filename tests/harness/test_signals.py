@@ -1,11 +1,14 @@
 """What a controller says of its decisions is recorded, checked and stored."""
 
+import types
+
 import gymnasium as gym
 import numpy as np
 import pytest
 
 import conn_envs
 from conn_envs import Episode, Scenario, rollout
+from conn_envs.harness.signals import SignalLog
 
 from support import DATA, NAVIGATION, PAPER_CONTROLLERS, run
 
@@ -117,3 +120,12 @@ def test_our_own_shields_say_so_too(name):
 def test_format_3_opens():
     episode = Episode.load(DATA / "episode_v3.npz")
     assert episode.signals["active_obstacle"].shape == episode.shielded.shape == (20, 2) and episode.shielded.any()
+
+
+def test_a_signal_widens_from_whole_numbers_and_may_be_empty():
+    log = SignalLog()
+    for step, value in enumerate([True, 2, np.float32(2.5), 0.1]):
+        log.read(types.SimpleNamespace(signals={"x": value, "none": np.empty((0, 2)), "turned": np.eye(2, 3).T}), step)
+    arrays = log.arrays(4)
+    assert arrays["x"].tolist() == [1, 2, 2.5, 0.1] and arrays["none"].shape == (4, 0, 2)
+    np.testing.assert_equal(arrays["turned"][3], np.eye(3, 2))
