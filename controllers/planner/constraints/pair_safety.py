@@ -17,7 +17,7 @@ import numpy as np
 
 from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
-from conn_envs.world.geometry import bounding_box, farthest_in, norm
+from conn_envs.world.geometry import bounding_box, clamp, farthest_in, norm
 from conn_envs.world.neighbourhood import Neighbours, robots_near
 from conn_envs.world.robot_index import as_index
 from controllers.planner.constraints.condition import RELAXED_WEIGHT, can_bind, empty_rows, void_rows
@@ -110,6 +110,26 @@ def _pair_rows(positions: Array, velocities: Array, team: Team, barrier: PairBar
     void_rows(rows, count)
 
 
+@kernel
+def _average_accelerations(
+    velocities: Array, elapsed: float, window: float, max_accel: float, earlier: Array, means: Array
+) -> None:
+    """Update `means`, and the `earlier` velocities. A state that does not follow from the last starts them afresh."""
+    for i in range(len(means)):
+        for axis in range(2):
+            surprise = velocities[i, axis] - earlier[i, axis] - elapsed * means[i, axis]
+            mean = clamp(means[i, axis] + surprise / window, -max_accel, max_accel)
+            means[i, axis] = mean if elapsed > 0.0 else 0.0
+            earlier[i, axis] = velocities[i, axis]
+
+
+@kernel
+def _stake_claims(positions: Array, goals: Array, relays: Array, on_its_way: float, full: float, claims: Array) -> None:
+    for i in range(len(claims)):
+        to_go = math.hypot(goals[i, 0] - positions[i, 0], goals[i, 1] - positions[i, 1])
+        claims[i] = 0.0 if relays[i] else full * min(to_go / on_its_way, 1.0)
+
+
 class PairSafety:
     """Its rows are hard. When not all can be met, those with room to spare, or the other's to mend, give way first."""
 
@@ -122,7 +142,8 @@ class PairSafety:
         self._barrier = PairBarrier(at_rest, headway, full_claim, RELAXED_WEIGHT / units.acceleration**2)
         self._averaging_time = _AVERAGING * units.time
         self._time = math.inf
-        self._velocities, self._accelerations = np.zeros((2, scenario.num_robots, 2))
+        self._velocities = np.zeros((scenario.num_robots, 2))
+        self._accelerations = np.zeros((scenario.num_robots, 2))
         self._claims = np.zeros(scenario.num_robots)
         self._rows = empty_rows(MOST_PAIR_ROWS * scenario.num_robots)
 
@@ -130,16 +151,13 @@ class PairSafety:
         """Accelerations come from sensed velocities and not from commands, so a local robot knows them too."""
         scenario = state.scenario
         elapsed = state.time - self._time
-        if elapsed > 0.0:
-            surprise = state.velocities - self._velocities - elapsed * self._accelerations
-            mean = self._accelerations + surprise / max(elapsed, self._averaging_time)
-            self._accelerations = mean.clip(-scenario.max_accel, scenario.max_accel)
-        else:  # the first state, or one that does not follow from the last
-            self._accelerations = np.zeros_like(self._accelerations)
         self._time = state.time
-        self._velocities = state.velocities.copy()
-        to_go = np.hypot(*(scenario.goals - state.positions).T) * ~scenario.relays
-        self._claims = self._barrier.full_claim * np.minimum(to_go / (_ON_ITS_WAY * scenario.min_distance), 1.0)
+        pace = (elapsed, max(elapsed, self._averaging_time), scenario.max_accel)
+        _average_accelerations(state.velocities, *pace, self._velocities, self._accelerations)
+        on_its_way = _ON_ITS_WAY * scenario.min_distance
+        _stake_claims(
+            state.positions, scenario.goals, scenario.relays, on_its_way, self._barrier.full_claim, self._claims
+        )
 
     def rows(self, prediction: Prediction) -> Rows:
         others = prediction.others
