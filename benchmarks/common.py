@@ -20,16 +20,14 @@ NAVIGATION, CRAZYFLIE = "conn_envs/Navigation-v0", "conn_envs/Crazyflie-v0"
 STOCK_CRAZYFLIE = "conn_envs/Crazyflie-v1"
 
 
-def seconds_by_round(
-    runs: dict[str, Callable[[], object]], rounds: int, clock: Callable[[], float] = time.perf_counter
-) -> dict[str, np.ndarray]:
+def seconds_by_round(runs: dict[str, Callable[[], object]], rounds: int) -> dict[str, np.ndarray]:
     """Runs take turns, so that a change in the machine's load falls on all of them."""
     seconds: dict[str, list[float]] = {name: [] for name in runs}
     for _ in range(rounds):
         for name, run in runs.items():
-            began = clock()
+            began = time.perf_counter()
             run()
-            seconds[name].append(clock() - began)
+            seconds[name].append(time.perf_counter() - began)
     return {name: np.array(times) for name, times in seconds.items()}
 
 

@@ -6,7 +6,7 @@ import runpy
 import time
 from unittest import mock
 
-from common import NAVIGATION, ROOT, publish, seconds_by_round
+from common import NAVIGATION, ROOT, publish
 
 import gymnasium as gym
 import numpy as np
@@ -29,29 +29,30 @@ WITHOUT = (
     (rollout, "facts_of", lambda *_: []),
     (rollout, "shielded_robots", lambda *_: None),
     (SignalLog, "read", lambda *_: None),
-    (Activity, "of", lambda *_: {}),
+    (Activity, "write", lambda *_: None),
 )
 
 
-def fly(env, make, *, explained: bool) -> None:
+def seconds(env, make, seed: int, *, explained: bool) -> np.ndarray:
+    """Until the rollout has returned, and until its events have been read."""
     with contextlib.ExitStack() as stack:
         for patch in () if explained else WITHOUT:
             stack.enter_context(mock.patch.object(*patch))
-        for seed in range(3):
-            episode = conn_envs.rollout(env, make(), seed)
-            assert not explained or episode.events
+        began = time.process_time()
+        episode = conn_envs.rollout(env, make(), seed)
+        returned = time.process_time()
+        assert not explained or episode.events
+        return np.array([returned, time.process_time()]) - began
 
 
 def main() -> None:
     rows = []
     for label, (make, options) in CASES.items():
-        env = gym.make(NAVIGATION, **options)
-        runs = {name: functools.partial(fly, env, make, explained=name == "with") for name in ("without", "with")}
-        runs["with"]()
-        times = seconds_by_round(runs, 31, time.process_time)
-        medians = (f"{1e3 * np.median(seconds) / 3:.1f}" for seconds in times.values())
-        rows.append([label, *medians, f"{np.median(times['with'] / times['without']):.2f}"])
-    publish("explaining", ["controller", "without (ms)", "with (ms)", "median ratio"], rows)
+        fly = functools.partial(seconds, gym.make(NAVIGATION, **options), make)
+        rounds = [[[fly(seed, explained=on) for on in (False, True)] for seed in range(3)] for _ in range(30)]
+        (without, _), explained = np.min(rounds, axis=0).mean(axis=0)
+        rows.append([label, f"{1e3 * without:.1f}", *(f"{ratio:.2f}" for ratio in explained / without)])
+    publish("explaining", ["controller", "without (ms)", "ratio", "ratio, with its events read"], rows)
 
 
 if __name__ == "__main__":

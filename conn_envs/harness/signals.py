@@ -1,5 +1,6 @@
 """What a controller says of each decision: its own `signals`, and whom its shield corrected."""
 
+import operator
 import struct
 import warnings
 from collections.abc import Mapping, Sequence
@@ -84,22 +85,46 @@ class _Series:
         return value.astype(self.dtype).tobytes()
 
 
+def _is_frozen(value: Any) -> bool:
+    """A read-only view of memory that can be written is not."""
+    if type(value) is not np.ndarray:
+        return isinstance(value, int | float)
+    return not value.flags.writeable and (
+        value.base is None or (type(value.base) is np.ndarray and _is_frozen(value.base))
+    )
+
+
 class SignalLog:
     def __init__(self) -> None:
         self._decisions: list[int] = []  # the step at which each was made
         self._series: dict[str, _Series] = {}
         self._warned = False
+        self._latest: list[Any] = []  # the names, and then the values
+        self._latest_frozen = False
+
+    def _repeats(self, signals: Mapping[str, Any]) -> bool:
+        """Whether the last decision's values still hold, as they do between a planner's plans."""
+        entries = [*signals, *signals.values()]
+        same = len(entries) == len(self._latest) and all(map(operator.is_, entries, self._latest))
+        if same and self._latest_frozen:
+            return True
+        self._latest = entries
+        self._latest_frozen = same and all(map(_is_frozen, signals.values()))
+        return False
 
     def read(self, controller: Any, step: int) -> None:
-        decision = len(self._decisions)
-        self._decisions.append(step)
-        if (signals := getattr(controller, "signals", None)) is None:
+        signals = getattr(controller, "signals", None)
+        if signals is None and not self._series:
             return
         if type(signals) is not dict and not isinstance(signals, Mapping):
-            if not self._warned:
+            if not (self._warned or signals is None):
                 warnings.warn(f"signals are recorded only from a dict, and not from {brief(signals)}", stacklevel=2)
-            self._warned = True
+                self._warned = True
+            signals = {}
+        if self._repeats(signals):
             return
+        decision = len(self._decisions)
+        self._decisions.append(step)
         for name, value in signals.items():
             series = self._series.get(name) or self._series.setdefault(name, _Series(name, value))
             # This runs for each signal at each step, so the usual values take a short way.

@@ -1,6 +1,7 @@
 """Which of its rows shaped each robot's plan: the planner's signals."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
@@ -39,14 +40,17 @@ class Activity:
 
     def __init__(self, kinds: Sequence[str], hard: int, num_robots: int, accelerations: Array) -> None:
         self._accelerations = np.array(accelerations, order="C")
-        self._active_names = [f"active_{kind}" for kind in kinds]
-        self._slack_names = [f"slack_{kind}" for kind in kinds[hard:]]
-        self._hard = hard
+        self._active_names = [(f"active_{kind}", row) for row, kind in enumerate(kinds)]
+        self._slack_names = [(f"slack_{kind}", row) for row, kind in enumerate(kinds)][hard:]
         self._shape = (len(kinds), num_robots)
 
-    def of(self, table: RowTable, plans: Array) -> dict[str, Array]:
+    def write(self, table: RowTable, plans: Array, signals: dict[str, Any]) -> None:
         active = np.empty(self._shape, bool)
         slacks = np.empty(self._shape)
         _measure_rows(table.entries, table.counts, self._accelerations, plans, active, slacks)
-        rows = (*active, *slacks[self._hard :])
-        return dict(zip(self._active_names + self._slack_names, rows, strict=True))
+        active.setflags(write=False)  # so that a rollout need not copy them at each step
+        slacks.setflags(write=False)
+        for name, row in self._active_names:
+            signals[name] = active[row]
+        for name, row in self._slack_names:
+            signals[name] = slacks[row]

@@ -129,3 +129,18 @@ def test_a_signal_widens_from_whole_numbers_and_may_be_empty():
     arrays = log.arrays(4)
     assert arrays["x"].tolist() == [1, 2, 2.5, 0.1] and arrays["none"].shape == (4, 0, 2)
     np.testing.assert_equal(arrays["turned"][3], np.eye(3, 2))
+
+
+def test_values_that_change_in_place_are_seen_through_a_read_only_view():
+    memory = np.zeros(1)
+    view = memory.view()
+    view.flags.writeable = False
+    controller = types.SimpleNamespace(signals=None)
+    log = SignalLog()
+    for step, signals in enumerate([None, *[{"x": view}] * 4, {"x": np.ones(1), "y": 1.0}, *[{"y": 1.0}] * 3, None]):
+        memory[0] = step
+        controller.signals = signals
+        log.read(controller, step)
+    arrays = log.arrays(10)
+    np.testing.assert_equal(arrays["x"].ravel(), [np.nan, 1, 2, 3, 4, 1, *[np.nan] * 4])
+    np.testing.assert_equal(arrays["y"], [*[np.nan] * 5, 1, 1, 1, 1, np.nan])

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from conn_envs._types import Array
 from conn_envs.harness.explaining.flight import Flight
+from conn_envs.world.links import pairs_within
 from conn_envs.world.obstacles import Obstacles, clearances_along, obstacles_of
 
 OBSTACLE = -1
@@ -44,19 +44,25 @@ def _paths(flight: Flight, steps: Array, robots: Array) -> Array:
     distance = flight.scenario.min_distance
     for_bends = math.sqrt(abs(arriving - leaving).max() / (4.0 * _TOLERANCE * distance))
     pieces = min(math.ceil(max(for_bends, 2.0 * abs(end - start).max() / distance, 1.0)), _MOST_PIECES)
-    s = np.linspace(0.0, 1.0, pieces + 1)[:, None]
+    s = np.arange(pieces + 1)[:, None] / pieces
     bends = s * (1.0 - s) * ((1.0 - s) * (leaving - end + start)[:, None] - s * (arriving - end + start)[:, None])
     return (start[:, None] + s * (end - start)[:, None] + bends).clip(*flight.scenario.bounds.T)
 
 
 def _with_robots(paths: Array, steps: Array, reach: float) -> _Touches:
-    # On a third axis, steps are farther apart than the search reaches.
     search = reach + 2.0 * math.sqrt(2.0) * abs(paths - paths[:, :1]).max()
-    first, second = KDTree(np.column_stack([paths[:, 0], 2.0 * search * steps])).query_pairs(search, 2, 0, "ndarray").T
+    # The steps are laid side by side, farther apart than the search reaches.
+    starts = paths[:, 0].copy()
+    starts[:, 0] += (starts[:, 0].max() - starts[:, 0].min() + 2.0 * search) * steps.searchsorted(steps)
+    pairs = pairs_within(starts, search)
+    if not len(pairs):
+        return _Touches(pairs[:, 0], pairs[:, 1], np.empty((0, paths.shape[1] - 1)))
+    first, second = np.sort(pairs).T
     offsets = paths[first] - paths[second]
-    moves = np.diff(offsets, axis=1)
+    moves = offsets[:, 1:] - offsets[:, :-1]
     along = -(offsets[:, :-1] * moves).sum(axis=2) / (np.square(moves).sum(axis=2) + 1e-300)
-    return _Touches(first, second, np.linalg.norm(offsets[:, :-1] + along.clip(0.0, 1.0)[..., None] * moves, axis=2))
+    nearest = offsets[:, :-1] + along.clip(0.0, 1.0)[..., None] * moves
+    return _Touches(first, second, np.hypot(nearest[..., 0], nearest[..., 1]))
 
 
 def _with_obstacles(paths: Array, obstacles: Obstacles, reach: float) -> _Touches:
