@@ -20,15 +20,15 @@ ROWS = {
     "step": ("Gymnasium step, 10 robots crossing", "µs", 100),
     "shielded step": ("the same, shield on", "µs", 100),
     "parallel step": ("PettingZoo step", "µs", 100),
-    "batched step": ("world-step in a batch, crossing", "µs", 7),
-    "threaded step": ("the same on two threads, by the wall clock", "µs", 7),
+    "batched step": ("world-step in a batch, crossing", "µs", 41),
+    "threaded step": ("the same on two threads, by the wall clock", "µs", 21),
     "batched map step": ("world-step in a batch, with sight links and the shield on a map", "µs", 7),
     "replan": ("MPC–CLF–CBF replan, 10 robots", "µs", 60),
     "reactive act": ("CLF–CBF step, 10 robots", "µs", 60),
     "rollout": ("rollout of the PD", "ms", 60),
     "large convoy": ("Convoy takes 1,000 robots across, dt = 0.1 s", "s", 1),
-    "first step": ("make, reset and first step, with an empty cache", "s", 2),
-    "first uses": ("the same, and then the planner, Convoy, and rooms with sight links and the shield", "s", 1),
+    "first step": ("make, reset and first step, with an empty cache", "s", 3),
+    "first uses": ("the same, and then the planner, Convoy, and rooms with sight links and the shield", "s", 3),
 }
 USUAL = [workload for workload in ROWS if workload != "large convoy"]  # which takes minutes
 
