@@ -16,7 +16,7 @@ def _strained_pair() -> Any:
     from conn_envs import GridMap, Scenario
 
     floor = GridMap(np.zeros((1, 1), bool), cell_size=20, origin=(-9, -9))
-    return Scenario([[0, 0], [0.6, 0]], [[0, 0], [6, 0]], [[0.3, 0.5, 0.1]], map=floor, comm_radius=0.8)
+    return Scenario([[0.0, 0.0], [0.6, 0.0]], [[0, 0], [6, 0]], [[0.3, 0.5, 0.1]], map=floor, comm_radius=0.8)
 
 
 # What is compiled, and the controller and options of a flight that needs it.
@@ -42,10 +42,8 @@ def _fly(controller: str, **options: Any) -> None:
 
     name, parameters = parse_controller(controller)
     options = {key: value() if callable(value) else value for key, value in options.items()}
-    with (
-        gym.make(options.pop("id", NAVIGATION), **{"time_limit": 0.3} | options) as env,
-        warnings.catch_warnings(action="ignore"),
-    ):
+    options.setdefault("time_limit", 0.3)
+    with gym.make(options.pop("id", NAVIGATION), **options) as env, warnings.catch_warnings(action="ignore"):
         conn_envs.rollout(env, conn_envs.make_controller(name, **parameters), seed=0)
         env.get_wrapper_attr("state")()
         env.get_wrapper_attr("adjacency")()

@@ -66,9 +66,9 @@ def draw_trend(axes: Axes, rows: Sequence[Row], x: str, metric: str) -> int:
             spread = 0.0 if joined else 0.5 * ((index + 0.5) / len(series) - 0.5)
             errors = np.nan_to_num(points[:, 2:].T).clip(0.0)
             line = style if joined else style | {"linestyle": ""}
-            bars = {"fmt": "none", "color": style["color"], "linewidth": 0.7, "capsize": 1.5, "capthick": 0.7}
-            axes.errorbar(points[:, 0] + spread, points[:, 1], errors, **bars)
-            axes.plot(points[:, 0] + spread, points[:, 1], label=label, **line)
+            across = points[:, 0] + spread
+            axes.errorbar(across, points[:, 1], errors, fmt="none", color=style["color"], linewidth=0.7, capsize=1.5)
+            axes.plot(across, points[:, 1], label=label, **line)
         for text in groups.keys() - places.keys():
             level = summarise(groups[text], metric).mean
             name = f"{label}, default" if len(points) else label
