@@ -113,6 +113,36 @@ def test_a_fingerprint_ignores_what_python_adds_and_follows_imports_in_a_method(
     assert len(prints | {fingerprint(late)}) == 4
 
 
+@pytest.mark.parametrize("statement", ["from own_pkg import gains", "from . import gains", "import own_front"])
+def test_a_fingerprint_follows_every_form_of_import(tmp_path, monkeypatch, statement):
+    monkeypatch.syspath_prepend(tmp_path)
+    (tmp_path / "own_pkg").mkdir()
+    (tmp_path / "own_front.py").write_text("import numpy\nfrom own_pkg.gains import GAIN")
+    names = {"__name__": "__main__", "__package__": "own_pkg"}
+    exec(f"def late():\n    {statement}", names)
+    prints = []
+    for gain in (1, 2, 1):
+        (tmp_path / "own_pkg/gains.py").write_text(f"GAIN = {gain}")
+        prints.append(fingerprint(names["late"]))
+    assert prints[0] == prints[2] != prints[1]
+
+
+def test_a_subclass_of_the_protocol_with_a_cached_property_runs_and_is_not_edited_by_that():
+    class Still(conn_envs.Controller):
+        @functools.cached_property
+        def gain(self):
+            return 0.0
+
+        def reset(self, scenario, dt):
+            pass
+
+        def act(self, state):
+            return self.gain * state.positions
+
+    before = fingerprint(Still)
+    assert not bench(Still).failures and fingerprint(Still) == before
+
+
 def test_labelled_functions_resume_in_any_order_and_fail_with_their_line(tmp_path):
     class Broken(from_a_cell()):
         def act(self, state):

@@ -3,7 +3,6 @@
 import contextlib
 import dis
 import hashlib
-import importlib.util
 import inspect
 import sys
 import types
@@ -14,10 +13,11 @@ import numpy as np
 
 from conn_envs._options import as_array
 from conn_envs._user_code import hash_file, is_users_file
+from conn_envs.sweeps.code.imports import imported_files, nested_code
 
 # What Python adds to a class by itself, and what moves when a cell or a file is edited elsewhere.
 _BOOKKEEPING = {"__dict__", "__weakref__", "__module__", "__firstlineno__", "__slotnames__", "__doc__", "_abc_impl"}
-_BOOKKEEPING |= {"__annotations__", "__annotations_cache__"}  # which appear when they are first read
+_BOOKKEEPING |= {"__annotations__", "__annotations_cache__", "_value2member_map_"}  # filled in as they are used
 
 
 def is_users_module(name: str | None) -> bool:
@@ -25,25 +25,23 @@ def is_users_module(name: str | None) -> bool:
     return name == "__main__" or (is_users_file(file) if file else name not in sys.modules)
 
 
-def _names_in(code: types.CodeType, *operations: str) -> Iterator[str]:
-    yield from (step.argval for step in dis.get_instructions(code) if step.opname in operations)
-    for constant in code.co_consts:
-        yield from _names_in(constant, *operations) if isinstance(constant, types.CodeType) else ()
+def _global_names(code: types.CodeType) -> Iterator[str]:
+    steps = (step for part in nested_code(code) for step in dis.get_instructions(part))
+    return (step.argval for step in steps if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"))
 
 
-def _hash_of_module(name: str) -> str:
-    """Of its file, if that is the user's. No library is imported to find out."""
-    with contextlib.suppress(ImportError, ValueError):
-        top = importlib.util.find_spec(name.partition(".")[0])
-        if top and is_users_file(top.origin or "") and (spec := importlib.util.find_spec(name)):
-            return hash_file(spec.origin or "")
-    return ""
+def _parts_of_class(kind: type) -> list[Any]:
+    own = {name: value for name, value in vars(kind).items() if name not in _BOOKKEEPING}
+    # A subclass of a Protocol copies the __init__ that it inherits, when it is first built.
+    if any(own.get("__init__") is vars(base).get("__init__") for base in kind.__mro__[1:]):
+        own.pop("__init__", None)
+    return [kind.__bases__, own]
 
 
 def _parts_of_function(function: types.FunctionType) -> list[Any]:
     code = function.__code__
-    used = {name: function.__globals__.get(name) for name in _names_in(code, "LOAD_GLOBAL", "LOAD_NAME")}
-    imported = [_hash_of_module(name) for name in _names_in(code, "IMPORT_NAME")]
+    used = {name: function.__globals__.get(name) for name in _global_names(code)}
+    imported = [hash_file(file) for file in imported_files(function)]
     cells = []
     for cell in function.__closure__ or ():
         with contextlib.suppress(ValueError):  # it is empty
@@ -63,7 +61,7 @@ def _parts(thing: Any) -> list[Any]:
     if isinstance(thing, types.FunctionType) and (is_users_module(thing.__module__) or thing.__closure__):
         return _parts_of_function(thing)
     if isinstance(thing, type) and is_users_module(thing.__module__):
-        return [thing.__bases__, {name: value for name, value in vars(thing).items() if name not in _BOOKKEEPING}]
+        return _parts_of_class(thing)
     if isinstance(thing, type | types.FunctionType):
         return [f"{thing.__module__}:{thing.__qualname__}"]
     if isinstance(thing, property):

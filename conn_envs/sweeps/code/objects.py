@@ -70,6 +70,8 @@ class _Pickler(cloudpickle.Pickler):
     def reducer_override(self, thing: Any) -> Any:
         if isinstance(thing, types.CodeType):  # cloudpickle may drop its file's name, which tracebacks need
             return marshal.loads, (marshal.dumps(thing),)
+        if type(thing) is functools.cached_property:  # in Python 3.11 it holds a lock
+            return functools.cached_property, (thing.func,), {"attrname": thing.attrname}
         return super().reducer_override(thing)
 
 
