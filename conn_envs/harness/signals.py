@@ -85,13 +85,28 @@ class _Series:
         return value.astype(self.dtype).tobytes()
 
 
-def _is_frozen(value: Any) -> bool:
-    """A read-only view of memory that can be written is not."""
-    if type(value) is not np.ndarray:
-        return isinstance(value, int | float)
-    return not value.flags.writeable and (
-        value.base is None or (type(value.base) is np.ndarray and _is_frozen(value.base))
-    )
+class _Repeats:
+    """Spots readings that repeat the one before, as between a planner's plans. They need not be recorded.
+
+    Contents are compared only once the same objects have come twice, so changing signals pay little.
+    """
+
+    def __init__(self) -> None:
+        self._objects: list[Any] = []
+        self._contents: list[bytes] | None = None
+
+    def note(self, signals: Mapping[str, Any]) -> bool:
+        """Return whether this reading is a repeat."""
+        objects = [*signals, *signals.values()]
+        before = self._contents
+        self._contents = None
+        if len(objects) == len(self._objects) and all(map(operator.is_, objects, self._objects)):
+            try:
+                self._contents = [value.tobytes() for value in signals.values() if type(value) is not float]
+            except AttributeError:  # such as a list, which is then always recorded
+                return False
+        self._objects = objects
+        return before is not None and self._contents == before
 
 
 class SignalLog:
@@ -99,18 +114,7 @@ class SignalLog:
         self._decisions: list[int] = []  # the step at which each was made
         self._series: dict[str, _Series] = {}
         self._warned = False
-        self._latest: list[Any] = []  # the names, and then the values
-        self._latest_frozen = False
-
-    def _repeats(self, signals: Mapping[str, Any]) -> bool:
-        """Whether the last decision's values still hold, as they do between a planner's plans."""
-        entries = [*signals, *signals.values()]
-        same = len(entries) == len(self._latest) and all(map(operator.is_, entries, self._latest))
-        if same and self._latest_frozen:
-            return True
-        self._latest = entries
-        self._latest_frozen = same and all(map(_is_frozen, signals.values()))
-        return False
+        self._repeats = _Repeats()
 
     def read(self, controller: Any, step: int) -> None:
         signals = getattr(controller, "signals", None)
@@ -121,7 +125,7 @@ class SignalLog:
                 warnings.warn(f"signals are recorded only from a dict, and not from {brief(signals)}", stacklevel=2)
                 self._warned = True
             signals = {}
-        if self._repeats(signals):
+        if self._repeats.note(signals):
             return
         decision = len(self._decisions)
         self._decisions.append(step)

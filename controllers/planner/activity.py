@@ -48,8 +48,6 @@ class Activity:
         active = np.empty(self._shape, bool)
         slacks = np.empty(self._shape)
         _measure_rows(table.entries, table.counts, self._accelerations, plans, active, slacks)
-        active.setflags(write=False)  # so that a rollout need not copy them at each step
-        slacks.setflags(write=False)
         for name, row in self._active_names:
             signals[name] = active[row]
         for name, row in self._slack_names:

@@ -117,7 +117,6 @@ class TeamSqp:
                 failed[unsolved] = True
                 self._fall_back(unsolved, plans, targets)
         self.fallbacks += int(np.count_nonzero(failed))
-        failed.setflags(write=False)
         gate = gate_shares(self._parameters, present)[0]
         self.signals = {"gate": gate, "epsilon": epsilon, "fallback": failed}
         self._activity.write(self._table, plans, self.signals)

@@ -144,3 +144,14 @@ def test_values_that_change_in_place_are_seen_through_a_read_only_view():
     arrays = log.arrays(10)
     np.testing.assert_equal(arrays["x"].ravel(), [np.nan, 1, 2, 3, 4, 1, *[np.nan] * 4])
     np.testing.assert_equal(arrays["y"], [*[np.nan] * 5, 1, 1, 1, 1, np.nan])
+
+
+@pytest.mark.parametrize("value", [np.zeros(1), [0.0]])
+def test_a_value_that_rests_and_then_changes_in_place_is_seen(value):
+    controller = types.SimpleNamespace(signals={"x": value})
+    log = SignalLog()
+    history = [0, 0, 0, 0, 4, 4, 4, 0, 8]
+    for step, entry in enumerate(history):
+        value[0] = entry
+        log.read(controller, step)
+    assert log.arrays(9)["x"].ravel().tolist() == history

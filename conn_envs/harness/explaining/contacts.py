@@ -53,11 +53,12 @@ def _with_robots(paths: Array, steps: Array, reach: float) -> _Touches:
     search = reach + 2.0 * math.sqrt(2.0) * abs(paths - paths[:, :1]).max()
     # The steps are laid side by side, farther apart than the search reaches.
     starts = paths[:, 0].copy()
-    starts[:, 0] += (starts[:, 0].max() - starts[:, 0].min() + 2.0 * search) * steps.searchsorted(steps)
+    first_row_of_step = steps.searchsorted(steps)
+    starts[:, 0] += (starts[:, 0].max() - starts[:, 0].min() + 2.0 * search) * first_row_of_step
     pairs = pairs_within(starts, search)
     if not len(pairs):
         return _Touches(pairs[:, 0], pairs[:, 1], np.empty((0, paths.shape[1] - 1)))
-    first, second = np.sort(pairs).T
+    first, second = np.sort(pairs, axis=1).T  # the lower robot first
     offsets = paths[first] - paths[second]
     moves = offsets[:, 1:] - offsets[:, :-1]
     along = -(offsets[:, :-1] * moves).sum(axis=2) / (np.square(moves).sum(axis=2) + 1e-300)
@@ -107,7 +108,8 @@ def contacts(flight: Flight, expected: int | None = None) -> Iterator[Contact]:
         keys = (steps[first] * n + robots[first]) * (n + 1) + others + 1
         order = keys.argsort()
         earlier |= (touching := set(keys.tolist()))
-        for k in order[np.array([key - n * (n + 1) not in earlier for key in keys[order].tolist()], bool)].tolist():
+        begins = np.array([key - n * (n + 1) not in earlier for key in keys[order].tolist()], bool)
+        for k in order[begins].tolist():
             piece = np.maximum(gaps[k], min_distance).argmin() + 1  # the end of the first in contact
             position = 0.5 * (paths[first[k], piece] + paths[first[k] if second[k] == OBSTACLE else second[k], piece])
             yield Contact(int(steps[first[k]]), int(robots[first[k]]), int(others[k]), position)
