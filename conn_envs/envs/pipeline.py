@@ -17,6 +17,7 @@ from conn_envs.envs.step.graphs import find_lambda2, find_links
 from conn_envs.envs.step.map_store import MapStore
 from conn_envs.envs.step.outcomes import judge, measure_state
 from conn_envs.envs.step.shielding import shield_commands
+from conn_envs.envs.task.observation import note_clearances
 from conn_envs.envs.task.parts import Task
 from conn_envs.scenario.scenario import Scenario
 
@@ -36,7 +37,16 @@ def moving_stages(task: Task, plant: Plant, used: Features) -> list[Stage]:
 
 def assessing_stages(task: Task) -> list[Stage]:
     """From a new state to what its user is told. A reset runs these alone."""
-    return [measure_state, find_links, find_lambda2, judge, task.observation.observe, task.reward.pay]
+    stages = [
+        measure_state,
+        find_links,
+        find_lambda2,
+        judge,
+        None if getattr(task.observation, "notes_clearance", False) else note_clearances,
+        task.observation.observe,
+        task.reward.pay,
+    ]
+    return [stage for stage in stages if stage]
 
 
 def looking_stages(task: Task) -> list[Stage]:

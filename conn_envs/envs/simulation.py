@@ -44,7 +44,10 @@ class Watcher(Protocol):
 
 
 def task_for(options: TaskOptions) -> Task:
-    return options.adapt_task(Task(ContinuousActions(), DefaultObservation(options.observe_lambda2), DefaultReward()))
+    task = options.adapt_task(Task(ContinuousActions(), DefaultObservation(options.observe_lambda2), DefaultReward()))
+    if not isinstance(task, Task):
+        raise TypeError(f"{type(options).__name__}.adapt_task must return a Task, got {type(task).__name__}")
+    return task
 
 
 class Simulation(Readout):

@@ -36,7 +36,7 @@ class Boats(DoubleIntegrator):
 
     def advance(self, block):
         teams, worlds = all_teams(block.batch), block.worlds
-        teams.accelerations[worlds] -= self.drag[worlds, None, None] * teams.velocities[worlds]
+        teams.velocities[worlds] *= 1 - self.drag[worlds, None, None] * 0.1
         super().advance(block)
 
 
@@ -94,3 +94,22 @@ def test_a_task_takes_another_observation_and_reward():
     observations, rewards, *_ = env.step(dict.fromkeys(env.agents, np.zeros(2)))
     assert [seen.tolist() for seen in observations.values()] == [[1], [1]] and list(rewards.values()) == [1, 0]
     assert env.observation_space("robot_0").shape == (1,)
+
+
+def test_another_observation_leaves_the_default_reward_as_it_is():
+    class Blind:
+        bounds = np.zeros(1, np.float32), np.ones(1, np.float32)
+
+        def observe(self, block):
+            block.observations[block.worlds] = 0
+
+    class BlindOptions(TaskOptions):
+        def adapt_task(self, task):
+            return task._replace(observation=Blind())
+
+    rewards = []
+    for plant in (DoubleIntegrator, type("Blinded", (DoubleIntegrator,), {"options_type": BlindOptions})):
+        env = TeamParallelEnv(plant, "pair", scenario=ACROSS.replace(starts=[[0, 0], [0, 4]]))
+        env.reset(seed=0)
+        rewards.append(env.step(dict.fromkeys(env.agents, np.zeros(2)))[1])
+    assert rewards[0] == rewards[1]

@@ -1,5 +1,7 @@
 """The default observation. `conn_envs.navigation_v0.NavigationEnv` documents its entries."""
 
+import numpy as np
+
 from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.envs.batch import Batch, limits_of, nodes_of, team_of
@@ -83,6 +85,8 @@ def _memory(block: Block) -> Senses:
 class DefaultObservation:
     """It also notes each robot's `clearance` from the nearest robot or obstacle, which its senses find anyway."""
 
+    notes_clearance = True
+
     def __init__(self, observe_lambda2: bool) -> None:
         self.bounds = sensing.observation_bounds(observe_lambda2)
 
@@ -96,3 +100,20 @@ class DefaultObservation:
             _observe_discs(batch, worlds, store.obstacles, block.found, senses, block.observations)
         if block.features.maps:
             _observe_maps(batch, worlds, store.obstacles, store.scan_lines, senses, block.observations)
+
+
+_SENSING = DefaultObservation(observe_lambda2=False)
+
+
+def _unread_observations(block: Block) -> Array:
+    return np.empty((*block.batch.signals.shape, LAMBDA2_ENTRY), np.float32)
+
+
+def note_clearances(block: Block) -> None:
+    """The stage for a task whose own observation does not. Rewards read them."""
+    observations = block.observations
+    block.observations = block.memory(_unread_observations)
+    try:
+        _SENSING.observe(block)
+    finally:
+        block.observations = observations

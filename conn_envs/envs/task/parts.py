@@ -21,7 +21,7 @@ class Observation(Protocol):
     """The least and the most of each of a robot's entries."""
 
     def observe(self, block: Block) -> None:
-        """Fill `block.observations`."""
+        """Fill `block.observations`. With `notes_clearance = True` it writes each robot's `clearance` too."""
 
 
 class Reward(Protocol):

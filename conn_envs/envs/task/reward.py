@@ -42,7 +42,7 @@ def _pay(batch: Batch, worlds: Array) -> None:
 
 
 class DefaultReward:
-    """Its crowding term reads the clearances that `DefaultObservation` notes."""
+    """Its crowding term reads the clearances that an earlier stage has noted."""
 
     def pay(self, block: Block) -> None:
         _pay(block.batch, block.worlds)
