@@ -47,6 +47,11 @@ def plain(value: Any) -> Any:
     return value
 
 
+def one_or_several(given: Any) -> Iterable[Any]:
+    """Text is one."""
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
 def plain_whole(value: Any) -> Any:
     """`plain(value)`, as an int if it is a whole float."""
     value = plain(value)

@@ -233,7 +233,7 @@ GUARANTEES = [
     ),
     Guarantee(
         "No team gets a better radio in the challenge",
-        "conn_envs/sweeps/planning/challenge_plan.py",
+        "conn_envs/sweeps/defaults.py",
         "if built.get(name) != value",
         "if False",
         "sweeps/test_challenge.py::test_a_team_that_drops_the_radio_is_refused",

@@ -120,9 +120,7 @@ class IdealCrazyflies(Plant):
 
     def new_viewer(self) -> Viewer:
         if self._options.view == "top":
-            from conn_envs.render.viewer import TopViewer
-
-            return TopViewer()
+            return super().new_viewer()
         from conn_envs.crazyflie.view.camera import CameraViewer
 
         return CameraViewer()

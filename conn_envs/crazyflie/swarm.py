@@ -105,7 +105,7 @@ class BulletSwarm:
         """One physics step, given (N, 4) `commands` for the rotors, here in rpm."""
         bullet = load_pybullet()
         client = self.client
-        frame = load_pybullet().WORLD_FRAME
+        frame = bullet.WORLD_FRAME
         self._find_wrenches(commands, wind)
         for body, (force, torque), centre in zip(
             self.bodies, self._wrenches.tolist(), self.states[:, :3].tolist(), strict=True

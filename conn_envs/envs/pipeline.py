@@ -65,15 +65,13 @@ class Pipeline:
         self._blocks: list[Block] = []
         self._pool: ThreadPoolExecutor | None = None
         self._pool_owner = 0
-        self._list_stages()
-
-    def _list_stages(self) -> None:
-        self._whole_step = moving_stages(self._task, self._plant, self._features) + assessing_stages(self._task)
+        self._moving = moving_stages(task, plant, self._features)
+        self._assessing = assessing_stages(task)
 
     def admit(self, scenario: Scenario, options: TaskOptions) -> None:
         """Take in the stages that an episode needs."""
         self._features.add(scenario, options)
-        self._list_stages()
+        self._moving = moving_stages(self._task, self._plant, self._features)
 
     def __reduce__(self) -> tuple[Callable[..., "Pipeline"], tuple[Any, ...]]:
         return Pipeline, (self._task, self._plant, self._threads, self._features)
@@ -85,14 +83,14 @@ class Pipeline:
             block.actions = actions
         status = batch.worlds["status"]
         if not np.count_nonzero(status):  # all are RUNNING
-            return self._run(self._whole_step, self._all)
+            return self._run(self._moving + self._assessing, self._all)
         due = np.flatnonzero(status != PAUSED)
-        self._run(moving_stages(self._task, self._plant, self._features), np.flatnonzero(status == RUNNING))
-        self._run(assessing_stages(self._task), due)
+        self._run(self._moving, np.flatnonzero(status == RUNNING))
+        self._run(self._assessing, due)
 
     def restart(self, batch: Batch, store: MapStore, observations: Array) -> None:
         self._prepare(batch, store, observations)
-        self._run(assessing_stages(self._task), np.flatnonzero(batch.worlds["status"] == LOADED))
+        self._run(self._assessing, np.flatnonzero(batch.worlds["status"] == LOADED))
 
     def look(self, batch: Batch, store: MapStore, observations: Array) -> None:
         self._prepare(batch, store, observations)

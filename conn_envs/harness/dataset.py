@@ -14,7 +14,7 @@ import numpy as np
 from gymnasium.envs.registration import EnvSpec, load_env_creator
 
 from conn_envs._files import check_room, naming
-from conn_envs._options import UnknownOptionError, brief, plain_whole, unknown_name
+from conn_envs._options import UnknownOptionError, brief, one_or_several, plain_whole, unknown_name
 from conn_envs._user_code import UserFunction
 from conn_envs._version import __version__
 from conn_envs.envs.api.access import Configurable
@@ -108,7 +108,7 @@ def _checked_metadata(metadata: dict[str, Any]) -> dict[str, Any]:
         if value is None:
             continue
         if name in _NAMES:
-            checked[name] = set(value) if isinstance(value, Iterable) and not isinstance(value, str) else {value}
+            checked[name] = set(one_or_several(value))
             sound = all(isinstance(entry, str) for entry in checked[name])
         elif name == "eval_env":
             spec = gymnasium.spec(value) if isinstance(value, str) else getattr(value, "spec", value)

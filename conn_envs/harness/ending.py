@@ -13,8 +13,8 @@ _EFFECTS = ("position_noise", "velocity_noise", "wind", "action_delay")
 
 
 def off_goal(scenario: Scenario, positions: Array) -> Array:
-    """(N,) bool: which robots are not at their goals. A relay always is."""
-    return (np.linalg.norm(positions - scenario.goals, axis=1) > scenario.goal_tolerance) & ~scenario.relays
+    """(..., N) bool, from (..., N, 2): which robots are not at their goals. A relay always is."""
+    return (np.linalg.norm(positions - scenario.goals, axis=-1) > scenario.goal_tolerance) & ~scenario.relays
 
 
 @dataclass(frozen=True, eq=False)

@@ -61,7 +61,7 @@ def shielded_robots(controller: Any, num_robots: int) -> Array | None:
         raise ValueError(
             f"shielded must be True, False or one of those for each of {num_robots} robots, got {mask.shape}"
         )
-    return mask if mask.ndim == 1 else mask.reshape(-1)
+    return mask.reshape(-1)
 
 
 class _Series:

@@ -63,10 +63,15 @@ def sharing_axes(episodes: Sequence[Episode]) -> list[int]:
     return firsts
 
 
+def companions(episodes: Sequence[Episode]) -> list[list[Episode]]:
+    """For each, all that share its axes, itself included."""
+    firsts = sharing_axes(episodes)
+    return [[e for e, other in zip(episodes, firsts, strict=True) if other == first] for first in firsts]
+
+
 def action_boxes(episodes: Sequence[Episode]) -> list[Array]:
     """One for each, and the same for those that share their axes."""
-    firsts = sharing_axes(episodes)
-    return [action_box([e for e, other in zip(episodes, firsts, strict=True) if other == first]) for first in firsts]
+    return list(map(action_box, companions(episodes)))
 
 
 def widened(box: Array, sides: Array, limit: Array) -> Array:

@@ -13,11 +13,11 @@ from conn_envs.harness.ending import off_goal
 from conn_envs.harness.records.episode import Episode
 from conn_envs.render import lambda2_strip, style
 from conn_envs.render.canvas import DESIGN_WIDTH, Canvas
-from conn_envs.render.framing import sharing_axes, sides_of, union, widened, workspace_box
+from conn_envs.render.framing import companions, sides_of, union, widened, workspace_box
 from conn_envs.render.lambda2_strip import Lambda2Strip, thinned
 from conn_envs.render.network import Network
-from conn_envs.render.walls import loose_obstacles, wall_mask
-from conn_envs.scenario.scenario import Scenario
+from conn_envs.render.walls import wall_mask
+from conn_envs.scenario.scenario import Scenario, loose_obstacles
 
 _PAD = 12.0
 _HEADER = 32.0
@@ -213,11 +213,7 @@ def views_of(
 ) -> list[TopView]:
     """Of one height. Episodes that share their axes show the same place, even if their workspaces differ."""
     height = height or max(map(height_for, boxes))
-    firsts = sharing_axes(episodes)
-    limits = [
-        union([workspace_box(e.scenario) for e, other in zip(episodes, firsts, strict=True) if other == first])
-        for first in firsts
-    ]
+    limits = [union([workspace_box(e.scenario) for e in group]) for group in companions(episodes)]
     return [
         TopView(e.scenario, width, box, height, limit) for e, box, limit in zip(episodes, boxes, limits, strict=True)
     ]

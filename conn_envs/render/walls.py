@@ -9,7 +9,6 @@ from PIL import Image
 from conn_envs._types import Array
 from conn_envs.render.framing import sides_of
 from conn_envs.scenario.maps.grid import GridMap
-from conn_envs.scenario.scenario import Scenario
 
 
 class _Patch(NamedTuple):
@@ -18,12 +17,6 @@ class _Patch(NamedTuple):
     blocked: Array
     first: Array  # (column, row) of its lower left cell
     stride: int
-
-
-def loose_obstacles(scenario: Scenario) -> Array:
-    """The discs that are not the cover of its map."""
-    cover = len(scenario.map.discs(scenario.min_distance)) if scenario.map else 0
-    return scenario.obstacles[: len(scenario.obstacles) - cover]
 
 
 def _pooled_rows(cells: Array, stride: int) -> Array:

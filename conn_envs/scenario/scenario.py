@@ -300,6 +300,12 @@ def _default_bounds(grid: GridMap | None) -> ArrayLike:
     return grid.bounds if grid else _PAPER_BOUNDS
 
 
+def loose_obstacles(scenario: Scenario) -> Array:
+    """The discs that are not the cover of its map."""
+    cover = len(scenario.map.discs(scenario.min_distance)) if scenario.map else 0
+    return scenario.obstacles[: len(scenario.obstacles) - cover]
+
+
 def default_time_limit(scenario: Scenario) -> float:
     """On a map it suits the route, and so follows `max_speed` and `min_distance`."""
     if scenario.map is None:

@@ -39,10 +39,15 @@ def earlier_defaults(job: Job, header: dict[str, Any], rows: Iterable[Row]) -> d
     return {}
 
 
+def dropped_by(job: Job, values: dict[str, Any]) -> list[str]:
+    """The names of those `values` that its controller, built with them, does not say that it has taken."""
+    built = built_parameters(job.controller, job.parameters | values) if values else {}
+    return [name for name, value in values.items() if built.get(name) != value]
+
+
 def can_be_given(job: Job, values: dict[str, Any]) -> bool:
     """Not so for a user's function that builds one of our controllers, and passes no parameters on."""
     try:
-        built = built_parameters(job.controller, job.parameters | values) if values else {}
+        return not dropped_by(job, values)
     except (TypeError, ValueError):
         return False
-    return all(built.get(name) == value for name, value in values.items())

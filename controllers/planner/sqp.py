@@ -41,7 +41,7 @@ class TeamSqp:
         self.lambda2 = 0.0
         """At the start of the latest plan."""
         self.signals: dict[str, Any] = {}
-        """Of the latest plan. docs/controllers.md lists them."""
+        """Of the latest plan. docs/explaining.md lists them."""
         self._parameters = parameters
         self._constraints = list(constraints.values())
         self._scenario = scenario

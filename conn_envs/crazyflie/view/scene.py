@@ -10,8 +10,8 @@ from conn_envs.crazyflie.bullet import OBSTACLE_HEIGHT, load_pybullet
 from conn_envs.crazyflie.inner_loop import ALTITUDE
 from conn_envs.render import style
 from conn_envs.render.framing import sides_of, workspace_box
-from conn_envs.render.walls import loose_obstacles, wall_rectangles
-from conn_envs.scenario.scenario import Scenario
+from conn_envs.render.walls import wall_rectangles
+from conn_envs.scenario.scenario import Scenario, loose_obstacles
 from conn_envs.world.links import NodeSet
 
 _ROTOR_RADIUS = 0.03

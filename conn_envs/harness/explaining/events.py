@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs.harness.ending import off_goal
 from conn_envs.harness.explaining.contacts import OBSTACLE, contacts
 from conn_envs.harness.explaining.flight import Flight
 from conn_envs.harness.explaining.splits import critical_link, outages_of
@@ -34,7 +35,7 @@ def collision_events(flight: Flight, expected: int | None = None) -> Iterator[Ev
 
 def link_events(flight: Flight) -> Iterator[Event]:
     """A team that starts apart has no split, and one that ends apart no last reconnection."""
-    if not (outages := outages_of(flight)):
+    if not (outages := outages_of(flight.connected)):
         return
     gauge = ConnectivityGauge.of(flight.scenario)
     for first, end in outages:
@@ -47,8 +48,7 @@ def link_events(flight: Flight) -> Iterator[Event]:
 def arrival_events(flight: Flight) -> Iterator[Event]:
     """A robot has arrived once it stays at its goal until the end."""
     scenario = flight.scenario
-    offsets = flight.positions - scenario.goals
-    away = np.sqrt(offsets[..., 0] ** 2 + offsets[..., 1] ** 2) > scenario.goal_tolerance
+    away = off_goal(scenario, flight.positions)
     since = np.where(away.any(axis=0), len(away) - away[::-1].argmax(axis=0), 0).tolist()
     for robot in np.flatnonzero(~(away[-1] | scenario.relays)).tolist():
         yield _event(flight, since[robot], "arrival", (robot,), flight.positions[since[robot], robot])

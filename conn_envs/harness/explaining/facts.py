@@ -11,7 +11,7 @@ from conn_envs.harness.explaining.events import Event, collision_events
 from conn_envs.harness.explaining.flight import Flight
 from conn_envs.harness.explaining.splits import Outage, critical_link, outages_of
 from conn_envs.scenario.phrases import named
-from conn_envs.scenario.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario, loose_obstacles
 from conn_envs.world.links import ConnectivityGauge
 
 _MOST_TOLD = 3  # of each kind; `Episode.events` has all
@@ -34,8 +34,7 @@ def _link(scenario: Scenario, ends: tuple[int, ...]) -> str:
 def _obstacle_at(scenario: Scenario, position: tuple[float, float]) -> str:
     discs = scenario.obstacles
     nearest = (np.hypot(*(discs[:, :2] - position).T) - discs[:, 2]).argmin()
-    cover = len(scenario.map.discs(scenario.min_distance)) if scenario.map else 0
-    return f"obstacle {nearest}" if nearest < len(discs) - cover else "a wall"
+    return f"obstacle {nearest}" if nearest < len(loose_obstacles(scenario)) else "a wall"
 
 
 def describe(event: Event, scenario: Scenario) -> str:
@@ -75,7 +74,7 @@ def _outage(flight: Flight, gauge: ConnectivityGauge, outage: Outage) -> str:
 
 
 def _outages(flight: Flight) -> _Fact:
-    outages = outages_of(flight)
+    outages = outages_of(flight.connected)
     if not any(first > 0 or end == len(flight.connected) for first, end in outages):
         return _Fact("", [])  # to start apart and then connect is no failure
     longest = sorted(sorted(outages, key=lambda outage: outage.first - outage.end)[:_MOST_TOLD])

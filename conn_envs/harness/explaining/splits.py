@@ -24,8 +24,9 @@ class CriticalLink(NamedTuple):
     by_sight: bool  # in range throughout, so an obstacle made the difference
 
 
-def outages_of(flight: Flight) -> list[Outage]:
-    changes = np.flatnonzero(np.diff(flight.connected.astype(bool), prepend=True, append=True))
+def outages_of(connected: Array) -> list[Outage]:
+    """From a flag for each state."""
+    changes = np.flatnonzero(np.diff(connected.astype(bool), prepend=True, append=True))
     return [Outage(*pair) for pair in changes.reshape(-1, 2).tolist()]
 
 

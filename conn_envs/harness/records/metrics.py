@@ -12,6 +12,7 @@ from conn_envs._options import plain
 from conn_envs._types import Array
 from conn_envs.envs.trace import Trace
 from conn_envs.harness.ending import off_goal
+from conn_envs.harness.explaining.splits import outages_of
 from conn_envs.scenario.limits import EPSILON
 from conn_envs.scenario.scenario import Scenario
 
@@ -85,9 +86,8 @@ def _first_time(holds: Array, dt: float) -> float | None:
 
 def outages(connected: Array, dt: float) -> dict[str, Any]:
     """The metrics of time out of contact, from an episode's (T + 1,) flags. A step counts by the state it ends in."""
-    changes = np.flatnonzero(np.diff(connected[1:].astype(bool), prepend=True, append=True))
-    lengths = changes[1::2] - changes[::2]
-    return {"time_disconnected": float(lengths.sum() * dt), "longest_outage": float(lengths.max(initial=0) * dt)}
+    lengths = [end - first for first, end in outages_of(connected[1:])]
+    return {"time_disconnected": float(sum(lengths) * dt), "longest_outage": float(max(lengths, default=0) * dt)}
 
 
 def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metrics:

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from conn_envs._files import replacing
-from conn_envs._options import brief, plain
+from conn_envs._options import brief, one_or_several, plain
 from conn_envs._types import PathLike
 from conn_envs.harness.records.episode import Episode
 from conn_envs.render.figures.curves import draw_lambda2, names_of
@@ -102,9 +102,7 @@ def save_figure(
     """
     kind = figure_format(path)
     shown = listed_episodes(episodes)
-    times = plain(times)
-    several = isinstance(times, Iterable) and not isinstance(times, str)
-    instants = [checked_time(time) for time in (times if several else [times])]  # type: ignore[union-attr]
+    instants = [checked_time(time) for time in one_or_several(plain(times))]
     if not 0 < len(instants) * len(shown) <= _MOST_PANELS:
         raise ValueError(f"times: a figure has from 1 to {_MOST_PANELS} snapshots, not {len(instants) * len(shown)}")
     inches = plain(width) if width is not None else _COLUMN if len(instants) == 1 else _PAGE

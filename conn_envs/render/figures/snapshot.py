@@ -16,8 +16,8 @@ from conn_envs.render.figures.look import ALARM, COLOURS, EVENT_MARKS, INK, axes
 from conn_envs.render.framing import action_box, sides_of
 from conn_envs.render.network import Network
 from conn_envs.render.replay import step_at
-from conn_envs.render.walls import loose_obstacles, wall_rectangles
-from conn_envs.scenario.scenario import Scenario
+from conn_envs.render.walls import wall_rectangles
+from conn_envs.scenario.scenario import Scenario, loose_obstacles
 
 _OBSTACLE = "#C4C8CC"
 _WALL_DETAIL = 1_000  # blocks across the picture
@@ -108,10 +108,12 @@ def draw_episode(ax: Axes, episode: Episode, time: float, box: Array) -> None:
     _draw_team(ax, episode.scenario, episode.positions[step])
     _draw_goals(ax, episode.scenario)
     _draw_history(ax, episode, step)
-    if (end := len(episode.collided) * episode.dt) + episode.dt <= time < math.inf:
+    if episode.duration + episode.dt <= time < math.inf:
         backing = {"facecolor": "white", "alpha": 0.8, "linewidth": 0, "pad": 1}
         placing: dict[str, Any] = {"transform": ax.transAxes, "ha": "right", "va": "bottom", "zorder": _EVENTS}
-        ax.text(0.98, 0.03, f"ended at {end:.6g} s", fontsize="small", bbox=backing, in_layout=False, **placing)
+        ax.text(
+            0.98, 0.03, f"ended at {episode.duration:.6g} s", fontsize="small", bbox=backing, in_layout=False, **placing
+        )
 
 
 def plot_episode(episode: Episode, ax: Axes | None = None, time: float | None = None) -> Axes:

@@ -10,7 +10,7 @@ from conn_envs._user_code import supplying
 from conn_envs.harness.lookup import make_controller
 from conn_envs.sweeps.challenge import DELAY, DT, RADIO, SEEDS, TASKS, VERSION
 from conn_envs.sweeps.code.seeding import seeded_globals
-from conn_envs.sweeps.defaults import built_parameters
+from conn_envs.sweeps.defaults import dropped_by
 from conn_envs.sweeps.jobs import Job
 from conn_envs.sweeps.planning.plan import Plan, make_plan
 
@@ -21,10 +21,8 @@ _FIXED = ("layout", "scenario", "map", "cell_size", "num_robots", "obstacle_dens
 def _taken(job: Job, defaults: dict[str, Any], offered: dict[str, Any]) -> dict[str, Any]:
     """Those of `offered` that the controller has. Raise if, built with them, it does not say that it has taken them."""
     taken = {name: value for name, value in offered.items() if name in defaults and defaults[name] != value}
-    if taken:  # the plan has built it without them
-        built = built_parameters(job.controller, job.parameters | taken)
-        if dropped := [name for name, value in taken.items() if built.get(name) != value]:
-            raise ValueError(f"it drops {' and '.join(dropped)}")
+    if dropped := dropped_by(job, taken):
+        raise ValueError(f"it drops {' and '.join(dropped)}")
     return taken
 
 

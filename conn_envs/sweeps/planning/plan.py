@@ -5,13 +5,13 @@ import itertools
 import os
 import warnings
 from collections import Counter
-from collections.abc import Hashable, Iterable, Mapping
+from collections.abc import Hashable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from conn_envs._options import brief, plain_whole, unknown_name
+from conn_envs._options import brief, one_or_several, plain_whole, unknown_name
 from conn_envs._registration import ENVIRONMENTS, NAVIGATION
 from conn_envs._user_code import supplying
 from conn_envs._version import __version__
@@ -46,8 +46,7 @@ class Plan(NamedTuple):
 def _listed(value: Any) -> list[Any]:
     """A value, or several, as a list without repeats."""
     value = value.tolist() if isinstance(value, np.ndarray) else value
-    several = isinstance(value, Iterable) and not isinstance(value, str)
-    entries = map(plain_whole, value if several else [value])
+    entries = map(plain_whole, one_or_several(value))
     return list({entry if isinstance(entry, Hashable) else id(entry): entry for entry in entries}.values())
 
 

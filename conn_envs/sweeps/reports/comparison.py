@@ -1,9 +1,10 @@
 """The table that a paper prints: a line for each arm in each task, and the best of each task in bold."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
+from conn_envs._options import one_or_several
 from conn_envs.harness.records.statistics import Estimate, distinct, summarise
 from conn_envs.sweeps.reports.factors import HEADLINE, MEASURES, checked_metric, factors_of
 from conn_envs.sweeps.reports.tables import Bold, Table
@@ -39,8 +40,7 @@ def _caption(groups: list[list[Row]], constants: list[str], *, any_bold: bool) -
 
 def comparison_table(rows: Sequence[Row], metrics: Any, caption: str | None) -> Table:
     given = HEADLINE if metrics is None else metrics
-    several = isinstance(given, Iterable) and not isinstance(given, str)
-    if not (chosen := list(dict.fromkeys(map(checked_metric, given if several else [given])))):
+    if not (chosen := list(dict.fromkeys(map(checked_metric, one_or_several(given))))):
         raise ValueError("metrics: give at least one")
     factors = sorted(factors_of(rows).values(), key=lambda factor: not factor.of_task)
     keys = [factor for factor in factors if factor.differs or factor.heading == "controller"]

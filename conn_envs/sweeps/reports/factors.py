@@ -60,6 +60,10 @@ class Factor(NamedTuple):
         return "–" if (value := self.values[index]) is UNSET else value_text(value)
 
     @property
+    def is_numeric(self) -> bool:
+        return all(type(value) in (int, float) for value in self.values if value is not UNSET)
+
+    @property
     def differs(self) -> bool:
         return len(set(map(self.text, range(len(self.values))))) > 1
 

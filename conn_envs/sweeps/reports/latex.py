@@ -35,7 +35,7 @@ def _width(text: str) -> float:
 def _natural_widths(table: Table) -> tuple[np.ndarray, np.ndarray]:
     """Of each column: on one line, and the least to which it can wrap."""
     whole = np.array([[_width(cell) for cell in row] for row in (table.columns, *table.rows)])
-    words = [max(map(_width, heading.split() or [""])) for heading in table.columns]
+    words = list(map(_longest_word, table.columns))
     body = whole[1:].max(axis=0, initial=0.0)
     return whole.max(axis=0), np.minimum(np.maximum(body, words), _LEAST_LETTERS * _WIDE_LETTER)
 

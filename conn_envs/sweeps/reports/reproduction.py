@@ -4,11 +4,12 @@ import math
 
 from conn_envs.harness.records.statistics import by_seed, distinct, summarise
 from conn_envs.sweeps.jobs import Case
+from conn_envs.sweeps.reports.factors import HEADLINE
 from conn_envs.sweeps.reports.paper_figures import TABLE1, TABLE1_CASE, table2_mean
 from conn_envs.sweeps.reports.tables import Table
 from conn_envs.sweeps.row import Row, Sweep, grouped
 
-TABLE2_METRICS = {"connected_pct": "connected (%)", "success_pct": "success (%)", "makespan": "makespan (s)"}
+TABLE2_METRICS = {name: HEADLINE[name] for name in ("connected_pct", "success_pct", "makespan")}
 
 
 def paper_table(results: Sweep) -> int | None:

@@ -20,7 +20,7 @@ def _set_axis(axes: Axes, factor: Factor) -> dict[str, float]:
     """Return the place of each value, by its text. Numbers over a wide range get a logarithmic axis."""
     values = {factor.text(k): value for k, value in enumerate(factor.values) if value is not UNSET}
     axes.set_xlabel(as_labels([factor.heading])[0])
-    if not all(type(value) in (int, float) for value in values.values()):
+    if not factor.is_numeric:
         axes.set_xticks(range(len(values)), as_labels(list(values), 14))
         axes.set_xlim(-0.4, len(values) - 0.6)
         return {text: float(k) for k, text in enumerate(values)}
@@ -58,7 +58,7 @@ def draw_trend(axes: Axes, rows: Sequence[Row], x: str, metric: str) -> int:
     """Return the number of lines. Episodes that x has no bearing on are a level line."""
     factors = factors_of(rows)
     places = _set_axis(axes, factors[x])
-    joined = all(type(value) in (int, float) for value in factors[x].values if value is not UNSET)
+    joined = factors[x].is_numeric
     series = _series(rows, factors, x)
     for index, (groups, label) in enumerate(zip(series.values(), as_labels(list(series)), strict=True)):
         style = series_style(index) | {"linewidth": 1.1}
