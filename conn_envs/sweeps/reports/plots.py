@@ -36,8 +36,8 @@ def _style(index: int, **changes: Any) -> dict[str, Any]:
     return series_style(index) | changes
 
 
-def _save(figure: Figure, labels: list[str], caption: str, path: Path) -> None:
-    handles = [Line2D([], [], **_style(k)) for k in range(len(labels))]
+def _save(figure: Figure, labels: list[str], caption: str, path: Path, **style: Any) -> None:
+    handles = [Line2D([], [], **_style(k, **style)) for k in range(len(labels))]
     names = plot_names(labels, 36)
     legend = figure.legend(
         handles,
@@ -61,14 +61,14 @@ def _title(axes: Axes, text: str) -> None:
     axes.set_title(text, fontsize=10, parse_math=False)
 
 
-def _draw_means(axes: Axes, cases: Cases, labels: list[str], metric: str) -> None:
+def _draw_means(axes: Axes, cases: Cases, labels: list[str], metric: str, **style: Any) -> None:
     """The metric against team size, for cases that differ in nothing else."""
     for k, label in enumerate(labels):
         points = [(x, *summarise(group[label], metric)) for x, group in enumerate(cases.values()) if label in group]
         x, mean, _, low, high = np.reshape(points, (-1, 5)).T
         errors = np.nan_to_num([mean - low, high - mean]).clip(0.0)
         x += 0.3 * ((k + 0.5) / len(labels) - 0.5)
-        axes.errorbar(x, mean, errors, linewidth=1, **_style(k))
+        axes.errorbar(x, mean, errors, linewidth=1, **_style(k, **style))
         lone = np.isnan(low)  # or it would look like an interval of no width
         axes.plot(x[lone], mean[lone], markerfacecolor="white", zorder=3, **_style(k, linestyle=""))
     axes.set_xticks(range(len(cases)), [str(case.num_robots) for case in cases])
@@ -106,11 +106,13 @@ def _plot_table2(settings: list[tuple[str, Cases]], labels: list[str], page: str
     grid = figure.subplots(len(TABLE2_METRICS), len(settings), sharey="row", squeeze=False)
     for panels, metric in zip(grid, TABLE2_METRICS, strict=True):
         for axes, (title, cases) in zip(panels, settings, strict=True):
-            _draw_means(axes, cases, labels, metric)
+            _draw_means(axes, cases, labels, metric, linestyle="-")  # here dashes say whose figures they are
             _draw_paper(axes, list(cases), labels, metric)
             _title(axes, title)
         _set_range(panels[0], metric)
-    _save(figure, labels, f"Solid: our means and 95 % intervals. Dotted: the paper's Table II.{page}", path)
+    _save(
+        figure, labels, f"Solid: our means and 95 % intervals. Dotted: the paper's Table II.{page}", path, linestyle="-"
+    )
 
 
 def _plot_summary(settings: list[tuple[str, Cases]], labels: list[str], page: str, path: Path) -> None:
