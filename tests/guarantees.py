@@ -63,7 +63,7 @@ GUARANTEES = [
     ),
     of_the_shield(
         "The local shield drops only links that others bypass",
-        " and link_weight(positions, stops, j, k, model, limits, weight) < weight",
+        " and _weight(team, j, k) < weight",
         "",
         "test_local_shield.py::test_the_links_are_the_relative_neighbourhood_graph_and_hold_the_tree",
         "links/relative_graph.py",

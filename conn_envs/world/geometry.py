@@ -20,6 +20,25 @@ def clamp(value: float, low: float, high: float) -> float:
 
 
 @inline_kernel
+def unit_or(vector: Vector, otherwise: Vector) -> Vector:
+    """The unit vector along `vector`, or `otherwise` if that is zero."""
+    length = norm(*vector)
+    return (vector[0] / length, vector[1] / length) if length > 0.0 else otherwise
+
+
+@inline_kernel
+def in_frame(x: float, y: float, heading: Vector) -> Vector:
+    """A vector of the world's, in the frame whose +x is the unit vector `heading`."""
+    return x * heading[0] + y * heading[1], y * heading[0] - x * heading[1]
+
+
+@inline_kernel
+def from_frame(x: float, y: float, heading: Vector) -> Vector:
+    """The inverse of `in_frame`."""
+    return in_frame(x, y, (heading[0], -heading[1]))
+
+
+@inline_kernel
 def bounding_box(points: Array) -> Box:
     left = bottom = math.inf
     right = top = -math.inf

@@ -25,12 +25,12 @@ FIRST_NEIGHBOUR = 8
 FIRST_RAY = FIRST_NEIGHBOUR + NEIGHBOURS * NEIGHBOUR_SIZE
 LAMBDA2_ENTRY = FIRST_RAY + RAYS
 
-_NEAR_GOAL = 8.0  # goal tolerances at which the fine goal offset reads one half
+NEAR_GOAL = 8.0  # goal tolerances at which the fine goal offset reads one half
 _RAY_X = np.cos(BEARINGS).astype(np.float32)
 _RAY_Y = np.sin(BEARINGS).astype(np.float32)
 # A neighbour is one integer, its squared distance above its index, so that ranking needs only min and max.
-_INDEX_BITS = 16
-_DISTANCE_STEPS = 2.0**44
+INDEX_BITS = 16
+DISTANCE_STEPS = 2.0**44
 _NOBODY = 2**62
 
 
@@ -64,18 +64,32 @@ def bounded_lambda2(lambda2: float) -> float:
 
 
 @inline_kernel
-def _rank_neighbours(links: Pairs, comm_radius: float, nearest: Array) -> None:
+def rank_neighbours(links: Pairs, comm_radius: float, nearest: Array) -> None:
     for i in range(len(nearest)):
         for slot in range(NEIGHBOURS):
             nearest[i, slot] = _NOBODY
-    steps = _DISTANCE_STEPS / comm_radius**2
+    steps = DISTANCE_STEPS / comm_radius**2
     for link in range(len(links.ends)):
-        distance = int(links.squared_lengths[link] * steps) << _INDEX_BITS
+        distance = int(links.squared_lengths[link] * steps) << INDEX_BITS
         for side in range(2):
             robot = links.ends[link, side]
             entry = distance + int(links.ends[link, 1 - side])
             for slot in range(NEIGHBOURS):
                 nearest[robot, slot], entry = min(entry, nearest[robot, slot]), max(entry, nearest[robot, slot])
+
+
+@inline_kernel
+def neighbour_in(senses: Senses, i: int, slot: int) -> int:
+    """After `rank_neighbours`. An empty slot holds i itself."""
+    return senses.nearest[i, slot] & (2**INDEX_BITS - 1) if senses.nearest[i, slot] != _NOBODY else i
+
+
+@inline_kernel
+def robot_clearance(senses: Senses, i: int, limits: Limits) -> float:
+    """After `rank_neighbours`: the distance to the nearest linked robot, or twice the radio's range."""
+    base_is_nearest = senses.nearest[i, 0] & (2**INDEX_BITS - 1) == len(senses.clearance)  # it crowds nobody
+    steps = senses.nearest[i, 1 if base_is_nearest else 0] >> INDEX_BITS
+    return limits.comm_radius * math.sqrt(steps / DISTANCE_STEPS)
 
 
 @inline_kernel
@@ -128,7 +142,7 @@ def describe_self(positions: Array, velocities: Array, goals: Array, i: int, lim
     """Write a robot's position, velocity and goal offsets into `row`."""
     distance = norm(goals[i, 0] - positions[i, 0], goals[i, 1] - positions[i, 1])
     far = 1.0 / (distance + limits.comm_radius)
-    near = 1.0 / (distance + _NEAR_GOAL * limits.goal_tolerance)
+    near = 1.0 / (distance + NEAR_GOAL * limits.goal_tolerance)
     for axis in range(2):
         low, high = edges_of(limits, axis)
         offset = goals[i, axis] - positions[i, axis]
@@ -148,23 +162,20 @@ def observe_team(
     positions: Array, velocities: Array, goals: Array, limits: Limits, links: Pairs, senses: Senses, observations: Array
 ) -> None:
     """Fill in each robot and its neighbours, as measured, and their clearances. The links are the true ones."""
-    _rank_neighbours(links, limits.comm_radius, senses.nearest)
+    rank_neighbours(links, limits.comm_radius, senses.nearest)
     per_length = 1.0 / limits.comm_radius
     per_speed = 0.5 / limits.max_speed
     for i in range(len(observations)):
         row = observations[i]
         describe_self(positions, velocities, goals, i, limits, row)
         for slot in range(NEIGHBOURS):
-            linked = senses.nearest[i, slot] != _NOBODY
             first = FIRST_NEIGHBOUR + slot * NEIGHBOUR_SIZE
-            j = senses.nearest[i, slot] & (2**_INDEX_BITS - 1) if linked else i
+            j = neighbour_in(senses, i, slot)
             for axis in range(2):
                 row[first + axis] = _unit((positions[j, axis] - positions[i, axis]) * per_length)
                 row[first + 2 + axis] = _unit((velocities[j, axis] - velocities[i, axis]) * per_speed)
-            row[first + 4] = linked
-        base_is_nearest = senses.nearest[i, 0] & (2**_INDEX_BITS - 1) == len(observations)  # it crowds nobody
-        steps = senses.nearest[i, 1 if base_is_nearest else 0] >> _INDEX_BITS
-        senses.clearance[i] = limits.comm_radius * math.sqrt(steps / _DISTANCE_STEPS)
+            row[first + 4] = j != i
+        senses.clearance[i] = robot_clearance(senses, i, limits)
 
 
 @inline_kernel

@@ -11,7 +11,7 @@ from conn_envs._options import as_array, brief, plain
 from conn_envs._types import Array
 from conn_envs.scenario.limits import MAX_MAGNITUDE
 
-_FARTHEST = 1e3 * MAX_MAGNITUDE  # of a state: far outside any scenario, and far from overflow
+FARTHEST = 1e3 * MAX_MAGNITUDE  # of a state: far outside any scenario, and far from overflow
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +61,11 @@ def _all_below(values: Array, bound: float) -> bool:
     return below
 
 
+def name_robot(place: tuple[int, ...]) -> str:
+    """From its index, after that of any world."""
+    return f"robot_{place[-1]}" + (f" in world {place[0]}" if len(place) > 1 else "")
+
+
 def team_array(name: str, values: ArrayLike, shape: tuple[int, ...], bound: float = math.inf) -> Array:
     """A finite float64 copy of `values`, shaped (N, 2) or (worlds, N, 2), or an error naming the robot."""
     given = values if type(values) is np.ndarray else as_array(values)
@@ -72,11 +77,10 @@ def team_array(name: str, values: ArrayLike, shape: tuple[int, ...], bound: floa
         raise ValueError(f"{name} must have shape {shape}, one row for each robot, got {given.shape}")
     array = given.astype(np.float64, order="C")
     if not _all_below(array.ravel(), bound):
-        *world, robot, _ = np.argwhere(~(abs(array) < bound))[0]
-        where = f"robot_{robot}" + (f" in world {world[0]}" if world else "")
-        row = array[(*world, robot)]
+        place = tuple(np.argwhere(~(abs(array) < bound))[0][:-1])
+        row = array[place]
         wanted = f"below {bound:g} in size" if np.isfinite(row).all() else "finite (no NaN or inf)"
-        raise ValueError(f"{name} of {where} must be {wanted}, got {row}")
+        raise ValueError(f"{name} of {name_robot(place)} must be {wanted}, got {row}")
     return array
 
 
@@ -103,6 +107,6 @@ def read_state(state: TeamState, num_robots: int) -> tuple[Array, Array]:
         raise ValueError(f"expected a TeamState, such as env.unwrapped.team_state(), got {brief(state)}")
     shape = (num_robots, 2)
     return (
-        team_array("positions", state.positions, shape, _FARTHEST),
-        team_array("velocities", state.velocities, shape, _FARTHEST),
+        team_array("positions", state.positions, shape, FARTHEST),
+        team_array("velocities", state.velocities, shape, FARTHEST),
     )

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 Memory = TypeVar("Memory")
 _MOST_WORLDS = 128  # in a block
+_MOST_ON_MAPS = 32  # each also reads its part of a map
 _MOST_ROBOTS = 4_096
 
 
@@ -50,12 +51,12 @@ class Block:
     worlds: Array
     """The indices of the worlds that a stage is to work on."""
     actions: Array
-    """(all worlds, N, 2), checked."""
+    """(all worlds, N, ...), checked."""
     observations: Array
     """(all worlds, N, K), to be filled."""
 
     def __init__(self, worlds: int, num_robots: int, store: "MapStore", features: Features) -> None:
-        self.size = min(worlds, _MOST_WORLDS, max(_MOST_ROBOTS // num_robots, 1))
+        self.size = min(worlds, _MOST_ON_MAPS if features.maps else _MOST_WORLDS, max(_MOST_ROBOTS // num_robots, 1))
         self.num_robots = num_robots
         self.store = store
         self.features = features

@@ -1,65 +1,24 @@
-"""The indexed obstacles of a batch. Worlds on the same map share one copy."""
+"""The indexed obstacles of a batch, and its routes. Worlds on the same map share one copy."""
 
 import copy
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Hashable
 
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs.envs.step.tables import ObstacleTables, ScanLineTables
+from conn_envs.envs.step.shelf import Shelf
+from conn_envs.envs.step.tables import ObstacleTables, RouteTables, ScanLineTables
+from conn_envs.routing.descent import STRAIGHT
+from conn_envs.routing.field import route_field
+from conn_envs.routing.open_field import is_open_field
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.obstacles import MapKey, map_key
 from conn_envs.world.obstacles.clearance_field import NO_FIELD
 from conn_envs.world.obstacles.scan_lines import NO_SCAN_LINES, build_scan_lines
+from conn_envs.world.obstacles.sieve import SIEVE
 from conn_envs.world.obstacles.tree import build_tree
 from conn_envs.world.stop_points import safe_distance
-
-
-class _Shelf:
-    """Tables that hold each distinct entry once.
-
-    New entries go at the end. When there is no room, those in use move to new tables with as much again to spare.
-    """
-
-    def __init__(self, worlds: int, empty: Sequence[Array]) -> None:
-        self.tables = list(empty)
-        self.spans = np.zeros((worlds, len(empty), 2), np.int64)
-        self._keys: dict[int, Hashable] = {}
-        self._places: dict[Hashable, list[tuple[int, int]]] = {}
-        self._used = [0] * len(empty)
-
-    def assign(self, world: int, key: Hashable, build: Callable[[], Sequence[Array]]) -> None:
-        if key not in self._places:
-            self._keys.pop(world, None)
-            entry = build()
-            if any(u + len(part) > len(table) for u, part, table in zip(self._used, entry, self.tables, strict=True)):
-                self._repack(entry)
-            self._append(key, entry)
-        self._keys[world] = key
-        self.spans[world] = self._places[key]
-
-    def _append(self, key: Hashable, entry: Sequence[Array]) -> None:
-        self._places[key] = places = [(used, used + len(part)) for used, part in zip(self._used, entry, strict=True)]
-        for table, part, (first, end) in zip(self.tables, entry, places, strict=True):
-            table[first:end] = part
-        self._used = [end for _, end in places]
-
-    def _repack(self, coming: Sequence[Array]) -> None:
-        in_use = {
-            key: [table[first:end] for table, (first, end) in zip(self.tables, self._places[key], strict=True)]
-            for key in dict.fromkeys(self._keys.values())
-        }
-        self.tables = [
-            np.zeros((len(part) + 2 * sum(len(entry[k]) for entry in in_use.values()), *part.shape[1:]), part.dtype)
-            for k, part in enumerate(coming)
-        ]
-        self._places = {}
-        self._used = [0] * len(coming)
-        for key, entry in in_use.items():
-            self._append(key, entry)
-        for world, key in self._keys.items():
-            self.spans[world] = self._places[key]
 
 
 def _indexes_of_discs(discs: Array) -> tuple[Array, ...]:
@@ -68,13 +27,16 @@ def _indexes_of_discs(discs: Array) -> tuple[Array, ...]:
 
 @functools.lru_cache(maxsize=2)
 def _indexes_of_map(key: MapKey, min_distance: float) -> tuple[Array, ...]:
-    discs, boxes, _, field = key.obstacles()
+    discs, boxes, _, field, _ = key.obstacles()
     return discs, boxes, *field, *build_scan_lines(discs, np.reshape(key.box, (2, 2)), min_distance)
 
 
 class MapStore:
     def __init__(self, worlds: int) -> None:
-        self._shelf = _Shelf(worlds, _indexes_of_discs(np.empty((0, 3))))
+        self._shelf = Shelf(worlds, _indexes_of_discs(np.empty((0, 3))))
+        self._route_shelf = Shelf(worlds, STRAIGHT)
+        self.routes = RouteTables._make((*STRAIGHT, self._route_shelf.spans))
+        self._sieves = np.empty((worlds, 0), SIEVE)
         self.most_discs = 0
         self._latest: tuple[Array | None, float, Hashable] = (None, 0.0, b"")
         self._publish()
@@ -82,7 +44,7 @@ class MapStore:
     def _publish(self) -> None:
         tables = self._shelf.tables
         spans = self._shelf.spans
-        self.obstacles = ObstacleTables._make((*tables[:4], spans))
+        self.obstacles = ObstacleTables._make((*tables[:4], self._sieves, spans))
         self.scan_lines = ScanLineTables._make((*tables[4:], spans))
 
     def _key_of(self, scenario: Scenario) -> Hashable:
@@ -95,9 +57,26 @@ class MapStore:
             self._latest = (scenario.obstacles, standoff, key)
         return key
 
+    def keep(self, scenarios: int) -> None:
+        """Hold on to what was built for so many, since they will come again."""
+        self._shelf.kept = self._route_shelf.kept = scenarios
+
+    def assign_route(self, world: int, scenario: Scenario) -> None:
+        """Among discs that can be passed on any side, the way is the straight line, which costs no planning."""
+        if is_open_field(scenario):
+            self._route_shelf.assign(world, None, lambda: STRAIGHT)
+        else:
+            team = (scenario.starts.tobytes(), scenario.goals.tobytes(), scenario.relays.tobytes())
+            key = (self._shelf.key_of(world), *team, scenario.limits, scenario.links)
+            self._route_shelf.assign(world, key, lambda: route_field(scenario))
+        self.routes = RouteTables._make((*self._route_shelf.tables, self._route_shelf.spans))
+
     def assign(self, world: int, scenario: Scenario) -> None:
         key = self._key_of(scenario)
+        if self._sieves.size:
+            self._sieves["box"][world] = 0.0
         if isinstance(key, MapKey):
+            self._sieves = self._sieves if self._sieves.size else np.zeros((len(self._sieves), 1), SIEVE)
             self._shelf.assign(world, key, lambda: _indexes_of_map(key, scenario.min_distance))
         else:
             self._shelf.assign(world, key, lambda: _indexes_of_discs(scenario.obstacles))
@@ -108,6 +87,6 @@ class MapStore:
         """For reading some worlds. Later assignments leave it as it is, since tables are only ever added to."""
         kept = copy.copy(self)
         spans = self._shelf.spans[worlds].copy()
-        kept.obstacles = self.obstacles._replace(spans=spans)
+        kept.obstacles = self.obstacles._replace(sieves=np.empty((len(spans), 0), SIEVE), spans=spans)
         kept.scan_lines = self.scan_lines._replace(spans=spans)
         return kept

@@ -17,7 +17,7 @@ def _shield(batch: Batch, worlds: Array, tables: ObstacleTables, found: Array, w
             continue
         obstacles = obstacles_in(tables, world, found)
         setting = Setting(obstacles, link_model_in(batch, world, obstacles), limits_of(batch, world), given["dt"])
-        _, positions, velocities = nodes_of(batch, world)
+        _, positions, velocities, _ = nodes_of(batch, world)
         apply_shield(positions, velocities, team_of(batch, world).accelerations, setting, int(given["shield"]), work)
         signals = batch.signals[world]
         for i in range(len(signals)):

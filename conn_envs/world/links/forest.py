@@ -17,7 +17,7 @@ from conn_envs._jit import direct, inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
 from conn_envs.world.links.hulls import hull_clearance, hull_of
-from conn_envs.world.links.model import LinkModel, by_range, in_range, sees, squared_length
+from conn_envs.world.links.model import LinkModel, by_range, sees, squared_length
 from conn_envs.world.neighbourhood import Neighbours, empty_neighbours
 from conn_envs.world.robot_index import add_near, as_index, index_robots
 from conn_envs.world.stop_points import safe_distance
@@ -112,16 +112,16 @@ def least_hull_clearance(squared_weight: float, limits: Limits) -> float:
 
 
 @inline_kernel
-def link_weight(
-    positions: Array, stops: Array, i: int, j: int, model: LinkModel, limits: Limits, below: float
-) -> float:
-    """Squared, and infinite for a pair that is not linked. Where it is not under `below`, it may be less than exact."""
-    if not in_range(model, positions, i, j):
-        return math.inf
-    weight = _length_weight(stops, i, j, squared_length(positions, i, j))
-    if weight >= below or not model.by_sight:
-        return weight
-    return max(weight, _grazing_weight(positions, stops, i, j, model, _Room(safe_distance(limits), limits.margin)))
+def length_weight(positions: Array, stops: Array, i: int, j: int) -> float:
+    """The square of what a link weighs where no obstacle is near."""
+    return _length_weight(stops, i, j, squared_length(positions, i, j))
+
+
+@inline_kernel
+def link_weight(positions: Array, stops: Array, i: int, j: int, model: LinkModel, limits: Limits) -> float:
+    """The square of what a sight link weighs, for a pair in range; infinite if it is out of sight."""
+    room = _Room(safe_distance(limits), limits.margin)
+    return max(length_weight(positions, stops, i, j), _grazing_weight(positions, stops, i, j, model, room))
 
 
 @subroutine

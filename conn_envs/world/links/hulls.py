@@ -2,7 +2,7 @@
 
 from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
-from conn_envs.world.geometry import nearest_on_segment, norm
+from conn_envs.world.geometry import Vector, nearest_on_segment, norm
 from conn_envs.world.obstacles import Obstacles, Stretch, next_stretch
 from conn_envs.world.stop_points import separation
 
@@ -40,24 +40,29 @@ def _lowest_along(hull: Hull, nx: float, ny: float, x: float, y: float) -> float
     return min(first, nx * (hull[4] - x) + ny * (hull[5] - y), nx * (hull[6] - x) + ny * (hull[7] - y))
 
 
-@subroutine
+@inline_kernel
+def _nearer(best: Vector, a: Vector, b: Vector) -> Vector:
+    """The nearer to the origin of `best` and segment [a, b]."""
+    x, y = nearest_on_segment(*a, *b)
+    nearer = x * x + y * y < best[0] * best[0] + best[1] * best[1]
+    return (x if nearer else best[0]), (y if nearer else best[1])
+
+
+@inline_kernel
 def hull_separation(hull: Hull, x: float, y: float) -> tuple[float, float, float]:
     """The unit normal from (x, y) to the hull's nearest point, and how far along it the whole hull lies.
 
     If the hull holds (x, y), the normal points to the link itself, and the distance is negative.
     """
-    xs, ys = (hull[0] - x, hull[2] - x, hull[4] - x, hull[6] - x), (hull[1] - y, hull[3] - y, hull[5] - y, hull[7] - y)
-    nx, ny = xs[0], ys[0]
-    for a in range(4):
-        for b in range(a):
-            near_x, near_y = nearest_on_segment(xs[a], ys[a], xs[b], ys[b])
-            if near_x * near_x + near_y * near_y < nx * nx + ny * ny:
-                nx, ny = near_x, near_y
+    p, q = (hull[0] - x, hull[1] - y), (hull[2] - x, hull[3] - y)
+    s, t = (hull[4] - x, hull[5] - y), (hull[6] - x, hull[7] - y)
+    # Written out, as a loop over the six segments would take several times as long.
+    nx, ny = _nearer(_nearer(_nearer(_nearer(_nearer(_nearer(p, q, p), s, p), s, q), t, p), t, q), t, s)
     length = norm(nx, ny)
     if _lowest_along(hull, nx, ny, x, y) > 0.0:
         nx, ny = nx / length, ny / length
     else:
-        nx, ny, _ = separation(xs[0], ys[0], xs[1], ys[1], 1.0)
+        nx, ny, _ = separation(*p, *q, 1.0)
     return nx, ny, _lowest_along(hull, nx, ny, x, y)
 
 

@@ -9,16 +9,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import subroutine
+from conn_envs._jit import inline_kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
-from conn_envs.world.links.forest import link_weight
-from conn_envs.world.links.model import LinkModel
+from conn_envs.world.links.forest import length_weight, link_weight
+from conn_envs.world.links.model import LinkModel, in_range
 from conn_envs.world.neighbourhood import Neighbours, robots_near
-from conn_envs.world.robot_index import as_index
+from conn_envs.world.robot_index import Pairs, as_index
 from conn_envs.world.stop_points import safe_distance, stopping_time
 
 TOP_CLOSING = 2.0 * math.sqrt(2.0)  # of two robots, over max_speed, which holds on each axis
+
+
+_WEIGHED = np.dtype([("pair", "i8"), ("squared_weight", "f8")])
+_ROW = 17  # teams of up to this many have a place for each pair; in larger ones, pairs push each other out
 
 
 class Partners(NamedTuple):
@@ -26,10 +30,18 @@ class Partners(NamedTuple):
 
     nodes: Array
     squared_weights: Array
+    weighed: Array  # of _WEIGHED: links that have been weighed in this state, since obstacles make that costly
 
 
 def empty_partners(nodes: int) -> Partners:
-    return Partners(np.empty(nodes, np.int64), np.empty(nodes))
+    return Partners(np.empty(nodes, np.int64), np.empty(nodes), np.empty(2 ** (_ROW * nodes).bit_length(), _WEIGHED))
+
+
+@inline_kernel
+def forget_weights(partners: Partners) -> None:
+    """Call this whenever the nodes have moved."""
+    for place in range(len(partners.weighed)):
+        partners.weighed[place]["pair"] = -1
 
 
 def least_sensing_range(limits: Limits, dt: float) -> float:
@@ -63,34 +75,83 @@ def check_sensing_range(limits: Limits, dt: float) -> None:
         )
 
 
+class _Team(NamedTuple):
+    positions: Array
+    stops: Array
+    model: LinkModel
+    limits: Limits
+    weighed: Array
+
+
+@inline_kernel
+def _weight(team: _Team, i: int, j: int) -> float:
+    """Of a pair that is in range."""
+    if not team.model.by_sight:
+        return length_weight(team.positions, team.stops, i, j)
+    a, b = min(i, j), max(i, j)
+    entry = team.weighed[np.uint64((a * _ROW + b) & (len(team.weighed) - 1))]
+    if entry["pair"] != (a << 32) + b:
+        entry["pair"] = (a << 32) + b
+        entry["squared_weight"] = link_weight(team.positions, team.stops, a, b, team.model, team.limits)
+    return entry["squared_weight"]
+
+
+@inline_kernel
+def _has_detour(team: _Team, i: int, j: int, weight: float, near: Pairs) -> bool:
+    """Whether one of the nodes `near` i has links to i and to j that are both lighter than `weight`."""
+    for other in range(len(near.ends)):
+        k = as_index(near.ends[other, 1])
+        shorter = (near.squared_lengths[other] < weight) & (length_weight(team.positions, team.stops, j, k) < weight)
+        if shorter & (k != j) & in_range(team.model, team.positions, j, k) and (
+            _weight(team, i, k) < weight and _weight(team, j, k) < weight
+        ):
+            return True
+    return False
+
+
 @subroutine
 def find_local_links(
     i: int, positions: Array, stops: Array, model: LinkModel, limits: Limits, neighbours: Neighbours, partners: Partners
-) -> tuple[int, int]:
-    """Fill `partners` with all that node i is linked to, those to keep first. Return their number, and that of all.
+) -> int:
+    """Fill `partners` with the links that node i keeps, and return their number.
 
-    Only nodes within `comm_radius` of it are read.
+    Only nodes within `comm_radius` of it are read. A link weighs at least its length, so most are dropped unweighed.
     """
-    near = neighbours.found.ends[:, 1]
-    weights = neighbours.found.squared_lengths
-    linked = 0
-    for found in robots_near(neighbours, positions, i, model.radius, len(positions)).robots:
-        j = as_index(found)
-        near[linked] = j
-        weights[linked] = link_weight(positions, stops, i, j, model, limits, math.inf)
-        linked += weights[linked] < math.inf
+    team = _Team(positions, stops, model, limits, partners.weighed)
+    found = len(robots_near(neighbours, positions, i, model.radius, len(positions)).robots)
+    near = Pairs(neighbours.found.ends[:found], neighbours.found.squared_lengths[:found])
+    for link in range(found):
+        near.squared_lengths[link] = length_weight(positions, stops, i, as_index(near.ends[link, 1]))
     count = 0
-    for link in range(linked):
+    for link in range(found):
+        j = as_index(near.ends[link, 1])
+        least = near.squared_lengths[link]
+        if _has_detour(team, i, j, least, near):
+            continue
+        weight = _weight(team, i, j)
+        if weight == least or (weight < math.inf and not _has_detour(team, i, j, weight, near)):
+            partners.nodes[count] = j
+            partners.squared_weights[count] = weight
+            count += 1
+    return count
+
+
+@subroutine
+def find_all_links(
+    i: int, positions: Array, stops: Array, model: LinkModel, limits: Limits, neighbours: Neighbours, partners: Partners
+) -> tuple[int, int]:
+    """Fill `partners` with all that node i is linked to, those to keep first. Return their number, and that of all."""
+    forget_weights(partners)
+    kept = find_local_links(i, positions, stops, model, limits, neighbours, partners)
+    team = _Team(positions, stops, model, limits, partners.weighed)
+    near = robots_near(neighbours, positions, i, model.radius, len(positions)).robots
+    linked = unmet = kept
+    for link in range(len(near) - 1, -1, -1):
         j = as_index(near[link])
-        weight = weights[link]
-        kept = True
-        for other in range(linked):
-            k = as_index(near[other])
-            if weights[other] < weight and link_weight(positions, stops, j, k, model, limits, weight) < weight:
-                kept = False
-                break
-        place = count if kept else linked - 1 - (link - count)
-        partners.nodes[place] = j
-        partners.squared_weights[place] = weight
-        count += kept
-    return count, linked
+        if unmet and partners.nodes[unmet - 1] == j:
+            unmet -= 1
+        else:
+            partners.nodes[linked] = j
+            partners.squared_weights[linked] = _weight(team, i, j)
+            linked += partners.squared_weights[linked] < math.inf
+    return kept, linked

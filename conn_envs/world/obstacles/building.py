@@ -7,6 +7,7 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.world.obstacles.clearance_field import NO_FIELD, Field, build_field
+from conn_envs.world.obstacles.sieve import NO_SIEVE
 from conn_envs.world.obstacles.tree import Obstacles, build_tree, room_for_queries
 from conn_envs.world.stop_points import safe_distance
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 def index_obstacles(discs: Array) -> Obstacles:
     """From rows of x, y, radius, with no clearance field."""
-    return Obstacles(*build_tree(discs), room_for_queries(len(discs)), NO_FIELD)
+    return Obstacles(*build_tree(discs), room_for_queries(len(discs)), NO_FIELD, NO_SIEVE)
 
 
 NO_OBSTACLES = index_obstacles(np.empty((0, 3)))

@@ -7,7 +7,7 @@ from conn_envs._types import Array
 from conn_envs.world.geometry import nearest_on_segment, norm
 from conn_envs.world.obstacles.clearance_field import nearest_node
 from conn_envs.world.obstacles.stretches import next_stretch, skip_open_ground
-from conn_envs.world.obstacles.tree import Obstacles
+from conn_envs.world.obstacles.tree import Obstacles, is_sifted
 
 _TOUCH = 1e-9  # a search finds what is nearer than its reach, and touching must count
 _GRAZE = 1e-3  # a robot that rests against its margin still sees along the tangent
@@ -46,7 +46,7 @@ def is_blocked(ax: float, ay: float, bx: float, by: float, obstacles: Obstacles)
         for k in range(len(discs)):
             blocked |= _touches(ax, ay, bx, by, discs, k)
         return blocked
-    if len(field.nodes):
+    if len(field.nodes) and not is_sifted(obstacles, ax, ay, bx, by, 0.0):
         share = skip_open_ground(field, ax, ay, bx, by, 0.0, 0.0)
         if share > 1.0:
             return False
@@ -64,15 +64,26 @@ def is_blocked(ax: float, ay: float, bx: float, by: float, obstacles: Obstacles)
 
 
 @subroutine
-def clearance_along(ax: float, ay: float, bx: float, by: float, obstacles: Obstacles, most: float) -> float:
-    """The distance from [a, b], which may be a point, to the nearest surface; or `most` if that is less."""
-    share = 0.0
+def nearest_surface(
+    ax: float, ay: float, bx: float, by: float, obstacles: Obstacles, most: float
+) -> tuple[float, float, float]:
+    """The distance from [a, b] to it, and the offset of [a, b] from its disc's centre; or `most` and zeros."""
+    share = away_x = away_y = 0.0
     while share <= 1.0:
         near, share = next_stretch(obstacles, ax, ay, bx, by, max(most, 0.0), share)
         for k in range(len(near)):
             x, y = nearest_on_segment(ax - near[k, 0], ay - near[k, 1], bx - near[k, 0], by - near[k, 1])
-            most = min(most, norm(x, y) - near[k, 2])
-    return most
+            gap = norm(x, y) - near[k, 2]
+            if gap < most:
+                most = gap
+                away_x, away_y = x, y
+    return most, away_x, away_y
+
+
+@inline_kernel
+def clearance_along(ax: float, ay: float, bx: float, by: float, obstacles: Obstacles, most: float) -> float:
+    """The distance from [a, b], which may be a point, to the nearest surface; or `most` if that is less."""
+    return nearest_surface(ax, ay, bx, by, obstacles, most)[0]
 
 
 @kernel

@@ -7,7 +7,7 @@ from conn_envs._jit import inline_kernel
 from conn_envs._types import Array
 from conn_envs.world.geometry import norm
 from conn_envs.world.obstacles.clearance_field import Field, nearest_node
-from conn_envs.world.obstacles.tree import Obstacles, obstacles_near
+from conn_envs.world.obstacles.tree import Obstacles, is_sifted, obstacles_near
 
 _STRETCH = 12.0  # pitches of the field that one search takes in
 _LEAST_STRETCH = 1.0 / 256.0  # of a segment, so that one to a point far off the map costs no more than any other
@@ -61,7 +61,7 @@ def next_stretch(
     field = obstacles.field
     dx, dy = bx - ax, by - ay
     end = 1.0
-    if len(field.nodes):
+    if len(field.nodes) and not is_sifted(obstacles, ax, ay, bx, by, reach):
         share = skip_open_ground(field, ax, ay, bx, by, reach, share)
         if share > 1.0:
             return Stretch(obstacles.found[:0], math.inf)

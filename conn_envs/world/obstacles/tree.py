@@ -14,6 +14,7 @@ from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.geometry import Box, bounding_box, clamp
 from conn_envs.world.obstacles.clearance_field import Field
+from conn_envs.world.obstacles.sieve import ROOM, begin, finish, holds, put, sift
 
 FEW_OBSTACLES = 48  # up to here a scan is faster than a tree
 _LEAF_SIZE = 12
@@ -25,6 +26,7 @@ class Obstacles(NamedTuple):
     boxes: Array  # (nodes, 4): x_min, y_min, x_max, y_max
     found: Array  # from `room_for_queries`: it holds the last answer, so each thread needs its own
     field: Field  # empty except on a map
+    sieve: Array  # (1,) of SIEVE for a world of a batch that is on a map, and else empty
 
 
 class NearObstacles(NamedTuple):
@@ -65,39 +67,81 @@ def build_tree(given: Array) -> tuple[Array, Array]:
 
 
 @inline_kernel
+def _reaches(x: float, y: float, radius: float, box: Box) -> bool:
+    dx, dy = x - clamp(x, box[0], box[2]), y - clamp(y, box[1], box[3])
+    return dx * dx + dy * dy < radius * radius
+
+
+@inline_kernel
 def _scan(discs: Array, box: Box, reach: float, found: Array, count: int) -> int:
     """Add those of `discs` that are within `reach` of `box` to the first `count` of `found`. Return the new count."""
     total = np.uint64(count)
     for k in range(len(discs)):
         x, y, radius = discs[k, 0], discs[k, 1], discs[k, 2]
-        dx, dy = x - clamp(x, box[0], box[2]), y - clamp(y, box[1], box[3])
         # Written always and kept sometimes: a branch here would often be mispredicted.
         found[total, 0], found[total, 1], found[total, 2] = x, y, radius
-        total += np.uint64(dx * dx + dy * dy < (reach + radius) * (reach + radius))
+        total += np.uint64(_reaches(x, y, reach + radius, box))
     return np.int64(total)  # type: ignore[return-value]
+
+
+@inline_kernel
+def _after(node: int) -> int:
+    """The next node once this one and all below it are done, or 0 at the end."""
+    while node & 1:  # a second child: its parent is done
+        node >>= 1
+    return node + (node > 0)
+
+
+@inline_kernel
+def _next_leaf(boxes: Array, box: Box, reach: float, node: int) -> int:
+    """The first leaf within `reach` of `box`, from `node` on; or 0."""
+    while node:
+        dx = max(max(boxes[node, 0] - box[2], box[0] - boxes[node, 2]), 0.0)
+        dy = max(max(boxes[node, 1] - box[3], box[1] - boxes[node, 3]), 0.0)
+        if dx * dx + dy * dy > reach * reach:
+            node = _after(node)
+        elif node < len(boxes) // 2:
+            node *= 2
+        else:
+            break
+    return node
+
+
+@inline_kernel
+def _discs_of(leaf: int, discs: Array, boxes: Array) -> tuple[int, int]:
+    leaves = len(boxes) // 2
+    return (leaf - leaves) * len(discs) // leaves, (leaf + 1 - leaves) * len(discs) // leaves
 
 
 @subroutine
 def _search_tree(discs: Array, boxes: Array, box: Box, reach: float, found: Array) -> int:
-    leaves = len(boxes) // 2
     count = 0
-    node = 1
-    while True:
-        dx = max(max(boxes[node, 0] - box[2], box[0] - boxes[node, 2]), 0.0)
-        dy = max(max(boxes[node, 1] - box[3], box[1] - boxes[node, 3]), 0.0)
-        if dx * dx + dy * dy <= reach * reach:
-            if node < leaves:
-                node *= 2
-                continue
-            leaf = discs[(node - leaves) * len(discs) // leaves : (node + 1 - leaves) * len(discs) // leaves]
-            if count + len(leaf) > len(found):
-                return -1
-            count = _scan(leaf, box, reach, found, count)
-        while node & 1:  # a second child: its parent is done
-            node >>= 1
-        if node == 0:
-            return count
-        node += 1
+    leaf = _next_leaf(boxes, box, reach, 1)
+    while leaf:
+        first, end = _discs_of(leaf, discs, boxes)
+        if count + end - first > len(found):
+            return -1
+        count = _scan(discs[first:end], box, reach, found, count)
+        leaf = _next_leaf(boxes, box, reach, _after(leaf))
+    return count
+
+
+@subroutine
+def fill_sieve(obstacles: Obstacles, box: Box) -> None:
+    """For obstacles with a tree. If `box` has too many discs, the sieve holds nothing."""
+    discs, boxes, _, _, sieve = obstacles
+    begin(sieve, box)
+    count = 0
+    leaf = _next_leaf(boxes, box, 0.0, 1)
+    while leaf:
+        first, end = _discs_of(leaf, discs, boxes)
+        if count + end - first > ROOM:
+            return begin(sieve, (0.0, 0.0, 0.0, 0.0))
+        for k in range(first, end):
+            put(sieve, count, discs, k)
+            count += _reaches(discs[k, 0], discs[k, 1], discs[k, 2], box)
+        leaf = _next_leaf(boxes, box, 0.0, _after(leaf))
+    finish(sieve, count)
 
 
 @inline_kernel
@@ -109,10 +153,19 @@ def _collect(obstacles: Obstacles, box: Box, reach: float, found: Array) -> int:
 
 
 @inline_kernel
+def is_sifted(obstacles: Obstacles, ax: float, ay: float, bx: float, by: float, reach: float) -> bool:
+    """Whether a sieve answers for segment [a, b]. It is then faster than any short cut."""
+    return holds(obstacles.sieve, (min(ax, bx), min(ay, by), max(ax, bx), max(ay, by)), reach)
+
+
+@inline_kernel
 def obstacles_near(obstacles: Obstacles, ax: float, ay: float, bx: float, by: float, reach: float) -> NearObstacles:
-    """The discs within `reach` of the box round segment [a, b], until the next query."""
+    """The discs within `reach` of the box round segment [a, b], until the next query. A sieve looks at [a, b] alone."""
+    found = obstacles.found
     box = (min(ax, bx), min(ay, by), max(ax, bx), max(ay, by))
-    return NearObstacles(obstacles.found[: _collect(obstacles, box, reach, obstacles.found)])
+    if holds(obstacles.sieve, box, reach):
+        return NearObstacles(found[: sift(obstacles.sieve, obstacles.discs, (ax, ay, bx, by), reach, found)])
+    return NearObstacles(found[: _collect(obstacles, box, reach, found)])
 
 
 @subroutine
@@ -126,7 +179,9 @@ def narrowed(obstacles: Obstacles, points: Array, reach: float) -> Obstacles:
     room = obstacles.found[:FEW_OBSTACLES]
     count = _collect(obstacles, bounding_box(points), reach, room)
     rest = obstacles.found[FEW_OBSTACLES:]
-    return obstacles if count < 0 else Obstacles(room[:count], obstacles.boxes[:0], rest, obstacles.field)
+    return (
+        obstacles if count < 0 else Obstacles(room[:count], obstacles.boxes[:0], rest, obstacles.field, obstacles.sieve)
+    )
 
 
 @kernel

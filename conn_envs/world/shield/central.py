@@ -17,7 +17,7 @@ from conn_envs.world.geometry import Vector, bounding_box, clamp, farthest_in, n
 from conn_envs.world.links import NOBODY, Forest, LinkModel, NodeSet, by_range, empty_forest, span_forest
 from conn_envs.world.links.forest import least_hull_clearance, next_in_tree
 from conn_envs.world.links.hulls import discs_near_hull, hull_of, hull_separation
-from conn_envs.world.links.relative_graph import Partners, empty_partners, find_local_links
+from conn_envs.world.links.relative_graph import Partners, empty_partners, find_local_links, forget_weights
 from conn_envs.world.neighbourhood import Neighbours, empty_neighbours, robots_near
 from conn_envs.world.obstacles import Obstacles, is_open_ground, obstacles_near, obstacles_of
 from conn_envs.world.robot_index import index_robots
@@ -291,11 +291,13 @@ def apply_shield(
         index_robots(
             work.neighbours.grid, positions, model.radius if local else 2.0 * tau * limits.max_speed + standoff
         )
+    if local and model.by_sight:
+        forget_weights(work.partners)
     speeds = bounding_box(velocities)
     for i in range(len(accelerations)):
         if local:
             spread = math.inf
-            count = find_local_links(i, positions, work.stops, model, limits, work.neighbours, work.partners)[0]
+            count = find_local_links(i, positions, work.stops, model, limits, work.neighbours, work.partners)
         else:
             spread = tau * farthest_in(speeds, velocities[i, 0], velocities[i, 1])
             count = _tree_links(i, work) if links == TREE_LINKS else 0

@@ -9,7 +9,7 @@ from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
 from conn_envs.world.dynamics import cut_to_limits
 from conn_envs.world.links import NodeSet
-from conn_envs.world.links.relative_graph import check_sensing_range, find_local_links
+from conn_envs.world.links.relative_graph import check_sensing_range, find_all_links
 from conn_envs.world.robot_index import empty_robot_index
 from conn_envs.world.shield.central import Others, Setting, ShieldWork, correct_robot, empty_shield_work
 from conn_envs.world.stop_points import find_stop_points
@@ -73,7 +73,7 @@ def _sense(
     find_stop_points(positions, nodes.velocities, limits, dt, work.stops)
     if not links:
         return own, robots, len(positions), 0, 0
-    kept, linked = find_local_links(own, positions, work.stops, model, limits, work.neighbours, work.partners)
+    kept, linked = find_all_links(own, positions, work.stops, model, limits, work.neighbours, work.partners)
     return own, robots, len(positions), kept, linked
 
 

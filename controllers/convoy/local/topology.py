@@ -13,7 +13,7 @@ from conn_envs._jit import kernel
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
 from conn_envs.world.links import LinkModel
-from conn_envs.world.links.relative_graph import Partners, empty_partners, find_local_links
+from conn_envs.world.links.relative_graph import Partners, empty_partners, find_all_links
 from conn_envs.world.neighbourhood import Neighbours, empty_neighbours
 from conn_envs.world.robot_index import empty_robot_index
 from conn_envs.world.shield.local import BASE, Counts, UncheckedLocalShield
@@ -29,7 +29,7 @@ _HOPS = 12  # round a ring, that a certificate's time allows for
 def _links_at_rest(
     i: int, points: Array, model: LinkModel, limits: Limits, neighbours: Neighbours, partners: Partners
 ) -> tuple[int, int]:
-    return find_local_links(i, points, points, model, limits, neighbours, partners)
+    return find_all_links(i, points, points, model, limits, neighbours, partners)
 
 
 class TopologyControl:
