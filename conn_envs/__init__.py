@@ -11,7 +11,7 @@ from conn_envs._registration import register_environments
 from conn_envs._version import __version__
 
 if TYPE_CHECKING:
-    from conn_envs import crazyflie_v0, crazyflie_v1, navigation_v0, training
+    from conn_envs import building_v0, clutter_v0, crazyflie_v0, crazyflie_v1, navigation_v0, relay_v0, training
     from conn_envs.crazyflie.export.crazyswarm import export_crazyswarm
     from conn_envs.envs.options import RewardWeights
     from conn_envs.harness.adapters import ControllerPolicy, PolicyController
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from conn_envs.render.figures.page import save_figure
     from conn_envs.render.figures.snapshot import plot_episode
     from conn_envs.render.video import save_video
+    from conn_envs.routing.route import Route
     from conn_envs.scenario.checks import ScenarioError
     from conn_envs.scenario.maps.grid import GridMap
     from conn_envs.scenario.scenario import Scenario
@@ -53,6 +54,7 @@ __all__ = [
     "PolicyController",
     "Results",
     "RewardWeights",
+    "Route",
     "Scenario",
     "ScenarioError",
     "Shield",
@@ -60,6 +62,8 @@ __all__ = [
     "View",
     "__version__",
     "bench",
+    "building_v0",
+    "clutter_v0",
     "connectivity",
     "crazyflie_v0",
     "crazyflie_v1",
@@ -69,6 +73,7 @@ __all__ = [
     "plot_episode",
     "plot_lambda2",
     "record_dataset",
+    "relay_v0",
     "rollout",
     "save_figure",
     "save_video",
@@ -90,6 +95,7 @@ _HOMES = {
     "PolicyController": "harness.adapters",
     "Results": "sweeps.results",
     "RewardWeights": "envs.options",
+    "Route": "routing.route",
     "Scenario": "scenario.scenario",
     "ScenarioError": "scenario.checks",
     "Shield": "world.shield.checked",
@@ -111,7 +117,7 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name in _HOMES:
         return getattr(importlib.import_module(f"{__name__}.{_HOMES[name]}"), name)
-    if name in ("crazyflie_v0", "crazyflie_v1", "navigation_v0", "training"):
+    if name in __all__:  # a module
         return importlib.import_module(f"{__name__}.{name}")
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -16,6 +16,7 @@ ROOT = Path(__file__).parents[1]
 DATA = ROOT / "tests" / "data"
 NAVIGATION, CRAZYFLIE = "conn_envs/Navigation-v0", "conn_envs/Crazyflie-v0"
 STOCK_CRAZYFLIE = "conn_envs/Crazyflie-v1"
+LEARNING_IDS = CLUTTER, BUILDING, RELAY = [f"conn_envs/{name}-v0" for name in ("Clutter", "Building", "Relay")]
 PAPER_CONTROLLERS = ["mpc-clf-cbf", "clf-cbf", "mpc-cbf"]
 CONTROLLERS = [*PAPER_CONTROLLERS, "convoy", "pd"]
 COMMAND = [str(Path(sys.executable).with_name("conn-envs"))]

@@ -9,7 +9,7 @@ from typing import Any
 
 import click
 
-from conn_envs._registration import CRAZYFLIE, ENVIRONMENTS, STOCK_CRAZYFLIE
+from conn_envs._registration import ENVIRONMENTS, options_type_of
 from conn_envs.cli.errors import explain
 from conn_envs.cli.shared import environment_id
 
@@ -21,13 +21,14 @@ def _section(title: str, entries: dict[str, str]) -> None:
         click.echo(textwrap.fill(f"  {name:<{width}}{text}", 120, subsequent_indent=" " * (width + 2)))
 
 
-def _fields(options_type: Any) -> dict[str, str]:
+def _fields(options_type: Any, defaults: dict[str, Any] | None = None) -> dict[str, str]:
     entries = {}
     for name, field in options_type.model_fields.items():
         # A subclass that only changes a default leaves the description to its base.
         lineage = (getattr(base, "model_fields", {}).get(name) for base in options_type.__mro__)
         description = next((known.description for known in lineage if known and known.description), "")
-        default = "" if field.default_factory or field.default is None else f"={json.dumps(field.default, default=str)}"
+        value = (defaults or {}).get(name, field.default)
+        default = "" if field.default_factory or value is None else f"={json.dumps(value, default=str)}"
         entries[name + default] = " ".join(description.split())
     return entries
 
@@ -53,17 +54,15 @@ def _summary(find: Callable[[str], Any], name: str) -> str:
 
 
 def _describe(name: str) -> None:
-    from conn_envs.crazyflie.ideal_plant import CrazyflieOptions
-    from conn_envs.crazyflie.stock_plant import StockOptions
-    from conn_envs.envs.options import RewardWeights, TaskOptions
+    from conn_envs.envs.options import RewardWeights
 
     try:
         env_id = environment_id(name)
     except ValueError:
         return _section(f"Parameters of {name} (-p NAME=VALUE)", _parameters(name) or {"none": ""})
-    options = {CRAZYFLIE: CrazyflieOptions, STOCK_CRAZYFLIE: StockOptions}.get(env_id, TaskOptions)
+    options = options_type_of(env_id)
     _section(f"Options of {env_id} (-o NAME=VALUE)", _fields(options))
-    _section("Reward weights", _fields(RewardWeights))
+    _section("Reward weights", _fields(RewardWeights, dict(options().reward_weights)))
 
 
 @click.command("list")

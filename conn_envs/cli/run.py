@@ -23,7 +23,7 @@ from conn_envs.cli.shared import Parsed, check_outputs, deliver, given, integer,
 @click.option(
     "--layout",
     metavar="NAME",
-    help="A name from `list`, module:attribute or file.py:attribute.  [default: clutter; lab for the Crazyflie]",
+    help="A name from `list`, module:attribute or file.py:attribute.  [default: the environment's]",
 )
 @click.option("-n", "--num-robots", type=Parsed(integer), help="The team's size.")
 @click.option("--obstacle-density", type=float, help="For instance 0.2.")

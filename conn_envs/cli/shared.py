@@ -75,7 +75,7 @@ task_flags = _with(
         default=NAVIGATION,
         type=Parsed(environment_id),
         metavar="ID",
-        help="navigation (default), crazyflie, or a full id.",
+        help="navigation (default), clutter, building, relay, crazyflie, or a full id.",
     ),
     click.option("--cell-size", type=float, metavar="M", help="Metres to a pixel of an image, or a MovingAI cell."),
     click.option("--dt", type=float, help="Seconds a step.  [default: 0.01]"),

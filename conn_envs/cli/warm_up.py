@@ -6,7 +6,7 @@ from typing import Any
 
 import click
 
-from conn_envs._registration import CRAZYFLIE, NAVIGATION, STOCK_CRAZYFLIE
+from conn_envs._registration import BUILDING, CRAZYFLIE, NAVIGATION, STOCK_CRAZYFLIE
 
 
 def _strained_pair() -> Any:
@@ -29,6 +29,7 @@ _FLIGHTS: dict[str, tuple[str, dict[str, Any]]] = {
     "the local Convoy": ("convoy-local", {"scenario": _strained_pair, "time_limit": 3}),
     "the local planner": ("mpc-clf-cbf-local", {"scenario": _strained_pair}),
     "the learned policy": ("learned", {}),
+    "the tasks for learning": ("learned", {"id": BUILDING}),
     "Crazyflie-v0": ("pd", {"id": CRAZYFLIE}),
     "Crazyflie-v1": ("pd", {"id": STOCK_CRAZYFLIE}),
 }
@@ -47,6 +48,12 @@ def _fly(controller: str, **options: Any) -> None:
         conn_envs.rollout(env, conn_envs.make_controller(name, **parameters), seed=0)
         env.get_wrapper_attr("state")()
         env.get_wrapper_attr("adjacency")()
+    if env.spec and env.spec.id == BUILDING:
+        with gym.make(BUILDING, actions="discrete") as env:
+            env.reset(seed=0)
+            env.step(env.action_space.sample())
+            scenario = env.get_wrapper_attr("scenario")
+            conn_envs.Route(scenario).headings(scenario.starts)
 
 
 @click.command("warm-up")

@@ -55,6 +55,7 @@ class Conditions(NamedTuple):
     crowding: float
     disconnection: float
     effort: float
+    strain: float
 
 
 # A world's status. One that is loaded has yet to be observed. Only a running one moves.
@@ -63,6 +64,14 @@ INFO_KEYS = Outcome._fields[: Outcome._fields.index("reward")]
 _OUTCOME = np.dtype([(name, "f8") for name in Outcome._fields])
 _SIGNALS = np.dtype(
     [(name, "f8") for name in (*INFO_KEYS, "reward", "goal_distance", "last_goal_distance", "clearance", "relay")]
+)
+_GUIDANCE = np.dtype(
+    [
+        ("heading_x", "f8"),  # the unit vector along which it was last told to go
+        ("heading_y", "f8"),
+        ("to_go", "f8"),  # along its route, from its true position
+        ("last_to_go", "f8"),
+    ]
 )
 _WORLD = np.dtype(
     [
@@ -87,6 +96,7 @@ class Batch(NamedTuple):
     worlds: Array  # (worlds,) of _WORLD
     signals: Array  # (worlds, N) of _SIGNALS
     outcomes: Array  # (worlds,) of _OUTCOME
+    guidance: Array  # (worlds, N) of _GUIDANCE, which only the guided parts of a task use
 
 
 def empty_batch(worlds: int, num_robots: int) -> Batch:
@@ -96,6 +106,7 @@ def empty_batch(worlds: int, num_robots: int) -> Batch:
         worlds=np.zeros(worlds, _WORLD),
         signals=np.zeros((worlds, num_robots), _SIGNALS),
         outcomes=np.zeros(worlds, _OUTCOME),
+        guidance=np.zeros((worlds, num_robots), _GUIDANCE),
     )
 
 
@@ -128,13 +139,14 @@ class NodeStates(NamedTuple):
     positions: Array
     measured_positions: Array
     measured_velocities: Array
+    goals: Array  # a base's is where it stands
 
 
 @inline_kernel
 def nodes_of(batch: Batch, world: int) -> NodeStates:
     planes = batch.robots[world]
     count = batch.worlds[world]["nodes"]
-    return NodeStates(planes[0, :count], planes[2, :count], planes[3, :count])
+    return NodeStates(planes[0, :count], planes[2, :count], planes[3, :count], planes[6, :count])
 
 
 def all_teams(batch: Batch) -> Team:

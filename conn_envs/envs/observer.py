@@ -1,4 +1,6 @@
-"""The default observation of any state, away from an environment."""
+"""The observation of any state, and the meaning of actions in it, away from an environment."""
+
+from typing import Any
 
 import numpy as np
 
@@ -11,33 +13,62 @@ from conn_envs.world.state import PredictedState, TeamState
 
 
 class Observer:
-    def __init__(self, scenario: Scenario) -> None:
-        self._world = Simulation(TaskOptions(scenario=with_fields_unchecked(scenario, time_limit=1.0)))  # never stepped
-        self._world.load(0, np.random.default_rng(0))
+    def __init__(self, scenario: Scenario, like: TaskOptions | None = None) -> None:
+        """With the observation and the actions that the options `like` name, or else with the default ones."""
+        task = {name: getattr(like, name) for name in ("observation", "observe_lambda2", "actions", "dt") if like}
+        self._world = Simulation(TaskOptions(scenario=with_fields_unchecked(scenario, time_limit=1.0), **task))
+        self._world.load(0, np.random.default_rng(0))  # it is never stepped
         self._world.restart()
-        self._neighbour_units = np.repeat([scenario.comm_radius, 2.0 * scenario.max_speed], 2)
+        self._scenario = scenario
 
     def __call__(self, positions: Array, velocities: Array) -> Array:
-        """(N, 45) from checked arrays."""
+        """(N, K) from checked arrays."""
         team = self._world.team()
         team.positions[:] = team.measured_positions[:] = positions
         team.measured_velocities[:] = velocities
         return self._world.observe()[0]
 
+    def accelerations_for(self, actions: Any) -> Array:
+        """(N, 2) in m/s², for a policy's actions in the state that was observed last."""
+        return self._world.accelerations_for(actions)
+
     def locally(self, state: TeamState) -> Array:
         """Of a predicted state, a robot knows its own row. Its neighbours are those that it senses now, flown on."""
-        observations = self(state.positions, state.velocities)
         if not isinstance(state, PredictedState):
-            return observations
+            return self(state.positions, state.velocities)
+        guided = self._world.options.observation == "guided"
+        observations = self._each_alone(state) if guided else self._with_neighbours_flown_on(state)
+        self(state.positions, state.velocities)  # in which each robot's action has its meaning
+        return observations
+
+    def _with_neighbours_flown_on(self, state: PredictedState) -> Array:
+        """The default observation has its neighbours in a form that can be corrected, for all robots at once."""
+        observations = self(state.positions, state.velocities)
         now = state.measured
         positions, velocities = state.as_others_expect()
         sensed = self(now.positions, now.velocities)
-        units = self._neighbour_units
+        units = np.repeat([self._scenario.comm_radius, 2.0 * self._scenario.max_speed], 2)
         slots = sensed[:, FIRST_NEIGHBOUR:FIRST_RAY].reshape(len(sensed), NEIGHBOURS, -1)
         offsets, motions = np.split(slots[..., :4] * units, 2, axis=2)
         offsets = offsets + (state.time - now.time) * motions + (positions - state.positions)[:, None]
         motions = motions + (velocities - state.velocities)[:, None]
         slots[..., :4] = (np.concatenate([offsets, motions], axis=2) / units).clip(-1.0, 1.0) * slots[..., 4:]
         observations[:, FIRST_NEIGHBOUR:FIRST_RAY] = slots.reshape(len(sensed), -1)
-        observations[:, LAMBDA2_ENTRY] = sensed[:, LAMBDA2_ENTRY]
+        observations[:, LAMBDA2_ENTRY:] = sensed[:, LAMBDA2_ENTRY:]
         return observations
+
+    def _each_alone(self, state: PredictedState) -> Array:
+        """Each robot is observed in a state of its own, from which those that it does not sense are far away."""
+        self(state.measured.positions, state.measured.velocities)
+        sensed = self._world.adjacency()
+        scenario = self._scenario
+        ranges = np.arange(2, len(sensed) + 2)[:, None]
+        far_apart = scenario.bounds[:, 1] + ranges * (2.0 * scenario.comm_radius, 0.0)
+        expected_positions, expected_velocities = state.as_others_expect()
+        rows = []
+        for robot, neighbours in enumerate(sensed):
+            positions = np.where(neighbours[:, None], expected_positions, far_apart)
+            velocities = expected_velocities.copy()
+            positions[robot], velocities[robot] = state.positions[robot], state.velocities[robot]
+            rows.append(self(positions, velocities)[robot])
+        return np.stack(rows)

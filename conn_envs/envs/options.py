@@ -2,11 +2,11 @@
 
 import math
 import os
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import Field, InstanceOf, ValidationError, field_validator, model_validator
+from pydantic import Field, InstanceOf, ValidationError, field_validator, model_serializer, model_validator
 
 from conn_envs._options import NonNegative, Options, Positive, brief, plain_whole
 from conn_envs.envs.timing import count_steps, with_meant_times
@@ -15,9 +15,14 @@ from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.radio import Links
 from conn_envs.scenario.scenario import Scenario
 
+_STRAIN = 8.0
+
 
 class RewardWeights(Options):
-    """Weights of a robot's reward terms. d is its distance to its goal, before and after (d') the step."""
+    """Weights of a robot's reward terms. d is its distance to its goal, before and after (d') the step.
+
+    The guided reward measures d along the route. It has `GUIDED_WEIGHTS`, unless a dict or one of these says otherwise.
+    """
 
     progress: float = 1.0
     """+ (d − d') / max_speed: the seconds of flight saved."""
@@ -33,11 +38,28 @@ class RewardWeights(Options):
     """− dt if the team ends the step disconnected."""
     effort: float = 0.02
     """− dt |u|² / max_accel² for the commanded acceleration u, which leaves out the wind."""
+    strain: float = _STRAIN
+    """− dt s², where s rises from 0 to 1 as a link that it needs nears its end. Only the guided reward has it."""
+
+    @model_serializer(mode="wrap")
+    def _as_released(self, dump: Callable[[Any], dict[str, float]]) -> dict[str, float]:
+        """So that a sweep which release 0.2.0 began has the same options, and resumes."""
+        return {name: value for name, value in dump(self).items() if (name, value) != ("strain", _STRAIN)}
+
+
+GUIDED_WEIGHTS = {"time": 1.0, "collision": 40.0}
 
 
 class TaskOptions(Options):
     default_layout: ClassVar[str] = "clutter"
-    fixed_at_make: ClassVar[tuple[str, ...]] = ("num_robots", "dt", "observe_lambda2", "observation_fn", "render_mode")
+    default_links: ClassVar[Links | None] = None
+    """For our layouts and for maps. A scenario has its own."""
+    reports_totals: ClassVar[bool] = False
+    """Whether infos also hold the episode's totals."""
+    fixed_at_make: ClassVar[tuple[str, ...]] = (
+        *("num_robots", "dt", "render_mode"),
+        *("observation", "observe_lambda2", "observation_fn", "reward", "actions"),
+    )
 
     layout: str | Callable[..., Any] | None = None
     """Draws a scenario at each reset: a name, or your own draw(rng). Default: clutter, or lab for the Crazyflie."""
@@ -51,6 +73,8 @@ class TaskOptions(Options):
     """Default: 10, or 8 in lab."""
     obstacle_density: Annotated[float, Field(ge=0, lt=1)] | None = None
     """Share of the obstacle region that is covered, in clutter (default 0.2) and recovery (0.1)."""
+    pool: Annotated[int, Field(ge=0, le=1_000_000)] | None = None
+    """Resets choose among this many scenarios, each built once; 0 draws anew. Default: 256 in building, else 0."""
     scale: Positive = 1.0
     """Multiplies every length, speed and acceleration of the layout or scenario, before the overrides."""
     dt: Annotated[float, Field(ge=1e-6, le=1e6)] = 0.1
@@ -75,6 +99,12 @@ class TaskOptions(Options):
     """Pass every action through the shield: no collision and no lost link. With local, each robot's is its own."""
     terminate_on_collision: bool = False
     """End the episode at the first collision."""
+    observation: Literal["default", "guided"] = "default"
+    """The guided one is made for learning. Its +x is the way along the route, and so is the action's."""
+    reward: Literal["default", "guided"] = "default"
+    """The guided one pays for progress along the route, and charges each robot for its own strained links."""
+    actions: Literal["continuous", "discrete"] = "continuous"
+    """With discrete, each robot has nine choices: 0 brakes, and 1 to 8 push, anticlockwise from +x."""
     reward_weights: RewardWeights = Field(default_factory=RewardWeights)
     """A RewardWeights, or a dict of the weights to change."""
     reward_fn: str | Callable[..., Any] | None = None
@@ -82,7 +112,7 @@ class TaskOptions(Options):
     observation_fn: str | Callable[..., Any] | None = None
     """Your own observation, from worlds to (W, N, K), given likewise."""
     observe_lambda2: bool = True
-    """False drops λ₂, the one global entry, from the observation."""
+    """False drops λ₂, the one global entry, from the observation. The guided one has it only if asked."""
     position_noise: NonNegative = 0.0
     """Standard deviation of measured positions on each axis, in m."""
     velocity_noise: NonNegative = 0.0
@@ -95,6 +125,12 @@ class TaskOptions(Options):
     """A window, or frames from render()."""
 
     def __init__(self, **values: Any) -> None:
+        defaults = type(self).model_fields
+        observation, reward = (str(values.get(name, defaults[name].default)) for name in ("observation", "reward"))
+        if observation == "guided":
+            values.setdefault("observe_lambda2", False)
+        if reward == "guided" and isinstance(weights := values.get("reward_weights", {}), Mapping):
+            values["reward_weights"] = {**GUIDED_WEIGHTS, **weights}
         super().__init__(**with_meant_times(values))
 
     @field_validator("layout", "reward_fn", "observation_fn", mode="before")
@@ -142,6 +178,8 @@ class TaskOptions(Options):
             raise ValueError("a scenario is complete, so it takes no map: use Scenario(map=...)")
         if self.cell_size is not None and self.map is None and not isinstance(self.scenario, Path):
             raise ValueError("cell_size: is for a map or a .scen file, and there is neither")
+        if self.reward_weights.strain not in (0.0, _STRAIN) and self.reward != "guided":
+            raise ValueError("reward_weights.strain: only reward='guided' has this term")
         steps = self.action_delay / self.dt
         # The tolerance is wide enough for values that were float32.
         if steps > MAX_DELAY_STEPS + 0.5 or not math.isclose(steps, round(steps), rel_tol=1e-6, abs_tol=1e-6):
@@ -176,6 +214,15 @@ class TaskOptions(Options):
         if self.time_limit is not None:
             raise ValueError(f"give {name} or time_limit, not both")
         return self.model_copy(update={"time_limit": whole_number(name, steps, MAX_STEPS) * self.dt})
+
+
+class LearningOptions(TaskOptions):
+    """What the ids that are made for learning share."""
+
+    reports_totals = True
+
+    observation: Literal["default", "guided"] = "guided"
+    reward: Literal["default", "guided"] = "guided"
 
 
 def whole_number(name: str, value: Any, most: int) -> int:

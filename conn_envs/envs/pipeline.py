@@ -17,8 +17,9 @@ from conn_envs.envs.step.graphs import find_lambda2, find_links
 from conn_envs.envs.step.map_store import MapStore
 from conn_envs.envs.step.outcomes import judge, measure_state
 from conn_envs.envs.step.shielding import shield_commands
+from conn_envs.envs.step.sieves import move_sieves
 from conn_envs.envs.task.observation import note_clearances
-from conn_envs.envs.task.parts import Task
+from conn_envs.envs.task.parts import Task, stages_needed_by
 from conn_envs.scenario.scenario import Scenario
 
 
@@ -35,13 +36,15 @@ def moving_stages(task: Task, plant: Plant, used: Features) -> list[Stage]:
     return [stage for stage in stages if stage]
 
 
-def assessing_stages(task: Task) -> list[Stage]:
+def assessing_stages(task: Task, used: Features) -> list[Stage]:
     """From a new state to what its user is told. A reset runs these alone."""
     stages = [
         measure_state,
+        move_sieves if used.maps and used.sight else None,
         find_links,
         find_lambda2,
         judge,
+        *stages_needed_by(task.observation, task.reward),
         None if getattr(task.observation, "notes_clearance", False) else note_clearances,
         task.observation.observe,
         task.reward.pay,
@@ -51,7 +54,7 @@ def assessing_stages(task: Task) -> list[Stage]:
 
 def looking_stages(task: Task) -> list[Stage]:
     """The same observations again."""
-    return [find_links, find_lambda2, task.observation.observe]
+    return [find_links, find_lambda2, *stages_needed_by(task.observation), task.observation.observe]
 
 
 class Pipeline:
@@ -66,12 +69,13 @@ class Pipeline:
         self._pool: ThreadPoolExecutor | None = None
         self._pool_owner = 0
         self._moving = moving_stages(task, plant, self._features)
-        self._assessing = assessing_stages(task)
+        self._assessing = assessing_stages(task, self._features)
 
     def admit(self, scenario: Scenario, options: TaskOptions) -> None:
         """Take in the stages that an episode needs."""
         self._features.add(scenario, options)
         self._moving = moving_stages(self._task, self._plant, self._features)
+        self._assessing = assessing_stages(self._task, self._features)
 
     def __reduce__(self) -> tuple[Callable[..., "Pipeline"], tuple[Any, ...]]:
         return Pipeline, (self._task, self._plant, self._threads, self._features)
@@ -95,6 +99,12 @@ class Pipeline:
     def look(self, batch: Batch, store: MapStore, observations: Array) -> None:
         self._prepare(batch, store, observations)
         self._run(looking_stages(self._task), self._all)
+
+    def decode(self, batch: Batch, store: MapStore, actions: Array) -> None:
+        self._prepare(batch, store, np.empty(0))
+        for block in self._blocks:
+            block.actions = actions
+        self._run([self._task.actions.decode], self._all)
 
     def _prepare(self, batch: Batch, store: MapStore, observations: Array) -> None:
         if not self._blocks or store.most_discs > self._blocks[0].most_discs:

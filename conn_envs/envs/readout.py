@@ -7,11 +7,12 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from conn_envs._types import Array
-from conn_envs.envs.batch import Batch, Outcome, Team, outcome_of, team_of
+from conn_envs.envs.batch import INFO_KEYS, Batch, Outcome, Team, outcome_of, team_of
 from conn_envs.envs.plant import Plant
 from conn_envs.envs.source import ScenarioSource
 from conn_envs.envs.step.graphs import adjacency_of
 from conn_envs.envs.step.map_store import MapStore
+from conn_envs.envs.totals import TOTAL_KEYS, Totals
 from conn_envs.envs.worlds import Worlds
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world import sensing
@@ -28,6 +29,7 @@ class Readout:
     plant: Plant
     source: ScenarioSource
     scenarios: dict[int, Scenario]
+    totals: Totals | None
     _maps: MapStore
     _first_team: Team | None = None  # a rollout reads it several times a step
 
@@ -48,6 +50,33 @@ class Readout:
 
     def outcome(self, world: int = 0) -> Outcome:
         return outcome_of(self.batch, world)
+
+    def team_info(self, outcome: Outcome) -> dict[str, float]:
+        """Of world 0, given its outcome."""
+        info = dict(zip(INFO_KEYS, outcome, strict=False))
+        if self.totals:
+            info.update(zip(TOTAL_KEYS, self.totals.teams.item(0), strict=True))
+        return info
+
+    def robot_infos(self, worlds: int | slice = 0, *, totals: bool = True) -> list[dict[str, Any]]:
+        infos = [dict(zip(INFO_KEYS, row, strict=False)) for row in self.batch.signals[worlds].ravel().tolist()]
+        for info, own in zip(infos, self.robot_totals(worlds) if totals else (), strict=False):
+            info.update(own)
+        return infos
+
+    def robot_totals(self, worlds: int | slice) -> list[dict[str, Any]]:
+        """Empty for an id that reports none."""
+        rows = self.totals.robots[worlds].ravel().tolist() if self.totals else []
+        return [dict(zip(TOTAL_KEYS, row, strict=True)) for row in rows]
+
+    def info_columns(self, *, by_robot: bool = False) -> dict[str, Array]:
+        """Views, each (worlds,) or (worlds, N)."""
+        steps = self.batch.signals if by_robot else self.batch.outcomes
+        columns = {key: steps[key] for key in INFO_KEYS}
+        if self.totals:
+            totals = self.totals.robots if by_robot else self.totals.teams
+            columns |= {key: totals[key] for key in TOTAL_KEYS}
+        return columns
 
     def scenario(self, world: int = 0) -> Scenario:
         if self.source.fixed and len(self.scenarios) < self.worlds:

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium import spaces
 
 from conn_envs._types import Array
-from conn_envs.envs.batch import LOADED, PAUSED, RUNNING, Batch, empty_batch, nodes_of, with_room_for_delay
+from conn_envs.envs.batch import LOADED, PAUSED, RUNNING, Batch, empty_batch, nodes_of, team_of, with_room_for_delay
 from conn_envs.envs.changes import warn_of_void_density
 from conn_envs.envs.moment import Moment, Viewer
 from conn_envs.envs.options import TaskOptions
@@ -17,12 +17,16 @@ from conn_envs.envs.plant import DoubleIntegrator, Plant
 from conn_envs.envs.readout import Readout
 from conn_envs.envs.source import ScenarioSource
 from conn_envs.envs.step.map_store import MapStore
-from conn_envs.envs.task.actions import ContinuousActions
+from conn_envs.envs.task.actions import ContinuousActions, DiscreteActions
+from conn_envs.envs.task.guided.observation import GuidedObservation
+from conn_envs.envs.task.guided.reward import GuidedReward
+from conn_envs.envs.task.guided.ways import find_ways
 from conn_envs.envs.task.hooks import ObservationHook, RewardHooks
 from conn_envs.envs.task.observation import DefaultObservation
-from conn_envs.envs.task.parts import Task
+from conn_envs.envs.task.parts import Task, stages_needed_by
 from conn_envs.envs.task.reward import DefaultReward
 from conn_envs.envs.timing import count_steps
+from conn_envs.envs.totals import Totals
 from conn_envs.envs.trace import Trace
 from conn_envs.envs.worlds import Worlds
 from conn_envs.scenario.scenario import Scenario
@@ -44,7 +48,11 @@ class Watcher(Protocol):
 
 
 def task_for(options: TaskOptions) -> Task:
-    task = options.adapt_task(Task(ContinuousActions(), DefaultObservation(options.observe_lambda2), DefaultReward()))
+    guided = options.observation == "guided"
+    actions = (DiscreteActions if options.actions == "discrete" else ContinuousActions)(turned=guided)
+    observation = (GuidedObservation if guided else DefaultObservation)(options.observe_lambda2)
+    reward = GuidedReward() if options.reward == "guided" else DefaultReward()
+    task = options.adapt_task(Task(actions, observation, reward))
     if not isinstance(task, Task):
         raise TypeError(f"{type(options).__name__}.adapt_task must return a Task, got {type(task).__name__}")
     return task
@@ -86,6 +94,8 @@ class Simulation(Readout):
         """What the last `step` was given."""
         self._pipeline = Pipeline(self.task, self.plant, min(threads, worlds) if self.plant.thread_safe else 1)
         self._maps = MapStore(worlds)
+        self._needs_routes = find_ways in stages_needed_by(self.task.observation, self.task.reward)
+        self.totals = Totals(worlds, n) if options.reports_totals else None
         self._rewards = RewardHooks(worlds)
         self._observation_shape = (worlds, n, len(self.task.observation.bounds[0]))
         self._traces: dict[int, Trace] = {}
@@ -112,8 +122,18 @@ class Simulation(Readout):
         low, high = self.task.observation.bounds
         return spaces.Box(np.tile(low, (*team, 1)), np.tile(high, (*team, 1)))
 
-    def action_space(self, *team: int) -> spaces.Box:
+    def action_space(self, *team: int) -> spaces.Space[Any]:
         return self.task.actions.space(*team)
+
+    def checked_actions(self, values: Any, *worlds: int, name: str = "action") -> Array:
+        """A team's actions as `step` takes them or, given the number of worlds, a batch's."""
+        return self.task.actions.checked(name, values, (*worlds, self.num_robots))
+
+    def accelerations_for(self, actions: Any) -> Array:
+        """(N, 2): what a policy's `actions` would now ask for in a lone world. Nothing changes."""
+        scratch = self.batch._replace(robots=self.batch.robots.copy())
+        self._pipeline.decode(scratch, self._maps, self.checked_actions(actions, name="the policy's action")[None])
+        return team_of(scratch, 0).accelerations
 
     def state_space(self) -> spaces.Box:
         return spaces.Box(-1.0, 1.0, (sensing.FIRST_NEIGHBOUR * self.num_robots + 2,), np.float32)
@@ -142,7 +162,10 @@ class Simulation(Readout):
         self.batch = batch = with_room_for_delay(self.batch, int(source.conditions.delay_steps))
         self._pipeline.admit(scenario, options)
         self._rewards.assign(world, source.reward_fn)
+        self._maps.keep(self.source.pool_size)
         self._maps.assign(world, scenario)
+        if self._needs_routes:
+            self._maps.assign_route(world, scenario)
         # Drawn whether or not any effect is on, so that effects do not change the maps that follow.
         stream = new_stream(rng)
         heading = 2.0 * math.pi * rng.random()
@@ -157,8 +180,10 @@ class Simulation(Readout):
         team = self.team(world)
         team.positions[:] = scenario.starts
         team.goals[:] = scenario.goals
-        for places in nodes_of(batch, world)[:2] if len(nodes.bases) else ():  # true, and measured
-            places[nodes.robots :] = nodes.bases
+        if len(nodes.bases):
+            states = nodes_of(batch, world)
+            for places in (states.positions, states.measured_positions, states.goals):
+                places[nodes.robots :] = nodes.bases
         if options.wind:
             team.wind[:] = options.wind * math.cos(heading), options.wind * math.sin(heading)
         self.scenarios[world] = scenario
@@ -178,6 +203,8 @@ class Simulation(Readout):
             self._pipeline.restart(self.batch, self._maps, observations)
             if observer:
                 observations = observer.observe(self._view(observations), loaded)
+            if self.totals:
+                self.totals.add(self.batch, starts_only=True)
             self._record()
         except BaseException:
             self.scenarios.clear()
@@ -194,7 +221,7 @@ class Simulation(Readout):
         return observations
 
     def step(self, actions: Array, paused: Array | None = None) -> Array:
-        """Apply checked float64 `actions`, shaped (worlds, N, 2), and return new observations.
+        """Apply `checked_actions` for all worlds, and return new observations.
 
         Worlds in the mask `paused` stay exactly as they are.
         """
@@ -225,6 +252,8 @@ class Simulation(Readout):
             except BaseException:
                 undo()
                 raise
+        if self.totals:
+            self.totals.add(self.batch, starts_only=False)
         self.last_actions = actions
         if self.watcher:
             self.watcher.after_step()

@@ -18,6 +18,7 @@ from conn_envs.world.links.relative_graph import check_sensing_range
 from conn_envs.world.shield.central import LOCAL_LINKS, TREE_LINKS
 
 Rules = dict[str, Any]
+_POOL_KEY = (256,)
 _DISPLACED_BY = {
     "scenario": ("layout", "obstacle_density", "map", "cell_size"),
     "layout": ("scenario", "map", "cell_size"),
@@ -76,6 +77,8 @@ class ScenarioSource:
         self.options = options.model_copy(update=loaded | hooks)
         self.conditions = _conditions_of(options)
         self._adapt = adapt
+        self.pool_size = options.pool or 0
+        self._pool: dict[int, Scenario] = {}
         self.fixed = self._sample = given and self._fitted(given)
         if self.fixed:
             self.num_robots = self.fixed.num_robots
@@ -90,6 +93,10 @@ class ScenarioSource:
         else:
             self._generator = Generator(str(options.chosen_layout), options.layout_scale, grid)
             self._overrides = self._changes_to(self._generator.rules({}))
+            if options.default_links:
+                self._overrides.setdefault("links", options.default_links)
+            if options.pool is None:
+                self.pool_size = self._generator.layout.pool
             self.num_robots = num_robots or options.num_robots or self._generator.layout.num_robots
             if options.shield == "local":  # refuse now, and not at the first reset
                 self.sample()
@@ -110,6 +117,15 @@ class ScenarioSource:
     def draw(self, rng: np.random.Generator) -> Scenario:
         if self.fixed:
             return self.fixed
+        if not self.pool_size:
+            return self._draw_anew(rng)
+        number = int(rng.integers(self.pool_size))
+        if number not in self._pool:  # the spawn key keeps these apart from the scenarios of all seeds
+            seed = np.random.SeedSequence(number, spawn_key=_POOL_KEY)
+            self._pool[number] = self._draw_anew(np.random.default_rng(seed))
+        return self._pool[number]
+
+    def _draw_anew(self, rng: np.random.Generator) -> Scenario:
         if self._custom is None:
             options = self.options
             scenario = self._generator.draw(rng, self.num_robots, options.obstacle_density, self._overrides)

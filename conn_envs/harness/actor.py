@@ -13,7 +13,6 @@ from conn_envs.harness.controller import Controller
 from conn_envs.harness.wrappers.driver import TurnObserver
 from conn_envs.harness.wrappers.layers import added_wrappers, name_wrappers, simulation_of
 from conn_envs.harness.wrappers.translation import Translation
-from conn_envs.world.sensing import LAMBDA2_ENTRY
 from conn_envs.world.state import PredictedState, TeamState, team_array
 
 DECIDING: ContextVar["Actor | None"] = ContextVar("deciding", default=None)
@@ -41,6 +40,7 @@ class Actor:
         self.has_policy = is_policy
         """Whether a policy has a part in the decisions, as far as they have shown."""
         self._observer: Observer | None = None
+        self._foresees = False
         self._state: TeamState | None = None
         self._answer: tuple[Any, Array] | None = None
 
@@ -57,6 +57,7 @@ class Actor:
         self.has_policy = True
         if self._turns:
             self._turns.require()
+        self._foresees = isinstance(state, PredictedState)
         if isinstance(state, PredictedState):
             return self._foreseen(state)
         given = getattr(state, "observations", None)
@@ -65,16 +66,22 @@ class Actor:
     def _foreseen(self, state: PredictedState) -> Array:
         options = self._simulation.options
         if self._observer is None:
-            self._observer = Observer(self.scenario)
+            self._observer = Observer(self.scenario, options)
             given = getattr(self._state, "observations", None)
             if options.observation_fn or not (
                 given is None or _unchanged(given, self._simulation.observe()[0].astype(float))
             ):
-                message = "a compensated policy gets the default observation, without observation_fn or wrappers"
+                message = (
+                    "a compensated policy gets the environment's own observation, without observation_fn or wrappers"
+                )
                 warnings.warn(message, stacklevel=2)
         local = getattr(self.controller, "local", False)
-        observations = self._observer.locally(state) if local else self._observer(state.positions, state.velocities)
-        return observations[:, : LAMBDA2_ENTRY + options.observe_lambda2]
+        return self._observer.locally(state) if local else self._observer(state.positions, state.velocities)
+
+    def accelerations_for(self, actions: Any) -> Array:
+        """What a policy means by `actions` of the bare environment's, in the state that it was last shown."""
+        shown = self._observer if self._foresees and self._observer else self._simulation
+        return shown.accelerations_for(actions)
 
     def note_answer(self, action: Any, accelerations: Array) -> None:
         """A policy chose `action`, and its controller returns `accelerations` for it."""
@@ -84,17 +91,24 @@ class Actor:
         """What `env` takes for the team, and what should then reach the bare environment, where that is known."""
         if self._answer and _unchanged(decision, self._answer[1]):
             action, accelerations = self._answer
-            if self.translation.native:
-                return self.translation.of_actions(accelerations / self.scenario.max_accel), None
-            return self.translation.of_policy(action), None
+            if not self.translation.native:
+                return self.translation.of_policy(action), None
+            if self.translation.discrete:
+                return self._simulation.checked_actions(action), None
+            if self._foresees:  # the frame that it was shown may not be the present one
+                return self.translation.of_actions(self._encoded(accelerations)), None
+            return self.translation.of_actions(self._simulation.checked_actions(action).clip(-1.0, 1.0)), None
         if self._answer and np.isnan(self._answer[1]).any():
             self.translation.line()  # it names the wrapper that is at fault
         shape = (self.scenario.num_robots, 2)
-        actions = team_array("the controller's acceleration", decision, shape) / self.scenario.max_accel
+        actions = self._encoded(team_array("the controller's acceleration", decision, shape))
         if self.has_policy and not self._answer and not self.translation.native:
             # A subclass that asks its policy itself may mean either space, so this is passed on as it is, and checked.
             return self.translation.of_policy(actions), actions
         return self.translation.of_actions(actions), actions
+
+    def _encoded(self, accelerations: Array) -> Array:
+        return self._simulation.task.actions.encode(self._simulation.batch, accelerations / self.scenario.max_accel)
 
     def remarks(self, *, altered: bool, held: int) -> list[str]:
         """Warnings, given whether other actions reached the robots, and the most steps that one decision lasted."""

@@ -14,7 +14,9 @@ from pettingzoo import AECEnv, ParallelEnv
 from conn_envs._options import brief
 from conn_envs._types import Array
 from conn_envs.envs.observer import Observer
+from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.simulation import Simulation
+from conn_envs.envs.task.actions import ContinuousActions
 from conn_envs.harness.actor import DECIDING, Actor
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.ending import report_of
@@ -23,7 +25,7 @@ from conn_envs.harness.wrappers.driver import TurnObserver, by_agent, stacked
 from conn_envs.harness.wrappers.layers import simulation_of
 from conn_envs.harness.wrappers.translation import same_actions
 from conn_envs.scenario.scenario import Scenario, check_scenario
-from conn_envs.world.state import TeamState, read_state, team_array
+from conn_envs.world.state import TeamState, read_state
 
 
 def check_controller(controller: Any) -> None:
@@ -51,7 +53,7 @@ def planned_paths(controller: Controller, scenario: Scenario) -> Array | None:
 
 
 def is_policy(controller: Controller) -> bool:
-    return isinstance(controller, PolicyController)
+    return isinstance(controller, PolicyController) and not controller._task
 
 
 class ControllerPolicy:
@@ -134,7 +136,8 @@ class ControllerPolicy:
         self._check_last_step()
         decision = self._actor.decide(simulation.team_state(observations))
         actions, self._intended = self._actor.translate(decision)
-        self._actions = actions if self._actor.translation.rounds else actions.clip(-1.0, 1.0).astype(np.float32)
+        in_its_space = self._actor.translation.rounds or self._actor.translation.discrete
+        self._actions = actions if in_its_space else actions.clip(-1.0, 1.0).astype(np.float32)
         self._step = simulation.steps
         if simulation.options.render_mode:
             simulation.plans = planned_paths(self.controller, scenario)
@@ -151,24 +154,32 @@ class ControllerPolicy:
 
 
 class PolicyController:
-    """A learned policy as a controller. `policy` maps (N, 45) observations to (N, 2) actions in [−1, 1].
+    """A learned policy as a controller. `policy` maps the team's observations, a row a robot, to its actions.
 
     In a rollout or a `ControllerPolicy` it observes and acts in the environment's own spaces, wrappers included,
     also from inside another controller. Given a bare state, it gets the default observation of that state. A policy
     with a `reset()` method has it called for each episode.
+
+    Given the `observation` or the `actions` that it was trained with, it keeps to those in any environment, and is a
+    controller like any other. So a policy from `Clutter-v0` can enter the challenge.
     """
 
     _started = False
+    _task: TaskOptions | None = None
 
-    def __init__(self, policy: Callable[[Array], ArrayLike]) -> None:
+    def __init__(
+        self, policy: Callable[[Array], ArrayLike], *, observation: str | None = None, actions: str | None = None
+    ) -> None:
         if not callable(policy):
             raise ValueError(f"a policy must be callable, got {brief(policy)}")
         self.policy = policy
+        own = {name: value for name, value in (("observation", observation), ("actions", actions)) if value is not None}
+        self._task = TaskOptions(**own) if own else None
 
     def reset(self, scenario: Scenario, dt: float) -> None:
         self._started = False
         self._scenario = check_scenario(scenario)
-        self._observer: Observer | None = None
+        self._observer = self._task and Observer(scenario, self._task.model_copy(update={"dt": dt}))
         getattr(self.policy, "reset", lambda: None)()
         self._started = True
 
@@ -177,20 +188,24 @@ class PolicyController:
         if not self._started:
             raise RuntimeError("call reset(scenario, dt) before act")
         shape = (self._scenario.num_robots, 2)
+        if self._task and self._observer:
+            return self._observer.accelerations_for(self.policy(self._observe(state)))
+        most = self._scenario.max_accel
         actor = DECIDING.get()
         if actor and actor.scenario.num_robots != shape[0]:  # a controller is trying it on some other task
             actor = None
         observations = actor.observations(state) if actor else getattr(state, "observations", None)
         chosen = self.policy(self._observe(state) if observations is None else observations)
-        if not actor or actor.translation.native:
-            actions = team_array("the policy's action", chosen, shape)
-        elif getattr(actor.controller.act, "__func__", None) is PolicyController.act:
-            actions = np.full(shape, np.nan)  # nobody reads them, so the wrappers are spared the trials
-        else:
+        if not actor:
+            return ContinuousActions().checked("the policy's action", chosen, shape[:1]).clip(-1.0, 1.0) * most
+        accelerations = np.full(shape, np.nan)
+        if actor.translation.native:
+            accelerations = actor.accelerations_for(chosen)
+        # If it is the rollout's own controller, nobody reads them, so the wrappers are spared the trials.
+        elif getattr(actor.controller.act, "__func__", None) is not PolicyController.act:
             actions = actor.translation.meaning(chosen)
-        accelerations = actions.clip(-1.0, 1.0) * self._scenario.max_accel
-        if actor:
-            actor.note_answer(chosen, accelerations)
+            accelerations = accelerations if np.isnan(actions).any() else actor.accelerations_for(actions)
+        actor.note_answer(chosen, accelerations)
         return accelerations
 
     def _observe(self, state: TeamState) -> Array:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from conn_envs.layouts import buildings, fields, mazes, on_map, relay
+from conn_envs.layouts import buildings, fields, interiors, mazes, on_map, relay
 from conn_envs.layouts.parts import Draft, Request
 from conn_envs.scenario.limits import PAPER_RULES
 from conn_envs.scenario.maps.grid import GridMap
@@ -23,6 +23,8 @@ class Layout:
     """The default, or None if the layout has no density to set."""
     rules: dict[str, float] = field(default_factory=dict)
     """Where its limits differ from the paper's."""
+    pool: int = 0
+    """The default of that option."""
 
     @property
     def summary(self) -> str:
@@ -47,6 +49,7 @@ LAYOUTS = {
     "rooms": Layout(buildings.rooms, rules=BUILDING_RULES),
     "maze": Layout(buildings.maze, rules=BUILDING_RULES),
     "warehouse": Layout(buildings.warehouse, rules=BUILDING_RULES),
+    "building": Layout(interiors.building, rules=BUILDING_RULES, pool=256),
 }
 _ON_A_MAP = Layout(on_map.given_map, rules=BUILDING_RULES)
 _RELAYS_ON_A_MAP = Layout(relay.relay, num_robots=20, rules=BUILDING_RULES)

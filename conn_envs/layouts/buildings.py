@@ -1,4 +1,4 @@
-"""Layouts that are floor plans. Lengths here are in cells of `_CELL` metres."""
+"""Layouts that are floor plans. Lengths here are in cells of `CELL` metres."""
 
 import math
 
@@ -11,7 +11,7 @@ from conn_envs.layouts.on_map import teams_on
 from conn_envs.layouts.parts import Draft, Request
 from conn_envs.scenario.maps.grid import GridMap
 
-_CELL = 0.25
+CELL = 0.25
 _ROOMY_FOR = 40  # robots; a larger team gets a larger building
 
 
@@ -19,7 +19,7 @@ def _repeats(count: int, request: Request) -> int:
     return math.ceil(count * math.sqrt(max(request.num_robots / _ROOMY_FOR, 1.0)))
 
 
-def _partitions(widths: Array, depths: Array) -> tuple[Array, Array, Array]:
+def partitions(widths: Array, depths: Array) -> tuple[Array, Array, Array]:
     """Walls one cell thick round a table of rooms; and the columns and rows in which they stand."""
     columns, rows = (np.concatenate([[0], np.cumsum(sizes + 1)]) for sizes in (widths, depths))
     blocked = np.zeros((rows[-1] + 1, columns[-1] + 1), bool)
@@ -28,7 +28,7 @@ def _partitions(widths: Array, depths: Array) -> tuple[Array, Array, Array]:
     return blocked, columns, rows
 
 
-def _inner_walls(rng: np.random.Generator, blocked: Array, columns: Array, rows: Array, extra: float) -> list[Array]:
+def inner_walls(rng: np.random.Generator, blocked: Array, columns: Array, rows: Array, extra: float) -> list[Array]:
     """Views of the walls to open so that all rooms are joined: a random spanning tree, and `extra` of the others."""
     across = len(columns) - 1
     walls = []
@@ -49,20 +49,20 @@ def _inner_walls(rng: np.random.Generator, blocked: Array, columns: Array, rows:
 
 def rooms(rng: np.random.Generator, request: Request) -> Draft:
     """A floor of rooms 3.5 to 6 m across, joined by doors of 1 to 1.5 m."""
-    blocked, *lines = _partitions(*(rng.integers(14, 25, _repeats(count, request)) for count in (6, 4)))
-    for wall in _inner_walls(rng, blocked, lines[0], lines[1], 0.3):
+    blocked, *lines = partitions(*(rng.integers(14, 25, _repeats(count, request)) for count in (6, 4)))
+    for wall in inner_walls(rng, blocked, lines[0], lines[1], 0.3):
         width = rng.integers(4, 7)
         first = rng.integers(1, len(wall) - width)
         wall[first : first + width] = False
-    return teams_on(GridMap(blocked, _CELL), rng, request)
+    return teams_on(GridMap(blocked, CELL), rng, request)
 
 
 def maze(rng: np.random.Generator, request: Request) -> Draft:
     """A maze of corridors 2 m wide, with one way between any two places."""
-    blocked, *lines = _partitions(*(np.full(_repeats(count, request), 8) for count in (11, 8)))
-    for wall in _inner_walls(rng, blocked, lines[0], lines[1], 0.0):
+    blocked, *lines = partitions(*(np.full(_repeats(count, request), 8) for count in (11, 8)))
+    for wall in inner_walls(rng, blocked, lines[0], lines[1], 0.0):
         wall[:] = False
-    return teams_on(GridMap(blocked, _CELL), rng, request)
+    return teams_on(GridMap(blocked, CELL), rng, request)
 
 
 def warehouse(rng: np.random.Generator, request: Request) -> Draft:
@@ -75,4 +75,4 @@ def warehouse(rng: np.random.Generator, request: Request) -> Draft:
     aisle = int(rng.integers(5, 8))
     along = stripes(3, int(rng.integers(24, 37)), int(rng.integers(6, 10)), int(rng.integers(14, 21)))
     blocked = np.pad(np.outer(stripes(7, 4, aisle, aisle), along), 1, constant_values=True)
-    return teams_on(GridMap(blocked, _CELL), rng, request)
+    return teams_on(GridMap(blocked, CELL), rng, request)

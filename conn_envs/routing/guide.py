@@ -40,6 +40,14 @@ def roadmap_for(scenario: Scenario, parameters: RouteParameters) -> Roadmap:
     return Roadmap(scenario, *route_costs(scenario, parameters, max(int((~scenario.relays).sum()), 1)))
 
 
+def route_between(
+    roadmap: Roadmap, origins: Array, targets: Array, model: LinkModel, route_tree: dict[int, int] | None = None
+) -> TeamRoute:
+    if model.by_sight and not route_tree:
+        return LinkRoute(roadmap, origins, targets, model)
+    return TeamRoute(roadmap, origins, targets, model.radius, route_tree)
+
+
 class Guide:
     def __init__(
         self,
@@ -86,11 +94,7 @@ class Guide:
         """Plan a new team route from `origins` to `targets`."""
         self.targets = targets
         self._straight = False
-        model = self._link_model
-        if model.by_sight and not self.route_tree:
-            self._route: TeamRoute = LinkRoute(self.roadmap, origins, targets, model)
-        else:
-            self._route = TeamRoute(self.roadmap, origins, targets, model.radius, self.route_tree)
+        self._route = route_between(self.roadmap, origins, targets, self._link_model, self.route_tree)
         self.waypoints = Waypoints.of([self._route.path(robot, origin) for robot, origin in enumerate(origins)])
 
     def step_to(self, targets: Array) -> None:

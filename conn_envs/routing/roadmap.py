@@ -49,8 +49,8 @@ class Roadmap:
         strides = abs(self.nodes[edges[:, 0]] - self.nodes[edges[:, 1]])
         times = np.maximum(*strides.T) + _STRAIGHTNESS * np.hypot(*strides.T)
         costs = times * (1.0 + squeeze_cost * ((comfort - clearances) / (comfort - self.standoff)) ** 2)
-        self._graph = both_ways(edges, costs, len(self.nodes))
-        self.part: Array = connected_components(self._graph, connection="strong")[1]
+        self.graph = both_ways(edges, costs, len(self.nodes))
+        self.part: Array = connected_components(self.graph, connection="strong")[1]
         """The connected part of free space that each node lies in."""
 
     def close_up(self, points: Array) -> "Roadmap | None":
@@ -80,7 +80,7 @@ class Roadmap:
 
     def search(self, sources: ArrayLike, limit: float = np.inf) -> tuple[Array, Array]:
         """Each node's cost to the nearest of `sources`, and the next node on that way; negative where there is none."""
-        return dijkstra(self._graph, indices=sources, min_only=True, return_predecessors=True, limit=limit)[:2]
+        return dijkstra(self.graph, indices=sources, min_only=True, return_predecessors=True, limit=limit)[:2]
 
     def tree_toward(self, sources: list[int]) -> Array:
         return self.search(sources)[1]

@@ -3,12 +3,14 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from conn_envs.training.per_robot import PerRobot
+
 if TYPE_CHECKING:
     from conn_envs.training.for_benchmarl import BenchMarlTask
     from conn_envs.training.for_sb3 import Sb3VecEnv
     from conn_envs.training.for_torchrl import TorchRlEnv
 
-__all__ = ["BenchMarlTask", "Sb3VecEnv", "TorchRlEnv"]
+__all__ = ["BenchMarlTask", "PerRobot", "Sb3VecEnv", "TorchRlEnv"]
 
 _HOMES = {"BenchMarlTask": ("benchmarl", "benchmarl"), "Sb3VecEnv": ("sb3", "rl"), "TorchRlEnv": ("torchrl", "rl")}
 

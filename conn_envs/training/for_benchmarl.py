@@ -15,6 +15,7 @@ from torchrl.envs import EnvBase, Transform
 from conn_envs._registration import NAVIGATION
 from conn_envs.envs.simulation import Simulation
 from conn_envs.envs.timing import count_steps
+from conn_envs.envs.totals import TOTAL_KEYS
 from conn_envs.training.for_torchrl import GROUP, TorchRlEnv
 from conn_envs.training.worlds import make_worlds
 
@@ -89,16 +90,17 @@ class BenchMarlTask(TaskClass):
         self, num_envs: int, continuous_actions: bool, seed: int | None, device: Any
     ) -> Callable[[], EnvBase]:
         """An experiment asks twice with one seed, to evaluate and to train, which must be on other maps."""
-        if not continuous_actions:
-            raise ValueError("continuous_actions: this task's actions are continuous")
+        if continuous_actions != self.supports_continuous_actions():
+            kind = "discrete" if continuous_actions else "continuous"
+            raise ValueError(f"continuous_actions: this task's actions are {kind}; see its option actions")
         self._stream = 1 - self._stream
         return functools.partial(_seeded, num_envs, seed, self._stream, device=device, **self.config)
 
     def supports_continuous_actions(self) -> bool:
-        return True
+        return not self.supports_discrete_actions()
 
     def supports_discrete_actions(self) -> bool:
-        return False
+        return self.config.get("actions") == "discrete"
 
     def max_steps(self, env: EnvBase) -> int:
         """BenchMARL ends an evaluation here, so it must cover every episode, and not only the first."""
@@ -128,7 +130,7 @@ class BenchMarlTask(TaskClass):
         return env.full_action_spec_unbatched
 
     def action_mask_spec(self, env: EnvBase) -> None:
-        """Actions are continuous."""
+        """All actions are always allowed."""
 
     @staticmethod
     def env_name() -> str:
@@ -136,4 +138,9 @@ class BenchMarlTask(TaskClass):
 
     @staticmethod
     def log_info(batch: TensorDictBase) -> dict[str, float]:
-        return {f"collection/{name}_pct": 100.0 * v.mean().item() for name, v in batch["next", GROUP, "info"].items()}
+        """Shares of all steps, and any totals as means over the episodes that have ended."""
+        info = dict(batch["next", GROUP, "info"].items())
+        ended = batch["next", "done"].squeeze(-1)
+        totals = {name: info.pop(name)[ended] for name in TOTAL_KEYS if name in info}
+        logged = {f"collection/{name}_pct": 100.0 * values.mean().item() for name, values in info.items()}
+        return logged | {f"episodes/{name}": values.mean().item() for name, values in totals.items() if len(values)}

@@ -6,19 +6,18 @@ from typing import Any
 import numpy as np
 from stable_baselines3.common.vec_env import VecEnv
 
-from conn_envs._options import as_array, brief, plain_whole
+from conn_envs._options import brief, plain_whole
 from conn_envs._registration import NAVIGATION
 from conn_envs._types import Array
-from conn_envs.envs.batch import INFO_KEYS
-from conn_envs.training.worlds import make_worlds
+from conn_envs.training.worlds import by_world, make_worlds
 
 
 class Sb3VecEnv(VecEnv):
     """Each robot of each world as an environment of its own, so that one policy learns from all of them.
 
-    Robot r of world w has the index w × N + r. Its infos are those of PettingZoo. The last of an episode also has
-    `is_success`, `ever_collided` and `connected_pct`. Other keywords are those of `gym.make_vec`, whose batch is
-    `worlds`.
+    Robot r of world w has the index w × N + r. Its infos are those of PettingZoo, with an id's totals only in the last
+    of an episode. For any id that one has `is_success`, `ever_collided` and `connected_pct`. Other keywords are those
+    of `gym.make_vec`, whose batch is `worlds`.
     """
 
     def __init__(self, num_worlds: int, env: str = NAVIGATION, **options: Any) -> None:
@@ -51,13 +50,10 @@ class Sb3VecEnv(VecEnv):
         return observations.reshape(self.num_envs, -1)
 
     def step_async(self, actions: Array) -> None:
-        if (given := as_array(actions)).shape != (self.num_envs, 2):
-            raise ValueError(f"actions must have shape {(self.num_envs, 2)}, one row a robot, got {given.shape}")
-        self._actions = given.reshape(*self._collided.shape, 2)
+        self._actions = by_world(actions, self.worlds.simulation)
 
     def _infos(self, worlds: int | slice) -> list[dict[str, Any]]:
-        rows = self.worlds.simulation.batch.signals[worlds].ravel().tolist()
-        return [dict(zip(INFO_KEYS, row, strict=False)) for row in rows]
+        return self.worlds.simulation.robot_infos(worlds, totals=False)
 
     def _endings(self, world: int, observations: Array, terminated: bool) -> list[dict[str, Any]]:
         """What the last info of each of its robots adds."""
@@ -87,6 +83,8 @@ class Sb3VecEnv(VecEnv):
             for world in worlds:
                 for index, ending in enumerate(self._endings(world, observations[world], terminated[world]), world * n):
                     infos[index] |= ending
+                for index, totals in enumerate(self.worlds.simulation.robot_totals(world), world * n):
+                    infos[index] |= totals
             observations, _ = self.worlds.reset(options={"reset_mask": ended})
             self._collided[ended] = False
             self._connected_steps[ended] = 0.0

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 import torch
+from gymnasium import spaces
 from tensordict import TensorDict, TensorDictBase
 from torchrl.data import Bounded, Categorical, Composite, Unbounded
 from torchrl.envs import EnvBase
@@ -12,15 +13,22 @@ from conn_envs._options import UnknownOptionError, as_array, unknown_name
 from conn_envs._registration import NAVIGATION
 from conn_envs._types import Array
 from conn_envs.envs.batch import all_teams
+from conn_envs.envs.totals import TOTAL_KEYS
 from conn_envs.training.worlds import make_worlds
 
 GROUP = "robot"  # as TorchRL's PettingZoo wrapper calls robot_0, robot_1, ...
-_INFO = ("collided", "at_goal")
+_INFO = ("collided", "at_goal", "connected")
 
 
 def _floats(*shape: int) -> Unbounded:
     """Of the data's type, whatever PyTorch's default is."""
     return Unbounded(shape, dtype=torch.float32)
+
+
+def _action_spec(space: Any, team: tuple[int, int]) -> Any:
+    if isinstance(space, spaces.Discrete):
+        return Categorical(int(space.n), team, dtype=torch.int64)
+    return Bounded(-1.0, 1.0, (*team, 2), dtype=torch.float32)
 
 
 class TorchRlEnv(EnvBase):
@@ -52,7 +60,8 @@ class TorchRlEnv(EnvBase):
         space = worlds.simulation.observation_space()
         seen = {"observation": space.shape[0], "position": 2, "velocity": 2}
         specs: dict[str, Any] = {name: _floats(*self._team, size) for name, size in seen.items()}
-        specs["info"] = Composite({name: _floats(*self._team, 1) for name in (*_INFO, "connected")}, shape=self._team)
+        self._info_keys = _INFO + (TOTAL_KEYS if worlds.simulation.totals else ())
+        specs["info"] = Composite({name: _floats(*self._team, 1) for name in self._info_keys}, shape=self._team)
         if adjacency:
             specs["adjacency"] = Categorical(2, (*self._team, n), dtype=torch.bool)
         told = self._grouped(specs)
@@ -60,7 +69,7 @@ class TorchRlEnv(EnvBase):
         if state:
             told["state"] = _floats(worlds.num_envs, *worlds.single_state_space.shape).to(self.device)
         self.observation_spec = told
-        self.action_spec = self._grouped({"action": Bounded(-1.0, 1.0, (*self._team, 2), dtype=torch.float32)})
+        self.action_spec = self._grouped({"action": _action_spec(worlds.simulation.action_space(), self._team)})
         self.reward_spec = self._grouped({"reward": _floats(*self._team, 1)})
         flag = Categorical(2, (worlds.num_envs, 1), dtype=torch.bool)
         self.done_spec = Composite(
@@ -80,8 +89,8 @@ class TorchRlEnv(EnvBase):
         radii, speeds = np.array(rules).T[:, :, None, None]
         robots = {"observation": observations, "position": teams.measured_positions / radii} | more
         robots["velocity"] = teams.measured_velocities / speeds
-        info = {name: batch.signals[name] for name in _INFO}
-        info["connected"] = np.broadcast_to(batch.outcomes["connected"][:, None], self._team)
+        columns = self.worlds.simulation.info_columns(by_robot=True)
+        info = {name: columns[name] for name in self._info_keys}
         group = TensorDict({name: value.astype(np.float32) for name, value in robots.items()}, self._team)
         group["info"] = TensorDict(
             {name: value[..., None].astype(np.float32) for name, value in info.items()}, self._team

@@ -8,9 +8,9 @@ from pettingzoo import test as zoo
 
 import conn_envs
 
-from support import ALL_ENV_IDS, NAVIGATION
+from support import ALL_ENV_IDS, LEARNING_IDS
 
-pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("env_id", ALL_ENV_IDS)]
+pytestmark = [pytest.mark.filterwarnings("error"), pytest.mark.parametrize("env_id", [*ALL_ENV_IDS, *LEARNING_IDS])]
 
 
 def test_gymnasium(env_id):
@@ -35,4 +35,4 @@ def test_pettingzoo(env_id):
     zoo.parallel_seed_test(parallel)
     zoo.state_test(aec(), parallel())
     zoo.render_test(aec)
-    zoo.max_cycles_test(conn_envs.navigation_v0 if env_id == NAVIGATION else conn_envs.crazyflie_v0)
+    zoo.max_cycles_test(getattr(conn_envs, env_id.partition("/")[2].lower().replace("-", "_")))

@@ -10,11 +10,9 @@ from conn_envs._options import UnknownOptionError, plain_whole
 from conn_envs._types import Array
 from conn_envs.envs.api.access import METADATA, WorldAccess, metadata_for
 from conn_envs.envs.api.spec import HasSpec
-from conn_envs.envs.batch import INFO_KEYS
 from conn_envs.envs.changes import for_one_episode, on_trial
 from conn_envs.envs.plant import Plant
 from conn_envs.envs.simulation import Simulation
-from conn_envs.world.state import team_array
 
 
 class TeamEnv(WorldAccess, HasSpec, gymnasium.Env[Array, Array]):
@@ -44,11 +42,11 @@ class TeamEnv(WorldAccess, HasSpec, gymnasium.Env[Array, Array]):
             super().reset(seed=plain_whole(seed))
             self.simulation.load(0, self.np_random, source)
         observations = self.simulation.restart()
-        return observations[0], dict(zip(INFO_KEYS, self.simulation.outcome(), strict=False))
+        return observations[0], self.simulation.team_info(self.simulation.outcome())
 
     def step(self, action: Array) -> tuple[Array, float, bool, bool, dict[str, Any]]:
         simulation = self.simulation
-        observations = simulation.step(team_array("action", action, (simulation.num_robots, 2))[None])
+        observations = simulation.step(simulation.checked_actions(action)[None])
         outcome = simulation.outcome()
-        info = dict(zip(INFO_KEYS, outcome, strict=False))
+        info = simulation.team_info(outcome)
         return observations[0], outcome.reward, outcome.terminated > 0.0, outcome.truncated > 0.0, info

@@ -14,20 +14,21 @@ from pettingzoo.utils.wrappers import OrderEnforcingWrapper
 from conn_envs._options import brief, plain_whole, unknown_name
 from conn_envs._types import Array
 from conn_envs.envs.api.access import WorldAccess, metadata_for
-from conn_envs.envs.batch import INFO_KEYS
 from conn_envs.envs.changes import for_one_episode, on_trial
 from conn_envs.envs.plant import Plant
 from conn_envs.envs.simulation import Simulation
-from conn_envs.world.state import team_array
 
 Infos = dict[str, dict[str, Any]]
 
 
-def _checked_action(agent: str, action: Any) -> Array:
+def _checked_action(simulation: Simulation, agent: str, action: Any) -> Array:
     try:
-        return team_array("action", [action], (1, 2))[0]
+        return simulation.task.actions.checked("action", [action], (1,))[0]
     except ValueError:
-        raise ValueError(f"action of {agent} must be finite numbers of shape (2,), got {brief(action)}") from None
+        space = simulation.action_space()
+        is_choice = isinstance(space, spaces.Discrete)
+        wanted = f"one of 0 to {space.n - 1}" if is_choice else f"finite numbers of shape {space.shape}"
+        raise ValueError(f"action of {agent} must be {wanted}, got {brief(action)}") from None
 
 
 class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
@@ -104,16 +105,12 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
             stranger = next(agent for agent in actions if agent not in self.action_spaces)
             raise ValueError(unknown_name("agent", stranger, self.agents))
         try:
-            return team_array("action", [actions[agent] for agent in self.agents], (len(actions), 2))
+            return self.simulation.checked_actions([actions[agent] for agent in self.agents])
         except ValueError:  # go through them singly, to name the one at fault
-            return np.array([_checked_action(agent, actions[agent]) for agent in self.agents])
+            return np.array([_checked_action(self.simulation, agent, actions[agent]) for agent in self.agents])
 
     def _infos(self) -> Infos:
-        rows = self.simulation.batch.signals[0].tolist()
-        return {
-            agent: dict(zip(INFO_KEYS, row, strict=False))
-            for agent, row in zip(self.possible_agents, rows, strict=True)
-        }
+        return dict(zip(self.possible_agents, self.simulation.robot_infos(), strict=True))
 
 
 class TeamAecEnv(parallel_to_aec_wrapper[str, Array, Array]):
@@ -126,7 +123,7 @@ class TeamAecEnv(parallel_to_aec_wrapper[str, Array, Array]):
             if action is not None:
                 raise ValueError(f"{agent} has finished, so its action must be None")
             return super().step(None)
-        super().step(_checked_action(agent, action))
+        super().step(_checked_action(self.unwrapped.simulation, agent, action))
 
     def observe(self, agent: str) -> Array:
         self.unwrapped.simulation.require_reset()

@@ -13,7 +13,6 @@ from conn_envs._options import brief, plain, plain_whole, unknown_name
 from conn_envs._types import Array
 from conn_envs.envs.api.access import Configurable, metadata_for
 from conn_envs.envs.api.spec import HasSpec
-from conn_envs.envs.batch import INFO_KEYS
 from conn_envs.envs.changes import for_one_episode, on_trial
 from conn_envs.envs.options import whole_number
 from conn_envs.envs.plant import Plant
@@ -22,7 +21,6 @@ from conn_envs.envs.source import ScenarioSource
 from conn_envs.scenario.checks import listed
 from conn_envs.scenario.limits import MAX_STEPS
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.state import team_array
 
 _WORLDS_WORTH_A_THREAD = 128
 
@@ -86,6 +84,7 @@ class TeamVectorEnv(Configurable, HasSpec, VectorEnv[Array, Array, Array]):
         self._rngs: dict[int, np.random.Generator] = {}
         self._seeds: dict[int, int] = {}
         self._ended = np.zeros(self.num_envs, bool)
+        self._last_ended: tuple[Array, dict[str, Array]] = (self._ended, {})
 
     @classmethod
     def of_singles(cls, max_episode_steps: int | None = None, **arguments: Any) -> Self:
@@ -153,14 +152,14 @@ class TeamVectorEnv(Configurable, HasSpec, VectorEnv[Array, Array, Array]):
 
         Return the observations, `terminated` and `truncated`.
         """
-        checked = team_array("action", actions, (self.num_envs, self.simulation.num_robots, 2))
+        checked = self.simulation.checked_actions(actions, self.num_envs)
         paused = ~chosen | self._ended
         told = self._advance(checked, paused if paused.any() else None)
         self.robot_rewards[paused] = 0.0
         return told
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
-        checked = team_array("action", actions, (self.num_envs, self.simulation.num_robots, 2))
+        checked = self.simulation.checked_actions(actions, self.num_envs)
         if self._ended.any():
             if self.autoreset_mode == AutoresetMode.DISABLED:
                 raise ValueError(f"world {self._ended.argmax()} has ended: reset it with options={{'reset_mask': ...}}")
@@ -185,16 +184,26 @@ class TeamVectorEnv(Configurable, HasSpec, VectorEnv[Array, Array, Array]):
             "final_info": self._info(ended),
             "_final_info": ended.copy(),
         }
+        columns = self.simulation.info_columns(by_robot=True)
+        self._last_ended = ended, {key: column[ended] for key, column in columns.items()}
         self._load(ended)
         return self.simulation.restart(observations), final
+
+    def final_robot_columns(self) -> dict[str, Array]:
+        """The last `final_info` for each robot: (num_envs, N) under each key."""
+        ended, rows = self._last_ended
+        columns = {key: np.zeros(self.robot_rewards.shape) for key in rows}
+        for key, column in columns.items():
+            column[ended] = rows[key]
+        return columns
 
     def _load(self, chosen: Array, source: ScenarioSource | None = None) -> None:
         self.simulation.load_all({world: self._rngs[world] for world in np.flatnonzero(chosen).tolist()}, source)
         self._ended = self._ended & ~chosen
 
     def _info(self, present: Array) -> dict[str, Any]:
-        info = {key: self.simulation.batch.outcomes[key] * present for key in INFO_KEYS}
-        return info | {f"_{key}": present.copy() for key in INFO_KEYS}
+        info = {key: column * present for key, column in self.simulation.info_columns().items()}
+        return info | {f"_{key}": present.copy() for key in info}
 
     @property
     def scenarios(self) -> list[Scenario]:

@@ -30,7 +30,7 @@ def _observe_teams(
         world = worlds[k]
         first, end = teams[k]["first"], teams[k]["end"]
         own = Pairs(links.ends[first:end], links.squared_lengths[first:end])
-        _, positions, velocities = nodes_of(batch, world)
+        _, positions, velocities, _ = nodes_of(batch, world)
         rows = observations[world]
         observe_team(positions, velocities, team_of(batch, world).goals, limits_of(batch, world), own, senses, rows)
         for i in range(len(rows)):
@@ -82,6 +82,21 @@ def _memory(block: Block) -> Senses:
     return sensing.empty_senses(block.num_robots)
 
 
+def senses_of(block: Block) -> Senses:
+    return block.memory(_memory)
+
+
+def cast_rays(block: Block) -> None:
+    """Write the rays from entry FIRST_RAY on, and lower each robot's `clearance` to that from obstacles."""
+    store = block.store
+    if block.features.discs:
+        _observe_discs(block.batch, block.worlds, store.obstacles, block.found, senses_of(block), block.observations)
+    if block.features.maps:
+        _observe_maps(
+            block.batch, block.worlds, store.obstacles, store.scan_lines, senses_of(block), block.observations
+        )
+
+
 class DefaultObservation:
     """It also notes each robot's `clearance` from the nearest robot or obstacle, which its senses find anyway."""
 
@@ -91,15 +106,8 @@ class DefaultObservation:
         self.bounds = sensing.observation_bounds(observe_lambda2)
 
     def observe(self, block: Block) -> None:
-        batch = block.batch
-        worlds = block.worlds
-        store = block.store
-        senses = block.memory(_memory)
-        _observe_teams(batch, worlds, block.graph.links, block.teams, senses, block.observations)
-        if block.features.discs:
-            _observe_discs(batch, worlds, store.obstacles, block.found, senses, block.observations)
-        if block.features.maps:
-            _observe_maps(batch, worlds, store.obstacles, store.scan_lines, senses, block.observations)
+        _observe_teams(block.batch, block.worlds, block.graph.links, block.teams, senses_of(block), block.observations)
+        cast_rays(block)
 
 
 _SENSING = DefaultObservation(observe_lambda2=False)

@@ -35,6 +35,11 @@ class _TeamBox(NamedTuple):
         return values.reshape(self.low.shape).clip(self.low, self.high)
 
 
+def _first_space(layer: Any) -> spaces.Space[Any]:
+    agents = agents_of(layer)
+    return layer.action_space if agents is None else layer.action_space(agents[0])
+
+
 def _team_box(layer: Any) -> _TeamBox | None:
     agents = agents_of(layer)
     boxes = [layer.action_space] if agents is None else [layer.action_space(agent) for agent in agents]
@@ -133,7 +138,12 @@ class Translation:
         self._shape = (simulation_of(env).num_robots, 2)
         self._line: tuple[Array, Array] | None = None
         self._has_line = True
-        self.native = all(box is not None and box.matches(self._boxes[-1]) for box in self._boxes)
+        self.discrete = not isinstance(simulation_of(env).action_space(), spaces.Box)
+        """Whether the bare environment takes choices."""
+        if self.discrete:
+            self.native = all(_first_space(layer) == _first_space(self._layers[-1]) for layer in self._layers)
+        else:
+            self.native = all(box is not None and box.matches(self._boxes[-1]) for box in self._boxes)
         """Whether every layer declares the bare environment's action space."""
         self.rounds = not self.native or any(isinstance(layer, AECEnv) for layer in self._layers)
         """Whether actions must be members of the space, in dtype too. PettingZoo's AEC wrappers insist on it."""
@@ -165,7 +175,7 @@ class Translation:
     def meaning(self, actions: Any) -> Array:
         """What the bare environment gets for a policy's `actions`, or NaN if that cannot be told."""
         given = self.of_policy(actions)
-        if self._has_line:
+        if self._has_line and not self.discrete:
             try:
                 gain, offset = self.line()
                 return (given.reshape(self._shape) - offset) / gain

@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from importlib import metadata
 
-from conn_envs._registration import NAVIGATION
+from conn_envs._registration import CRAZYFLIE, STOCK_CRAZYFLIE
 from conn_envs._version import __version__
 
 SOURCE = "controller source"
@@ -16,7 +16,7 @@ _DRONE_LIBRARIES = ("pybullet", "gym-pybullet-drones")
 
 def library_versions(env: str, *, only_if_used: bool = False) -> dict[str, str]:
     """Those installed here. With `only_if_used`, PyTorch is left out unless this process has loaded it."""
-    names = [*_LIBRARIES, *(_DRONE_LIBRARIES if env != NAVIGATION else ())]
+    names = [*_LIBRARIES, *(_DRONE_LIBRARIES if env in (CRAZYFLIE, STOCK_CRAZYFLIE) else ())]
     versions = {"conn-envs": __version__}
     for name in names if only_if_used and "torch" not in sys.modules else [*names, "torch"]:
         with contextlib.suppress(metadata.PackageNotFoundError):

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from conn_envs._options import brief, one_or_several, plain_whole, unknown_name
-from conn_envs._registration import ENVIRONMENTS, NAVIGATION
+from conn_envs._registration import ENVIRONMENTS, NAVIGATION, options_type_of
 from conn_envs._user_code import supplying
 from conn_envs._version import __version__
 from conn_envs.envs.timing import with_meant_times
@@ -192,9 +192,12 @@ def _cases_and_catalogue(
 ) -> tuple[list[Case], dict[str, Any]]:
     sizes = None if grid.num_robots is None else _listed(grid.num_robots)
     files, layouts = (_listed(() if given is None else given) for given in (grid.scenario, grid.layout))
+    default_layout = options_type_of(grid.env).default_layout
+    if grid.layout is None and default_layout == "relay" and grid.map is not None and not files:
+        layouts = [default_layout]  # the one that goes with a map
     file_cases, scenarios, maps, layouts = read_files(files, grid.map, layouts, sizes, grid.cell_size, earlier, options)
     if grid.layout is None and not scenarios:
-        layouts = ["clutter" if grid.env == NAVIGATION else "lab"]
+        layouts = [default_layout]
     cases = _cases([objects.name("a layout", given) for given in layouts], grid.num_robots, grid.obstacle_density)
     if any(case.layout in scenarios for case in cases):
         raise ValueError("a scenario or map file has the name of a layout in the same sweep: give its path as ./NAME")

@@ -1,0 +1,150 @@
+"""The guided reward. `RewardWeights` documents its terms.
+
+It pays only for a fall in the length still to go, so no round trip earns anything. All else is a cost.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from conn_envs._jit import direct, inline_kernel, kernel
+from conn_envs._types import Array
+from conn_envs.envs.batch import Batch, limits_of, nodes_of, team_of
+from conn_envs.envs.step.block import Block
+from conn_envs.envs.step.tables import ObstacleTables, obstacles_in
+from conn_envs.envs.task.guided.strains import find_strains, graze_of, strains_of, stretch_of
+from conn_envs.envs.task.guided.ways import find_ways
+from conn_envs.envs.task.reward import cost_rate, pay_for_nearing
+from conn_envs.scenario.limits import Limits
+from conn_envs.world.geometry import clamp
+from conn_envs.world.links.graph import Graph, count_parts
+from conn_envs.world.links.model import squared_length
+from conn_envs.world.sensing import NEAR_GOAL
+
+_BROKEN = 2.25  # the charge for a link that is lost, over that for one about to be
+_SAME_PART = 1e300  # added to a squared distance, which spares a branch
+_JUMP = 5.0  # min_distances that a way may shorten by in a step, beyond the robot's own flight
+
+
+class _Work(NamedTuple):
+    charges: Array  # (worlds of the block, nodes): the square of each one's strain
+    gaps: Array  # (2, nodes)
+
+
+@inline_kernel
+def _nearness(to_go: float, limits: Limits) -> float:
+    """The share by which a robot is let off the strain that its goal forces on it."""
+    return clamp(2.0 - 2.0 * to_go / limits.comm_radius, 0.0, 1.0)
+
+
+@inline_kernel
+def _charge_gaps(positions: Array, part: Array, gaps: Array, charges: Array) -> None:
+    """In each part of a team that has split, charge the robot nearest to another part, which can close the gap.
+
+    `gaps` is room for each node's squared distance to another part, and for the least of those in each part.
+    """
+    for i in range(len(positions)):
+        gaps[0, i] = gaps[1, i] = math.inf
+    for i in range(len(positions)):
+        least = math.inf
+        for j in range(i):
+            squared = squared_length(positions, i, j) + _SAME_PART * (part[i] == part[j])
+            least = min(least, squared)
+            gaps[0, j] = min(gaps[0, j], squared)
+        gaps[0, i] = least
+    for i in range(len(positions)):
+        gaps[1, part[i]] = min(gaps[1, part[i]], gaps[0, i])
+    for i in range(len(positions)):
+        charges[i] = max(charges[i], _BROKEN * (gaps[0, i] == gaps[1, part[i]]))
+
+
+@direct
+@kernel
+def _charge_stretches(batch: Batch, worlds: Array, graph: Graph, teams: Array, strains: Array, work: _Work) -> None:
+    charges = work.charges
+    for k in range(len(worlds)):
+        world = worlds[k]
+        limits = limits_of(batch, world)
+        goals = nodes_of(batch, world).goals
+        for i in range(batch.signals.shape[1]):
+            strain = strains[k, i]
+            at_goals = stretch_of(math.sqrt(squared_length(goals, i, strain["farthest"])), limits)
+            let_off = _nearness(batch.guidance[world, i]["to_go"], limits) * (1.0 - batch.signals[world, i]["relay"])
+            charges[k, i] = max(strain["stretch"] ** 2 - let_off * at_goals**2, 0.0)
+        team = teams[k]
+        if team["parts"] > 1:
+            count_parts(graph, team["nodes"], team["first"], team["end"])
+            _charge_gaps(nodes_of(batch, world).positions, graph.part, work.gaps, charges[k])
+
+
+@direct
+@kernel
+def _charge_grazes(
+    batch: Batch, worlds: Array, tables: ObstacleTables, found: Array, strains: Array, charges: Array
+) -> None:
+    for k in range(len(worlds)):
+        world = worlds[k]
+        limits = limits_of(batch, world)
+        for i in range(batch.signals.shape[1]):
+            strain = strains[k, i]
+            charge = strain["graze"] ** 2
+            let_off = _nearness(batch.guidance[world, i]["to_go"], limits) * (1.0 - batch.signals[world, i]["relay"])
+            if charge * let_off > 0.0:
+                obstacles = obstacles_in(tables, world, found)
+                charge -= (
+                    let_off * graze_of(nodes_of(batch, world).goals, i, strain["grazing"], obstacles, limits)[0] ** 2
+                )
+            charges[k, i] = max(charges[k, i], charge)
+
+
+@direct
+@kernel
+def _pay(batch: Batch, worlds: Array, charges: Array) -> None:
+    n = batch.signals.shape[1]
+    for k in range(len(worlds)):
+        world = worlds[k]
+        state = batch.worlds[world]
+        weights = state["conditions"]
+        limits = limits_of(batch, world)
+        commanded = team_of(batch, world).commanded
+        # A robot that cuts through a wall is not paid for the detour that it has skipped.
+        most_gain = math.sqrt(2.0) * limits.max_speed * weights["dt"] + _JUMP * limits.min_distance
+        earned = bound = 0.0
+        for i in range(n):
+            robot = batch.signals[world, i]
+            guidance = batch.guidance[world, i]
+            to_go = guidance["to_go"]
+            nearing = pay_for_nearing(min(guidance["last_to_go"], to_go + most_gain), to_go, limits, weights)
+            nearing -= weights["dt"] * weights["time"] * (1.0 - robot["at_goal"])
+            guidance["last_to_go"] = to_go
+            earned += nearing
+            bound += 1.0 - robot["relay"]
+            # A goal may lie close to a wall or to another goal.
+            unsettled = 1.0 if robot["relay"] else to_go / (to_go + NEAR_GOAL * limits.goal_tolerance)
+            crowding = unsettled * clamp(2.0 - robot["clearance"] / limits.min_distance, 0.0, 1.0) ** 2
+            costs = cost_rate(robot, crowding, commanded[i], limits, weights, weights["strain"] * charges[k, i])
+            robot["reward"] = nearing - weights["dt"] * costs
+        total = 0.0
+        for i in range(n):
+            robot = batch.signals[world, i]
+            shared = robot["relay"] * earned / max(bound, 1.0)  # a relay earns what those that it serves do
+            robot["reward"] = robot["reward"] + shared if state["steps"] > 0 else 0.0
+            total += robot["reward"]
+        batch.outcomes[world]["reward"] = total / n
+
+
+def _memory(block: Block) -> _Work:
+    return _Work(np.zeros((block.size, block.num_robots + 1)), np.zeros((2, block.num_robots + 1)))
+
+
+class GuidedReward:
+    needs = (find_ways, find_strains)
+
+    def pay(self, block: Block) -> None:
+        work = block.memory(_memory)
+        strains = strains_of(block)
+        _charge_stretches(block.batch, block.worlds, block.graph, block.teams, strains, work)
+        if block.features.sight:
+            _charge_grazes(block.batch, block.worlds, block.store.obstacles, block.found, strains, work.charges)
+        _pay(block.batch, block.worlds, work.charges)

@@ -1,0 +1,88 @@
+"""The stage that looks up each robot's way to its goal."""
+
+import math
+
+import numpy as np
+
+from conn_envs._jit import direct, inline_kernel, kernel
+from conn_envs._types import Array
+from conn_envs.envs.batch import Batch, nodes_of, team_of
+from conn_envs.envs.step.block import Block
+from conn_envs.envs.step.tables import ObstacleTables, RouteTables, obstacles_in, route_in
+from conn_envs.routing.descent import way_from
+from conn_envs.world.geometry import Vector, norm, unit_or
+
+# What a robot makes of its way, from its measured position: the length, and the unit vector after the next stretch.
+_OUTLOOK = np.dtype([("to_go", "f8"), ("later_x", "f8"), ("later_y", "f8")])
+_EAST = (1.0, 0.0)
+
+
+@inline_kernel
+def _note(guidance: Array, outlook: Array, aim: Vector, beyond: Vector) -> None:
+    heading = unit_or(aim, _EAST)
+    guidance["heading_x"], guidance["heading_y"] = heading
+    outlook["later_x"], outlook["later_y"] = unit_or(beyond, heading)
+
+
+@direct
+@kernel
+def _find_straight_ways(batch: Batch, worlds: Array, outlooks: Array) -> None:
+    for k in range(len(worlds)):
+        world = worlds[k]
+        team = team_of(batch, world)
+        nodes = nodes_of(batch, world).positions
+        for i in range(len(team.goals)):
+            guidance = batch.guidance[world, i]
+            x, y = team.measured_positions[i, 0], team.measured_positions[i, 1]
+            aim = (team.goals[i, 0] - x, team.goals[i, 1] - y)
+            outlooks[k, i]["to_go"] = norm(*aim)
+            guidance["to_go"] = norm(team.goals[i, 0] - team.positions[i, 0], team.goals[i, 1] - team.positions[i, 1])
+            if batch.signals[world, i]["relay"]:  # it has no way, and faces away from any base
+                aim = (x - nodes[-1, 0], y - nodes[-1, 1]) if len(nodes) > len(team.goals) else _EAST
+                outlooks[k, i]["to_go"] = guidance["to_go"] = 0.0
+            _note(guidance, outlooks[k, i], aim, (0.0, 0.0))
+
+
+@direct
+@kernel
+def _find_routed_ways(
+    batch: Batch, worlds: Array, tables: ObstacleTables, routes: RouteTables, found: Array, outlooks: Array
+) -> None:
+    """A robot that has no way keeps the straight line."""
+    for k in range(len(worlds)):
+        world = worlds[k]
+        field = route_in(routes, world)
+        if not len(field.frame):
+            continue
+        obstacles = obstacles_in(tables, world, found)
+        team = team_of(batch, world)
+        for i in range(len(team.goals)):
+            if batch.signals[world, i]["relay"]:
+                continue
+            goal = (team.goals[i, 0], team.goals[i, 1])
+            place = (team.positions[i, 0], team.positions[i, 1])
+            measured = (team.measured_positions[i, 0], team.measured_positions[i, 1])
+            way = way_from(field, obstacles, i, measured, goal)
+            if way.length < math.inf:
+                outlooks[k, i]["to_go"] = way.length
+                _note(batch.guidance[world, i], outlooks[k, i], way.aim, way.beyond)
+            length = way.length if measured == place else way_from(field, obstacles, i, place, goal).length
+            if length < math.inf:
+                batch.guidance[world, i]["to_go"] = length
+
+
+def _memory(block: Block) -> Array:
+    return np.zeros((block.size, block.num_robots), _OUTLOOK)
+
+
+def outlooks_of(block: Block) -> Array:
+    """Once `find_ways` has run, row k is for `block.worlds[k]`."""
+    return block.memory(_memory)
+
+
+def find_ways(block: Block) -> None:
+    """Fill in the headings and `to_go` of `batch.guidance`, and the outlooks."""
+    store = block.store
+    _find_straight_ways(block.batch, block.worlds, outlooks_of(block))
+    if len(store.routes.frames):
+        _find_routed_ways(block.batch, block.worlds, store.obstacles, store.routes, block.found, outlooks_of(block))
