@@ -17,6 +17,7 @@ from conn_envs.sweeps.reports.tables import Table, markdown  # noqa: E402
 ROOT = Path(__file__).parents[1]
 RESULTS = ROOT / "assets" / "results"
 NAVIGATION, CRAZYFLIE = "conn_envs/Navigation-v0", "conn_envs/Crazyflie-v0"
+CLUTTER, BUILDING = "conn_envs/Clutter-v0", "conn_envs/Building-v0"
 STOCK_CRAZYFLIE = "conn_envs/Crazyflie-v1"
 
 

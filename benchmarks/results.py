@@ -260,23 +260,6 @@ def lab() -> None:
     publish("lab", ["drone", "controller", *HEADLINE, "least clearance (m)", "worst altitude error (cm)"], table)
 
 
-def learned() -> None:
-    tasks, table = {"10 robots": {}, "50 robots": {"num_robots": 50}, "10 robots, sight links": {"links": "sight"}}, []
-    for k, ((task, options), shield) in enumerate(itertools.product(tasks.items(), (False, "local"))):
-        (group,) = sweep(f"learned-{k}", "learned", seeds=range(1000, 1100), dt=0.1, shield=shield, **options).values()
-        table.append([task, shield or "off", mean(group["learned"], "team_success", 2), *headline(group["learned"])])
-    publish("learned", ["task", "shield", "whole team home (share of runs)", *HEADLINE], table)
-
-
-def ppo() -> None:
-    table = []
-    for robots, density in ((4, 0.1), (10, 0.2)):
-        task = {"num_robots": robots, "obstacle_density": density, "dt": 0.1, "seeds": 100}
-        ((case, group),) = sweep(f"ppo-{robots}", {"PPO": "examples/learned_policy.py:load"}, **task).items()
-        table.append([case, *headline(group["PPO"])])
-    publish("ppo", ["task", *HEADLINE], table)
-
-
 def challenge() -> None:
     sweep("challenge", suite="challenge", keep=True)
     results = conn_envs.Results.load(SCRATCH / "challenge")
@@ -287,7 +270,7 @@ def challenge() -> None:
 
 
 SECTIONS = (challenge, table2, table1, sensitivity, bare, recovery, hard, scale, sight, wide, relay, convoy)
-SECTIONS += (robustness, lab, learned, ppo)
+SECTIONS += (robustness, lab)
 
 if __name__ == "__main__":
     chosen = {section.__name__: section for section in SECTIONS}

@@ -20,7 +20,7 @@ class ClutterPlant(DoubleIntegrator):
 class ClutterEnv(TeamEnv):
     """The task of `Navigation-v0`, with the guided observation and reward. It takes the same arguments.
 
-    Each robot observes 80 values and acts in its own frame, whose +x is the way to its goal. Info also holds
+    Each robot observes 92 values and acts in its own frame, whose +x is the way to its goal. Info also holds
     `is_success` and the episode's totals. docs/learning-tasks.md lists them all.
     """
 

@@ -1,6 +1,6 @@
 """Run the policy that train_ppo.py saved through the harness. It needs NumPy only.
 
-conn-envs bench -c examples/learned_policy.py:load -c mpc-clf-cbf --num-robots 4 --obstacle-density 0.1 --dt 0.1
+conn-envs bench -c examples/learned_policy.py:load -c mpc-clf-cbf --dt 0.1
 """
 
 from pathlib import Path
@@ -10,6 +10,7 @@ import numpy as np
 import conn_envs
 
 PUBLISHED = Path(__file__).parents[1] / "assets" / "results" / "ppo" / "policy.npz"
+GUIDED_SIZE = 92
 
 
 def load(weights: str | Path = PUBLISHED) -> conn_envs.PolicyController:
@@ -22,4 +23,5 @@ def load(weights: str | Path = PUBLISHED) -> conn_envs.PolicyController:
             values = np.maximum(values @ weight.T + bias, 0.0)
         return values @ layers[-1][0].T + layers[-1][1]
 
-    return conn_envs.PolicyController(policy)
+    guided = layers[0][0].shape[1] == GUIDED_SIZE
+    return conn_envs.PolicyController(policy, observation="guided" if guided else None)

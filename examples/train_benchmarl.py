@@ -1,21 +1,22 @@
-"""Train MAPPO through BenchMARL, with an MLP or a graph network, and draw its learning curve."""
+"""Train MAPPO through BenchMARL on Clutter-v0, with an MLP or a graph network, and write its learning curve."""
 
 import argparse
 from pathlib import Path
 
+import numpy as np
+import torch
 from benchmarl.algorithms import MappoConfig
 from benchmarl.experiment import Experiment, ExperimentConfig
+from benchmarl.experiment.callback import Callback
 from benchmarl.models import GnnConfig, MlpConfig, SequenceModelConfig
-from matplotlib.figure import Figure
+from learning_curve import Curve
+from tensordict import TensorDict
 from torch import nn
+from torchrl.envs import ExplorationType, set_exploration_type
 
 from conn_envs.training import BenchMarlTask
 
-CURVES = {
-    "collection_reward_reward_mean": "Reward a robot and step",
-    "collection_collided_pct": "Steps in collision (%)",
-    "collection_at_goal_pct": "Steps at the goal (%)",
-}
+ENV, ROBOTS = "conn_envs/Clutter-v0", 10
 
 
 def graph_network(head: MlpConfig) -> SequenceModelConfig:
@@ -26,33 +27,45 @@ def graph_network(head: MlpConfig) -> SequenceModelConfig:
     return SequenceModelConfig([gnn, head], [64])
 
 
+class Scoring(Callback):
+    def __init__(self, steps: int, episodes: int, out: Path) -> None:
+        super().__init__()
+        self.curve = Curve(self.policy, ENV, steps, episodes, out)
+
+    def policy(self, observations: np.ndarray) -> np.ndarray:
+        teams = torch.from_numpy(observations).unflatten(0, (-1, ROBOTS))
+        robots = TensorDict({"observation": teams}, teams.shape[:2])
+        with torch.no_grad(), set_exploration_type(ExplorationType.DETERMINISTIC):
+            return self.experiment.policy(TensorDict({"robot": robots}, len(teams)))["robot", "action"].flatten(0, 1)
+
+    def on_train_end(self, training_td: TensorDict, group: str) -> None:
+        self.curve.note(ROBOTS * self.experiment.total_frames)
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--iterations", type=int, default=250)
-    parser.add_argument("--worlds", type=int, default=128, help="each takes 64 steps an iteration")
-    parser.add_argument("--gnn", action="store_true")
+    parser.add_argument("--iterations", type=int, default=400)
+    parser.add_argument("--worlds", type=int, default=128, help="each takes 32 steps an iteration")
+    parser.add_argument("--episodes", type=int, default=200, help="for each point of the curve")
+    parser.add_argument("--gnn", action="store_true", help="it is scored only by BenchMARL's own log")
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("out/benchmarl"))
     args = parser.parse_args()
 
+    torch.set_num_threads(1)
     args.out.mkdir(parents=True, exist_ok=True)
-    config, frames = ExperimentConfig.get_from_yaml(), 64 * args.worlds
-    config.max_n_iters, config.max_n_frames, config.gamma, config.lr = args.iterations, None, 0.98, 5e-4
+    config, frames = ExperimentConfig.get_from_yaml(), 32 * args.worlds
+    config.max_n_iters, config.max_n_frames, config.gamma, config.lr = args.iterations, None, 0.97, 1e-3
     config.on_policy_n_envs_per_worker, config.on_policy_collected_frames_per_batch = args.worlds, frames
-    config.on_policy_minibatch_size, config.on_policy_n_minibatch_iters = frames // 16, 3
+    config.on_policy_minibatch_size, config.on_policy_n_minibatch_iters = frames // 8, 2
     config.evaluation, config.loggers, config.create_json, config.save_folder = False, ["csv"], False, str(args.out)
     mlp = MlpConfig(num_cells=[96, 96], layer_class=nn.Linear, activation_class=nn.ReLU)
-    task = BenchMarlTask(num_robots=4, obstacle_density=0.1, graph=args.gnn, state=False)  # the state lacks obstacles
+    task = BenchMarlTask(ENV, graph=args.gnn, state=False)  # the state lacks obstacles
     mappo = MappoConfig.get_from_yaml()
     mappo.use_tanh_normal = False  # the environment clips actions, and a saturated tanh gives NaN gradients
-    experiment = Experiment(task, mappo, graph_network(mlp) if args.gnn else mlp, 0, config, mlp)
-    experiment.run()
-
-    figure = Figure((10, 3), layout="constrained")
-    for axes, (name, title) in zip(figure.subplots(1, 3), CURVES.items(), strict=True):
-        lines = next(experiment.folder_name.rglob(f"{name}.csv")).read_text().split()
-        axes.plot([(k + 1) * frames / 1e6 for k in range(len(lines))], [float(line.split(",")[1]) for line in lines])
-        axes.set(title=title, xlabel="Million team steps")
-    figure.savefig(args.out / "curve.png", dpi=100)
+    mappo.scale_mapping = "biased_softplus_0.4"
+    scoring = [] if args.gnn else [Scoring(ROBOTS * frames * args.iterations, args.episodes, args.out)]
+    Experiment(task, mappo, graph_network(mlp) if args.gnn else mlp, args.seed, config, mlp, scoring).run()
 
 
 if __name__ == "__main__":

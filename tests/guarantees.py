@@ -32,6 +32,29 @@ def of_the_shield(text, enforcement, without, test, file="shield/central.py"):
 
 ROWS = "test_shield.py::test_each_kind_of_row_lets_a_robot_come_close_and_no_further"
 GUARANTEES = [
+    Guarantee(
+        "The guided reward does not pay for a short cut through a wall",
+        "conn_envs/envs/task/guided/reward.py",
+        'min(guidance["last_to_go"], to_go + most_gain)',
+        'guidance["last_to_go"]',
+        "learning/test_guided.py::test_a_short_cut_through_a_wall_is_not_paid",
+        uncompiled=True,
+    ),
+    Guarantee(
+        "The guided reward pays nothing for a round trip",
+        "conn_envs/envs/task/guided/reward.py",
+        'guidance["last_to_go"] = to_go',
+        'guidance["last_to_go"] = max(to_go, guidance["last_to_go"])',
+        "learning/test_guided.py::test_neither_waiting_nor_any_round_trip_earns_anything",
+        uncompiled=True,
+    ),
+    Guarantee(
+        "A route takes the whole team one way",
+        "conn_envs/routing/field.py",
+        "_OFF_ROUTE = 3.0",
+        "_OFF_ROUTE = 1.0",
+        "learning/test_route.py::test_the_team_takes_one_way_where_two_are_as_short",
+    ),
     of_the_shield("The shield keeps robots off obstacles", "radius + standoff - nx * sx - ny * sy", "-1e9", ROWS),
     of_the_shield("The shield keeps robots apart", "0.5 * (standoff - nx * sx - ny * sy)", "-1e9", ROWS),
     of_the_shield("The shield keeps links in range", "-0.5 * (apothem - length * cos)", "-1e9", ROWS),

@@ -46,7 +46,7 @@ class Worlds:
     default_reward: Array
     """(W, N) for the last step, under `reward_weights`."""
     default_observation: Array
-    """(W, N, 45) float32, or 44 without λ₂."""
+    """(W, N, K) float32: the one that the option `observation` names."""
     time: Array
     """(W,) since each world's reset."""
     dt: float

@@ -73,7 +73,7 @@ class PerRobot(VectorWrapper):
         spread = self._spread(info, self._worlds.simulation.info_columns(by_robot=True))
         if "final_info" in info:
             spread["final_info"] = self._spread(info["final_info"], self._worlds.final_robot_columns())
-            for world in np.flatnonzero(info["_final_obs"]):
+            for world in np.flatnonzero(info["_final_obs"]).tolist():
                 for robot, observation in enumerate(info["final_obs"][world], world * self._robots):
                     spread["final_obs"][robot] = observation
         return spread

@@ -55,10 +55,16 @@ def farthest_in(box: Box, x: float, y: float) -> float:
 
 
 @inline_kernel
+def share_nearest(x: float, y: float, dx: float, dy: float) -> float:
+    """The share of the way (dx, dy) from (x, y) at which it is nearest to the origin."""
+    return clamp(-(x * dx + y * dy) / (dx * dx + dy * dy + 1e-300), 0.0, 1.0)
+
+
+@inline_kernel
 def nearest_on_segment(ax: float, ay: float, bx: float, by: float) -> tuple[float, float]:
     """The point of segment [a, b] nearest to the origin."""
     dx, dy = bx - ax, by - ay
-    along = clamp(-(ax * dx + ay * dy) / (dx * dx + dy * dy + 1e-300), 0.0, 1.0)
+    along = share_nearest(ax, ay, dx, dy)
     return ax + along * dx, ay + along * dy
 
 

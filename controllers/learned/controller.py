@@ -5,9 +5,11 @@ from typing import Any
 
 from conn_envs._types import Array
 from conn_envs.envs.observer import Observer
+from conn_envs.envs.options import TaskOptions
 from conn_envs.world.compensation_parameters import CompensationParameters
 from controllers.base import TeamController
-from controllers.learned.network import act
+from controllers.learned import force_field
+from controllers.learned.network import Network
 from controllers.learned.weights import SHIPPED, load_weights
 
 
@@ -17,7 +19,7 @@ class LearnedParameters(CompensationParameters):
 
 
 class Learned(TeamController[LearnedParameters]):
-    """A policy trained on the default task. Each robot acts on its own observation, with no shield and no messages."""
+    """A policy trained in clutter and buildings. Each robot acts on its own view, with no shield or messages."""
 
     name = "learned"
     local = True
@@ -25,11 +27,14 @@ class Learned(TeamController[LearnedParameters]):
 
     def __init__(self, **parameters: Any) -> None:
         super().__init__(**parameters)
-        self._weights = load_weights(self.parameters.weights or SHIPPED)[None]
+        self._policy = load_weights(self.parameters.weights or SHIPPED)
 
     def _begin(self) -> None:
-        self._observer = Observer(self._scenario)
+        guided = isinstance(self._policy, Network)
+        self._observer = Observer(self._scenario, TaskOptions(observation="guided") if guided else None)
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
-        actions = act(self._weights, self._observer.locally(self._state)[None])[0]
-        return self._scenario.max_accel * actions.astype(float, order="C")
+        seen = self._observer.locally(self._state)
+        policy = self._policy
+        actions = policy(seen) if isinstance(policy, Network) else force_field.act(policy[None], seen[None])[0]
+        return self._observer.accelerations_for(actions)

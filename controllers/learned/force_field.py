@@ -1,4 +1,4 @@
-"""A policy that ignores the order of neighbours and the direction of north: a learned force field.
+"""The policy that files of format 1 hold: a force field, on the default observation.
 
 One small network looks at each ray, and another at each neighbour. Each gives a push along its line and one across it.
 Their sum is added to a PD on the goal, and fades there, so that a robot can come to rest exactly.
@@ -16,13 +16,6 @@ _GAINS = 3
 _NETWORK_SIZE = _HIDDEN * (_FEATURES + 2)
 SIZE = _GAINS + 2 * _NETWORK_SIZE
 _RAYS = np.stack([np.cos(BEARINGS), np.sin(BEARINGS)]).astype(np.float32)[:, None, :, None]
-
-
-def first_weights(rng: np.random.Generator) -> Array:
-    """No pushes yet, so it flies straight at the goal."""
-    networks = np.zeros((2, _NETWORK_SIZE))
-    networks[:, : _HIDDEN * _FEATURES] = rng.normal(0.0, 0.5, (2, _HIDDEN * _FEATURES))
-    return np.concatenate([np.zeros(_GAINS), networks.ravel()])
 
 
 def _pushes(weights: Array, line: Array, distances: Array, motion: Array, context: Array, heed: Array) -> Array:

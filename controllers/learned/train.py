@@ -1,88 +1,118 @@
-"""Trains the policy from nothing, by an evolution strategy (Salimans et al., 2017) on the batched environment.
+"""Trains the policy from nothing, by PPO in NumPy, in clutter and in buildings at once.
 
 python -m controllers.learned.train --out out/learned
 """
 
 import argparse
+import collections
 import time
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from conn_envs._files import write_text
-from conn_envs._registration import NAVIGATION
+from conn_envs._registration import BUILDING, CLUTTER
 from conn_envs._types import Array
-from controllers.learned.network import SIZE, act, first_weights
+from conn_envs.envs.task.guided.observation import SIZE
+from conn_envs.training import PerRobot
+from controllers.learned.network import Network
+from controllers.learned.ppo import Experience, Learner
+from controllers.learned.shaping import shaped_rewards
 from controllers.learned.weights import save_weights
 
 FIRST_SEED = 1_000_000  # far from the seeds that results are reported on
-_STEPS = 400
-_SPREAD = 0.05
-_RATE = 0.03
+# A team that is stuck has taught what it can by 45 s. Doors force strain on links, so that costs less.
+_INDOORS = {"id": BUILDING, "time_limit": 45, "reward_weights": {"time": 2.0, "strain": 4.0}}
+# Each task's share of the worlds, and its options.
+TASKS: dict[str, tuple[float, dict[str, Any]]] = {
+    "clutter": (0.4, {"id": CLUTTER}),
+    "clutter_shielded": (0.1, {"id": CLUTTER, "links": "sight", "shield": "local"}),
+    "building": (0.1, _INDOORS),
+    "building_shielded": (0.4, _INDOORS | {"shield": "local", "pool": 1_024}),
+}
+_HIDDEN = (96, 96)
+_STEPS = 32  # of each world, in an iteration
+_RATE = 1.5e-3
+_SPREADS = (0.4, 0.15)  # of the actions, at the start and at the end
+_REWARD_SCALE = 0.15
+_REPORT_EVERY = 50  # iterations
 
 
-class Trials(NamedTuple):
-    """One for each world."""
+class _Practice:
+    """The worlds of all tasks, as one list of robots."""
 
-    fitness: Array
-    success: Array
-    connected: Array
+    def __init__(self, worlds: int, rng: np.random.Generator) -> None:
+        self._rng = rng
+        self._envs = [
+            PerRobot(gym.make_vec(num_envs=max(round(share * worlds), 1), num_threads=1, **options))
+            for share, options in TASKS.values()
+        ]
+        seeds = (FIRST_SEED + rng.integers(2**40, size=len(TASKS))).tolist()
+        self._observations = np.concatenate([e.reset(seed=s)[0] for e, s in zip(self._envs, seeds, strict=True)])
+        self._ended = np.zeros(len(self._observations), bool)
+        counts = [env.num_envs for env in self._envs]
+        self._borders = np.cumsum(counts)[:-1]
+        self._task_codes = np.eye(len(TASKS), dtype=np.float32).repeat(counts, axis=0)  # for the critic alone
+        self.endings = {name: collections.deque[tuple[float, float]](maxlen=3_000) for name in TASKS}
+        """The success and the connected time of each task's latest episodes, once for each robot."""
 
+    def _step(self, actions: Array, strictness: float) -> tuple[Array, Array]:
+        """Return the rewards, and who has terminated."""
+        results = []
+        for name, env, own in zip(TASKS, self._envs, np.split(actions, self._borders), strict=True):
+            observations, rewards, terminated, truncated, info = env.step(own)
+            ended = terminated | truncated
+            self.endings[name].extend(zip(info["is_success"][ended], info["connected_pct"][ended], strict=True))
+            shaped = shaped_rewards(rewards, observations, info, env.unwrapped.num_envs, strictness)
+            results.append((observations, shaped, terminated, ended))
+        self._observations, rewards, terminated, self._ended = map(np.concatenate, zip(*results, strict=True))
+        return (_REWARD_SCALE * rewards).astype(np.float32), terminated
 
-def try_out(worlds: Any, weights: Array, seeds: list[int]) -> Trials:
-    """One episode in each world, under that world's row of `weights`."""
-    observations, _ = worlds.reset(seed=seeds)
-    signals = worlds.simulation.batch.signals
-    shape = observations.shape[:2]
-    running = np.ones(shape[0], bool)
-    hits, home, earned = np.zeros((3, *shape))
-    linked, steps = np.zeros((2, shape[0]))
-    for _ in range(_STEPS):
-        observations, _, terminated, truncated, info = worlds.step(act(weights, observations))
-        hits[running] += signals["collided"][running]
-        earned[running] += worlds.robot_rewards[running]
-        home[running] = signals["at_goal"][running]
-        linked = linked + running * info["connected"]
-        steps = steps + running
-        running &= ~(terminated | truncated)
-        if not running.any():
-            break
-    success = (home * (hits == 0)).mean(axis=1)
-    connected = linked / steps
-    return Trials(0.05 * earned.mean(axis=1) - (hits > 0).mean(axis=1) + success + 3.0 * connected, success, connected)
+    def collect(self, policy: Network, spread: float, strictness: float) -> Experience:
+        seen = [self._observations]
+        steps = []
+        for _ in range(_STEPS):
+            restarted = self._ended
+            means = policy(self._observations)
+            actions = means + spread * self._rng.standard_normal(means.shape, np.float32)
+            steps.append((actions, means, *self._step(actions, strictness), restarted))
+            seen.append(self._observations)
+        observations = np.stack(seen)
+        codes = np.broadcast_to(self._task_codes, (len(seen), *self._task_codes.shape))
+        return Experience(
+            observations, np.concatenate([observations, codes], axis=2), *map(np.stack, zip(*steps, strict=True))
+        )
 
 
 def train(generations: int, pairs: int, seed: int, out: Path) -> None:
-    """Each pair of worlds has one scenario, and opposite changes to the weights. Adam follows the difference."""
+    """For so many iterations, on twice `pairs` worlds."""
     rng = np.random.default_rng(seed)
     began = time.process_time()
-    worlds = gym.make_vec(NAVIGATION, 2 * pairs, num_threads=1, observe_lambda2=False)
-    weights = first_weights(rng)
-    mean, square = np.zeros((2, SIZE))
-    curve = ["generation,cpu_minutes,success_pct,connected_pct"]
-    for generation in range(1, generations + 1):
-        changes = rng.standard_normal((pairs, SIZE))
-        seeds = (FIRST_SEED + rng.integers(2**40, size=pairs)).tolist()
-        trials = try_out(worlds, (weights + _SPREAD * np.vstack([changes, -changes])).astype(np.float32), 2 * seeds)
-        gains = trials.fitness[:pairs] - trials.fitness[pairs:]
-        slope = np.tanh(gains / (gains.std() + 1e-9)) @ changes / pairs
-        mean = 0.8 * mean + 0.2 * slope
-        square = 0.99 * square + 0.01 * slope**2
-        rate = _RATE * min(1.0, 2.0 * (1.05 - generation / generations))
-        weights += rate * mean / (np.sqrt(square / (1.0 - 0.99**generation)) + 1e-9)
-        figures = ((time.process_time() - began) / 60.0, 100.0 * trials.success.mean(), 100.0 * trials.connected.mean())
-        curve.append(f"{generation}," + ",".join(f"{figure:.1f}" for figure in figures))
-        print("generation {}: {} min, {} % success, {} % connected".format(*curve[-1].split(",")), flush=True)
-        save_weights(out / "weights.json", weights)
-        write_text(out / "curve.csv", "\n".join(curve) + "\n")
+    practice = _Practice(2 * pairs, rng)
+    policy = Network.untrained(rng, (SIZE, *_HIDDEN, 2))
+    learner = Learner(policy, Network.untrained(rng, (SIZE + len(TASKS), *_HIDDEN, 1)), rng)
+    columns = (f"{name}_{figure}_pct" for name in TASKS for figure in ("teams", "connected"))
+    curve = [",".join(["generation", "cpu_minutes", *columns])]
+    print(curve[0], flush=True)
+    for done in range(1, generations + 1):
+        left = 1.0 - (done - 1) / generations
+        spread = _SPREADS[1] + left * (_SPREADS[0] - _SPREADS[1])
+        learner.learn(practice.collect(policy, spread, min(3.0 * (1.0 - left), 1.0)), spread, _RATE * left)
+        if done % _REPORT_EVERY == 0 or done == generations:
+            means = (np.mean(latest or [(0.0, 0.0)], axis=0) * (100.0, 1.0) for latest in practice.endings.values())
+            figures = ((time.process_time() - began) / 60.0, *np.concatenate(list(means)))
+            curve.append(f"{done}," + ",".join(f"{figure:.1f}" for figure in figures))
+            print(curve[-1], flush=True)
+            save_weights(out / "weights.json", policy)
+            write_text(out / "curve.csv", "\n".join(curve) + "\n")
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--generations", type=int, default=300)
-    parser.add_argument("--pairs", type=int, default=128, help="of episodes, in each generation")
+    parser.add_argument("--generations", type=int, default=3_000, help=f"of the policy, each after {_STEPS} steps")
+    parser.add_argument("--pairs", type=int, default=100, help="half the number of worlds")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("out/learned"), help="gets weights.json and curve.csv")
     given = parser.parse_args()

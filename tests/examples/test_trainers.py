@@ -21,9 +21,16 @@ def example(name, *arguments, **options):
 @needs("stable_baselines3")
 @pytest.mark.slow
 def test_ppo_on_the_batched_environment(tmp_path):
-    example("train_ppo.py", "--steps", "6000", "--worlds", "2", "--out", tmp_path)
+    example("train_ppo.py", "--steps", "6000", "--worlds", "2", "--episodes", "2", "--out", tmp_path)
+    assert (tmp_path / "episode.gif").stat().st_size and (tmp_path / "curve.csv").read_text().count("\n") > 5
     controller = conn_envs.make_controller(f"{ROOT}/examples/learned_policy.py:load", weights=tmp_path / "policy.npz")
     assert conn_envs.rollout(gym.make(NAVIGATION, time_limit=1), controller, 0).metrics.path_length > 0
+
+
+@needs("torch")
+@pytest.mark.slow
+def test_ppo_through_per_robot():
+    assert "of robots home" in example("train_per_robot.py", "--iterations", "20", "--worlds", "2")
 
 
 @needs("supersuit")

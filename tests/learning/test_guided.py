@@ -63,6 +63,15 @@ def test_a_near_miss_reads_large_and_on_its_side():
         assert near[entry] > 0.85 and far[entry] < 0.25
 
 
+def test_a_robot_on_course_to_graze_another_is_told_to_dodge_and_both_pay():
+    scenario = Scenario([[0, 0], [9, 1]], [[150, 0], [9, 1]])
+    env = gym.make_vec(CLUTTER, 1, scenario=scenario, reward_weights=ONLY | {"crowding": 1})
+    assert not env.reset(seed=0)[0][0, :, 88:92].any()
+    for _ in range(5):
+        seen = env.step([[[1, 0], [0, 0]]])[0]
+    assert seen[0, 0, 89] < -0.5 and seen[0, 0, 90] > 0.5 and (env.robot_rewards < -0.01).all()
+
+
 def test_the_longest_needed_link_is_that_of_the_relative_neighbourhood_graph():
     rng = np.random.default_rng(0)
     for n in (3, 10, 40):
@@ -151,4 +160,4 @@ def test_observations_stay_in_their_space_at_full_throttle_with_noise(env_id):
     env.reset(seed=0)
     for step in range(120):
         seen, rewards, *_ = env.step(np.full(env.action_space.shape, 1.0 if step % 40 < 30 else -1.0))
-        assert seen.shape[2] == 81 and seen in env.observation_space and np.isfinite(rewards).all()
+        assert seen.shape[2] == 93 and seen in env.observation_space and np.isfinite(rewards).all()

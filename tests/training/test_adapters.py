@@ -136,7 +136,8 @@ def test_benchmarl_trains_and_evaluates(tmp_path):
 
 
 @needs("benchmarl")
-def test_benchmarl_with_a_graph_network(tmp_path):
+@pytest.mark.parametrize(("flags", "written"), [(["--gnn"], "*reward_mean.csv"), (["--episodes", 2], "curve.csv")])
+def test_benchmarl_by_the_recipe(tmp_path, flags, written):
     script = ROOT / "examples" / "train_benchmarl.py"
-    process([sys.executable, script, "--gnn", "--iterations", 2, "--worlds", 2, "--out", tmp_path])
-    assert (tmp_path / "curve.png").stat().st_size > 5_000
+    process([sys.executable, script, *flags, "--iterations", 2, "--worlds", 2, "--out", tmp_path])
+    assert len(next(tmp_path.rglob(written)).read_text().split()) >= 2

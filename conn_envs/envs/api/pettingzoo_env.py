@@ -26,8 +26,9 @@ def _checked_action(simulation: Simulation, agent: str, action: Any) -> Array:
         return simulation.task.actions.checked("action", [action], (1,))[0]
     except ValueError:
         space = simulation.action_space()
-        is_choice = isinstance(space, spaces.Discrete)
-        wanted = f"one of 0 to {space.n - 1}" if is_choice else f"finite numbers of shape {space.shape}"
+        wanted = f"finite numbers of shape {space.shape}"
+        if isinstance(space, spaces.Discrete):
+            wanted = f"one of 0 to {space.n - 1}"
         raise ValueError(f"action of {agent} must be {wanted}, got {brief(action)}") from None
 
 

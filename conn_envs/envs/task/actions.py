@@ -88,8 +88,8 @@ class ContinuousActions:
     def encode(self, batch: Batch, wishes: Array) -> Array:
         if not self.turned:
             return wishes
-        headings = batch.guidance["heading_x"][0], batch.guidance["heading_y"][0]
-        return np.column_stack(in_frame(*wishes.clip(-1.0, 1.0).T, headings)) / _CORNER
+        x, y = wishes.clip(-1.0, 1.0).T / _CORNER
+        return np.array(in_frame(x, y, (batch.guidance["heading_x"][0], batch.guidance["heading_y"][0]))).T
 
 
 class DiscreteActions:

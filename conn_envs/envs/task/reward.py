@@ -3,7 +3,7 @@
 import math
 
 from conn_envs._jit import direct, inline_kernel, kernel
-from conn_envs._types import Array
+from conn_envs._types import Array, Record
 from conn_envs.envs.batch import Batch, limits_of, team_of
 from conn_envs.envs.step.block import Block
 from conn_envs.scenario.limits import Limits
@@ -11,14 +11,14 @@ from conn_envs.world.geometry import clamp
 
 
 @inline_kernel
-def pay_for_nearing(before: float, after: float, limits: Limits, weights: Array) -> float:
+def pay_for_nearing(before: float, after: float, limits: Limits, weights: Record) -> float:
     """The terms `progress` and `homing`, from the lengths to go."""
     homing = math.log((before + limits.goal_tolerance) / (after + limits.goal_tolerance))
     return weights["progress"] / limits.max_speed * (before - after) + weights["homing"] * homing
 
 
 @inline_kernel
-def cost_rate(robot: Array, crowding: float, commanded: Array, limits: Limits, weights: Array, rate: float) -> float:
+def cost_rate(robot: Record, crowding: float, commanded: Array, limits: Limits, weights: Record, rate: float) -> float:
     """`rate`, plus the costs a second that both rewards have, for a robot's signals."""
     effort = (commanded[0] ** 2 + commanded[1] ** 2) * limits.max_accel**-2
     return (

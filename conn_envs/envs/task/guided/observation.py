@@ -6,11 +6,12 @@ from typing import NamedTuple
 import numpy as np
 
 from conn_envs._jit import direct, inline_kernel, kernel
-from conn_envs._types import Array
+from conn_envs._types import Array, Float32, Record
 from conn_envs.envs.batch import Batch, NodeStates, limits_of, nodes_of
 from conn_envs.envs.step.block import Block
+from conn_envs.envs.task.guided.near_misses import MEASURED, find_near_misses, near_misses_of
 from conn_envs.envs.task.guided.strains import find_strains, strains_of
-from conn_envs.envs.task.guided.ways import find_ways, outlooks_of
+from conn_envs.envs.task.guided.ways import find_ways, outlooks_of, unsettled
 from conn_envs.envs.task.observation import cast_rays, senses_of
 from conn_envs.scenario.limits import Limits
 from conn_envs.world.geometry import Vector, clamp, in_frame, unit_or
@@ -18,7 +19,6 @@ from conn_envs.world.obstacles.scan_lines import BEARINGS, RAYS
 from conn_envs.world.robot_index import Pairs
 from conn_envs.world.sensing import (
     FIRST_RAY,
-    NEAR_GOAL,
     NEIGHBOURS,
     Senses,
     bounded_lambda2,
@@ -44,10 +44,14 @@ NEAR_RAYS = FIRST_RAY + RAYS
 CLOSENESS = NEAR_RAYS + RAYS
 BEARINGS_TO = CLOSENESS + NEIGHBOURS
 MOTIONS = BEARINGS_TO + 2 * NEIGHBOURS
-SIZE = MOTIONS + 2 * NEIGHBOURS
+INTENTS = MOTIONS + 2 * NEIGHBOURS
+DODGE = INTENTS + 2 * NEIGHBOURS
+THREAT = DODGE + 2
+SIZE = THREAT + 2
 
 _COS = np.cos(np.append(BEARINGS, 0.0))
 _SIN = np.sin(np.append(BEARINGS, 0.0))
+_ONE: Float32 = np.float32(1.0)
 _ZERO = (0.0, 0.0)
 
 
@@ -57,6 +61,7 @@ class _Findings(NamedTuple):
     teams: Array
     outlooks: Array
     strains: Array
+    near_misses: Array
 
 
 class _Viewpoint(NamedTuple):
@@ -77,19 +82,19 @@ def _relative(view: _Viewpoint, values: Array, j: int) -> Vector:
 
 
 @inline_kernel
-def _describe_way(view: _Viewpoint, outlook: Array, row: Array) -> None:
+def _describe_way(view: _Viewpoint, outlook: Record, row: Array) -> None:
     limits = view.limits
     velocity = view.nodes.measured_velocities[view.i]
     _put(row, VELOCITY, in_frame(velocity[0], velocity[1], view.heading), math.sqrt(0.5) / limits.max_speed)
     to_go = outlook["to_go"]
     row[TO_GO] = to_go / (to_go + limits.comm_radius)
-    row[TO_GO + 1] = to_go / (to_go + NEAR_GOAL * limits.goal_tolerance)
+    row[TO_GO + 1] = unsettled(to_go, limits)
     ahead, left = in_frame(outlook["later_x"], outlook["later_y"], view.heading)
     _put(row, BEND, (0.5 * (1.0 - ahead), left), 1.0)
 
 
 @inline_kernel
-def _describe_strains(view: _Viewpoint, strain: Array, row: Array) -> None:
+def _describe_strains(view: _Viewpoint, strain: Record, row: Array) -> None:
     _, positions, velocities, _ = view.nodes
     longest = _relative(view, positions, strain["farthest"])
     _put(row, LONGEST, longest, 1.0 / view.limits.comm_radius)
@@ -100,7 +105,7 @@ def _describe_strains(view: _Viewpoint, strain: Array, row: Array) -> None:
 
 
 @inline_kernel
-def _describe_neighbour(view: _Viewpoint, slot: int, j: int, row: Array) -> None:
+def _describe_neighbour(view: _Viewpoint, slot: int, j: int, outlooks: Array, row: Array) -> None:
     """`_weigh_neighbours` completes it."""
     x, y = _relative(view, view.nodes.measured_positions, j)
     per_length = 1.0 / view.limits.comm_radius
@@ -108,6 +113,8 @@ def _describe_neighbour(view: _Viewpoint, slot: int, j: int, row: Array) -> None
     x, y = _relative(view, view.nodes.measured_velocities, j)
     per_speed = 1.0 / view.limits.max_speed
     row[MOTIONS + slot], row[MOTIONS + NEIGHBOURS + slot] = x * per_speed, y * per_speed
+    x, y = in_frame(outlooks[j]["intent_x"], outlooks[j]["intent_y"], view.heading)
+    row[INTENTS + slot], row[INTENTS + NEIGHBOURS + slot] = x, y
     row[CLOSENESS + slot] = j != view.i
 
 
@@ -146,8 +153,11 @@ def _observe_teams(
             view = _Viewpoint(i, (guidance["heading_x"], guidance["heading_y"]), nodes, limits)
             _describe_way(view, findings.outlooks[k, i], row)
             _describe_strains(view, findings.strains[k, i], row)
+            miss = findings.near_misses[k, i]
+            _put(row, DODGE, in_frame(miss["dodge_x"], miss["dodge_y"], view.heading), 1.0)
+            _put(row, THREAT, in_frame(miss["threat_x"], miss["threat_y"], view.heading), 1.0)
             for slot in range(NEIGHBOURS):
-                _describe_neighbour(view, slot, neighbour_in(senses, i, slot), row)
+                _describe_neighbour(view, slot, neighbour_in(senses, i, slot), findings.outlooks[k], row)
             count = sums[i, 2]
             _put(
                 row,
@@ -163,14 +173,14 @@ def _observe_teams(
 
 
 @inline_kernel
-def _root_of_closeness(distance: float, least: float) -> float:
-    """For float32. Closeness is (1 + x/4)⁻⁴ for x = (distance − least) / (2 least): near exp(−x), and cheaper."""
-    falling = least / (least + np.float32(0.125) * max(distance - least, np.float32(0.0)))
+def _root_of_closeness(distance: Float32, least: Float32) -> Float32:
+    """Closeness is (1 + x/4)⁻⁴ for x = (distance − least) / (2 least): near exp(−x), and cheaper."""
+    falling = least / (least + np.float32(0.125) * (max(distance, least) - least))
     return falling * falling
 
 
 @inline_kernel
-def _weigh_neighbours(row: Array, least: float) -> None:
+def _weigh_neighbours(row: Array, least: Float32) -> None:
     for slot in range(NEIGHBOURS):
         x, y = row[OFFSETS + slot], row[OFFSETS + NEIGHBOURS + slot]
         distance = np.sqrt(x * x + y * y)
@@ -178,12 +188,12 @@ def _weigh_neighbours(row: Array, least: float) -> None:
         weight = root * root / (distance + np.float32(1e-30))
         row[CLOSENESS + slot] = root * root
         row[BEARINGS_TO + slot], row[BEARINGS_TO + NEIGHBOURS + slot] = x * weight, y * weight
-        row[MOTIONS + slot] *= root
-        row[MOTIONS + NEIGHBOURS + slot] *= root
+        for first in range(MOTIONS, DODGE, NEIGHBOURS):
+            row[first + slot] *= root
 
 
 @inline_kernel
-def _turn_rays(row: Array, x: float, y: float, least: float, twice: Array) -> None:
+def _turn_rays(row: Array, x: float, y: float, least: Float32, twice: Array) -> None:
     """Rays are cast along the world's bearings, and `twice` lists them twice over. Each turned one mixes two."""
     sector = 0
     for ray in range(1, RAYS // 2):
@@ -195,7 +205,7 @@ def _turn_rays(row: Array, x: float, y: float, least: float, twice: Array) -> No
     for ray in range(len(twice) // 2):  # with the constant, the compiler would unroll it and not vectorise it
         before = twice[first + np.uint64(ray)]
         value = before + share * (twice[after + np.uint64(ray)] - before)
-        root = _root_of_closeness(np.float32(1.0) - value, least)
+        root = _root_of_closeness(_ONE - value, least)
         row[np.uint64(FIRST_RAY + ray)] = value * value
         row[np.uint64(NEAR_RAYS + ray)] = root * root
 
@@ -217,7 +227,7 @@ def _finish(batch: Batch, worlds: Array, twice: Array, observations: Array) -> N
             _weigh_neighbours(rows[i], least)
         for i in range(len(rows)):
             for entry in range(SIZE):
-                rows[i, entry] = clamp(rows[i, entry], np.float32(-1.0), np.float32(1.0))
+                rows[i, entry] = clamp(rows[i, entry], -_ONE, _ONE)
 
 
 def _memory(block: Block) -> tuple[Array, Array]:
@@ -226,7 +236,7 @@ def _memory(block: Block) -> tuple[Array, Array]:
 
 class GuidedObservation:
     notes_clearance = True
-    needs = (find_ways, find_strains)
+    needs = (find_ways, find_strains, find_near_misses)
 
     def __init__(self, observe_lambda2: bool) -> None:
         low = np.full(SIZE + observe_lambda2, -1.0, np.float32)
@@ -236,7 +246,7 @@ class GuidedObservation:
 
     def observe(self, block: Block) -> None:
         sums, rays = block.memory(_memory)
-        findings = _Findings(block.teams, outlooks_of(block), strains_of(block))
+        findings = _Findings(block.teams, outlooks_of(block), strains_of(block), near_misses_of(block, MEASURED))
         work = (senses_of(block), sums)
         _observe_teams(block.batch, block.worlds, block.graph.links, findings, work, block.observations)
         cast_rays(block)

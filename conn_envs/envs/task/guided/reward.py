@@ -13,14 +13,14 @@ from conn_envs._types import Array
 from conn_envs.envs.batch import Batch, limits_of, nodes_of, team_of
 from conn_envs.envs.step.block import Block
 from conn_envs.envs.step.tables import ObstacleTables, obstacles_in
+from conn_envs.envs.task.guided.near_misses import TRUE, crowding_at, find_near_misses, near_misses_of
 from conn_envs.envs.task.guided.strains import find_strains, graze_of, strains_of, stretch_of
-from conn_envs.envs.task.guided.ways import find_ways
+from conn_envs.envs.task.guided.ways import find_ways, unsettled
 from conn_envs.envs.task.reward import cost_rate, pay_for_nearing
 from conn_envs.scenario.limits import Limits
 from conn_envs.world.geometry import clamp
 from conn_envs.world.links.graph import Graph, count_parts
 from conn_envs.world.links.model import squared_length
-from conn_envs.world.sensing import NEAR_GOAL
 
 _BROKEN = 2.25  # the charge for a link that is lost, over that for one about to be
 _SAME_PART = 1e300  # added to a squared distance, which spares a branch
@@ -45,14 +45,11 @@ def _charge_gaps(positions: Array, part: Array, gaps: Array, charges: Array) -> 
     `gaps` is room for each node's squared distance to another part, and for the least of those in each part.
     """
     for i in range(len(positions)):
-        gaps[0, i] = gaps[1, i] = math.inf
-    for i in range(len(positions)):
         least = math.inf
-        for j in range(i):
-            squared = squared_length(positions, i, j) + _SAME_PART * (part[i] == part[j])
-            least = min(least, squared)
-            gaps[0, j] = min(gaps[0, j], squared)
+        for j in range(len(positions)):
+            least = min(least, squared_length(positions, i, j) + _SAME_PART * (part[i] == part[j]))
         gaps[0, i] = least
+        gaps[1, i] = math.inf
     for i in range(len(positions)):
         gaps[1, part[i]] = min(gaps[1, part[i]], gaps[0, i])
     for i in range(len(positions)):
@@ -100,7 +97,7 @@ def _charge_grazes(
 
 @direct
 @kernel
-def _pay(batch: Batch, worlds: Array, charges: Array) -> None:
+def _pay(batch: Batch, worlds: Array, charges: Array, near_misses: Array) -> None:
     n = batch.signals.shape[1]
     for k in range(len(worlds)):
         world = worlds[k]
@@ -121,8 +118,8 @@ def _pay(batch: Batch, worlds: Array, charges: Array) -> None:
             earned += nearing
             bound += 1.0 - robot["relay"]
             # A goal may lie close to a wall or to another goal.
-            unsettled = 1.0 if robot["relay"] else to_go / (to_go + NEAR_GOAL * limits.goal_tolerance)
-            crowding = unsettled * clamp(2.0 - robot["clearance"] / limits.min_distance, 0.0, 1.0) ** 2
+            heed = 1.0 if robot["relay"] else unsettled(to_go, limits)
+            crowding = heed * crowding_at(robot["clearance"] / limits.min_distance) + near_misses[k, i]["closing"]
             costs = cost_rate(robot, crowding, commanded[i], limits, weights, weights["strain"] * charges[k, i])
             robot["reward"] = nearing - weights["dt"] * costs
         total = 0.0
@@ -139,7 +136,7 @@ def _memory(block: Block) -> _Work:
 
 
 class GuidedReward:
-    needs = (find_ways, find_strains)
+    needs = (find_ways, find_strains, find_near_misses)
 
     def pay(self, block: Block) -> None:
         work = block.memory(_memory)
@@ -147,4 +144,4 @@ class GuidedReward:
         _charge_stretches(block.batch, block.worlds, block.graph, block.teams, strains, work)
         if block.features.sight:
             _charge_grazes(block.batch, block.worlds, block.store.obstacles, block.found, strains, work.charges)
-        _pay(block.batch, block.worlds, work.charges)
+        _pay(block.batch, block.worlds, work.charges, near_misses_of(block, TRUE))

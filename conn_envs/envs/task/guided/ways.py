@@ -5,23 +5,42 @@ import math
 import numpy as np
 
 from conn_envs._jit import direct, inline_kernel, kernel
-from conn_envs._types import Array
-from conn_envs.envs.batch import Batch, nodes_of, team_of
+from conn_envs._types import Array, Record
+from conn_envs.envs.batch import Batch, limits_of, nodes_of, team_of
 from conn_envs.envs.step.block import Block
 from conn_envs.envs.step.tables import ObstacleTables, RouteTables, obstacles_in, route_in
-from conn_envs.routing.descent import way_from
-from conn_envs.world.geometry import Vector, norm, unit_or
+from conn_envs.routing.descent import Way, way_from
+from conn_envs.scenario.limits import Limits
+from conn_envs.world.geometry import norm, unit_or
+from conn_envs.world.sensing import NEAR_GOAL
 
-# What a robot makes of its way, from its measured position: the length, and the unit vector after the next stretch.
-_OUTLOOK = np.dtype([("to_go", "f8"), ("later_x", "f8"), ("later_y", "f8")])
+# What can be told of a robot's way from its measured position, by itself or by a neighbour.
+_OUTLOOK = np.dtype(
+    [
+        ("to_go", "f8"),
+        ("later_x", "f8"),  # the unit vector of the stretch after the one that it is on
+        ("later_y", "f8"),
+        ("intent_x", "f8"),  # its heading, which fades to zero at its goal
+        ("intent_y", "f8"),
+    ]
+)
 _EAST = (1.0, 0.0)
 
 
 @inline_kernel
-def _note(guidance: Array, outlook: Array, aim: Vector, beyond: Vector) -> None:
-    heading = unit_or(aim, _EAST)
+def unsettled(to_go: float, limits: Limits) -> float:
+    """From 0 at the goal to nearly 1 a short way off."""
+    return to_go / (to_go + NEAR_GOAL * limits.goal_tolerance)
+
+
+@inline_kernel
+def _note(way: Way, limits: Limits, guidance: Record, outlook: Record) -> None:
+    heading = unit_or(way.aim, _EAST)
     guidance["heading_x"], guidance["heading_y"] = heading
-    outlook["later_x"], outlook["later_y"] = unit_or(beyond, heading)
+    outlook["to_go"] = way.length
+    outlook["later_x"], outlook["later_y"] = unit_or(way.beyond, heading)
+    keenness = unsettled(way.length, limits)
+    outlook["intent_x"], outlook["intent_y"] = keenness * heading[0], keenness * heading[1]
 
 
 @direct
@@ -35,12 +54,12 @@ def _find_straight_ways(batch: Batch, worlds: Array, outlooks: Array) -> None:
             guidance = batch.guidance[world, i]
             x, y = team.measured_positions[i, 0], team.measured_positions[i, 1]
             aim = (team.goals[i, 0] - x, team.goals[i, 1] - y)
-            outlooks[k, i]["to_go"] = norm(*aim)
+            length = norm(*aim)
             guidance["to_go"] = norm(team.goals[i, 0] - team.positions[i, 0], team.goals[i, 1] - team.positions[i, 1])
             if batch.signals[world, i]["relay"]:  # it has no way, and faces away from any base
                 aim = (x - nodes[-1, 0], y - nodes[-1, 1]) if len(nodes) > len(team.goals) else _EAST
-                outlooks[k, i]["to_go"] = guidance["to_go"] = 0.0
-            _note(guidance, outlooks[k, i], aim, (0.0, 0.0))
+                length = guidance["to_go"] = 0.0
+            _note(Way(aim, (0.0, 0.0), length), limits_of(batch, world), guidance, outlooks[k, i])
 
 
 @direct
@@ -64,15 +83,14 @@ def _find_routed_ways(
             measured = (team.measured_positions[i, 0], team.measured_positions[i, 1])
             way = way_from(field, obstacles, i, measured, goal)
             if way.length < math.inf:
-                outlooks[k, i]["to_go"] = way.length
-                _note(batch.guidance[world, i], outlooks[k, i], way.aim, way.beyond)
+                _note(way, limits_of(batch, world), batch.guidance[world, i], outlooks[k, i])
             length = way.length if measured == place else way_from(field, obstacles, i, place, goal).length
             if length < math.inf:
                 batch.guidance[world, i]["to_go"] = length
 
 
 def _memory(block: Block) -> Array:
-    return np.zeros((block.size, block.num_robots), _OUTLOOK)
+    return np.zeros((block.size, block.num_robots + 1), _OUTLOOK)  # a base's stays zero
 
 
 def outlooks_of(block: Block) -> Array:
