@@ -9,13 +9,15 @@ from conn_envs.envs.api.pettingzoo_env import TeamParallelEnv, turn_based
 from conn_envs.envs.api.vector_env import TeamVectorEnv
 from conn_envs.envs.options import LearningOptions
 from conn_envs.envs.plant import DoubleIntegrator
+from conn_envs.scenario.radio import Links
 
 __all__ = ["env", "parallel_env"]
 
 
 class BuildingOptions(LearningOptions):
     default_layout = "building"
-    default_links = "sight"
+
+    links: Links | None = "sight"
 
 
 class BuildingPlant(DoubleIntegrator):

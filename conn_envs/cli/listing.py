@@ -21,14 +21,13 @@ def _section(title: str, entries: dict[str, str]) -> None:
         click.echo(textwrap.fill(f"  {name:<{width}}{text}", 120, subsequent_indent=" " * (width + 2)))
 
 
-def _fields(options_type: Any, defaults: dict[str, Any] | None = None) -> dict[str, str]:
+def _fields(options_type: Any) -> dict[str, str]:
     entries = {}
     for name, field in options_type.model_fields.items():
         # A subclass that only changes a default leaves the description to its base.
         lineage = (getattr(base, "model_fields", {}).get(name) for base in options_type.__mro__)
         description = next((known.description for known in lineage if known and known.description), "")
-        value = (defaults or {}).get(name, field.default)
-        default = "" if field.default_factory or value is None else f"={json.dumps(value, default=str)}"
+        default = "" if field.default_factory or field.default is None else f"={json.dumps(field.default, default=str)}"
         entries[name + default] = " ".join(description.split())
     return entries
 
@@ -60,9 +59,8 @@ def _describe(name: str) -> None:
         env_id = environment_id(name)
     except ValueError:
         return _section(f"Parameters of {name} (-p NAME=VALUE)", _parameters(name) or {"none": ""})
-    options = options_type_of(env_id)
-    _section(f"Options of {env_id} (-o NAME=VALUE)", _fields(options))
-    _section("Reward weights", _fields(RewardWeights, dict(options().reward_weights)))
+    _section(f"Options of {env_id} (-o NAME=VALUE)", _fields(options_type_of(env_id)))
+    _section("Reward weights", _fields(RewardWeights))
 
 
 @click.command("list")

@@ -71,6 +71,7 @@ _GUIDANCE = np.dtype(
         ("heading_y", "f8"),
         ("to_go", "f8"),  # along its route, from its true position
         ("last_to_go", "f8"),
+        ("in_contact", "f8"),  # whether it collided in the step before
     ]
 )
 _WORLD = np.dtype(

@@ -15,7 +15,8 @@ from conn_envs.world.state import PredictedState, TeamState
 class Observer:
     def __init__(self, scenario: Scenario, like: TaskOptions | None = None) -> None:
         """With the observation and the actions that the options `like` name, or else with the default ones."""
-        task = {name: getattr(like, name) for name in ("observation", "observe_lambda2", "actions", "dt") if like}
+        names = ("observation", "observe_lambda2", "actions", "dt")
+        task = {name: getattr(like, name) for name in names} if like else {}
         self._world = Simulation(TaskOptions(scenario=with_fields_unchecked(scenario, time_limit=1.0), **task))
         self._world.load(0, np.random.default_rng(0))  # it is never stepped
         self._world.restart()

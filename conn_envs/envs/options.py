@@ -2,7 +2,7 @@
 
 import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -15,13 +15,13 @@ from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.radio import Links
 from conn_envs.scenario.scenario import Scenario
 
-_STRAIN = 8.0
+_STRAIN = 12.0
 
 
 class RewardWeights(Options):
     """Weights of a robot's reward terms. d is its distance to its goal, before and after (d') the step.
 
-    The guided reward measures d along the route. It has `GUIDED_WEIGHTS`, unless a dict or one of these says otherwise.
+    docs/learning-tasks.md says how the guided reward changes them.
     """
 
     progress: float = 1.0
@@ -47,13 +47,8 @@ class RewardWeights(Options):
         return {name: value for name, value in dump(self).items() if (name, value) != ("strain", _STRAIN)}
 
 
-GUIDED_WEIGHTS = {"time": 1.0, "collision": 40.0}
-
-
 class TaskOptions(Options):
     default_layout: ClassVar[str] = "clutter"
-    default_links: ClassVar[Links | None] = None
-    """For our layouts and for maps. A scenario has its own."""
     reports_totals: ClassVar[bool] = False
     """Whether infos also hold the episode's totals."""
     fixed_at_make: ClassVar[tuple[str, ...]] = (
@@ -125,12 +120,8 @@ class TaskOptions(Options):
     """A window, or frames from render()."""
 
     def __init__(self, **values: Any) -> None:
-        defaults = type(self).model_fields
-        observation, reward = (str(values.get(name, defaults[name].default)) for name in ("observation", "reward"))
-        if observation == "guided":
+        if str(values.get("observation", type(self).model_fields["observation"].default)) == "guided":
             values.setdefault("observe_lambda2", False)
-        if reward == "guided" and isinstance(weights := values.get("reward_weights", {}), Mapping):
-            values["reward_weights"] = {**GUIDED_WEIGHTS, **weights}
         super().__init__(**with_meant_times(values))
 
     @field_validator("layout", "reward_fn", "observation_fn", mode="before")
@@ -172,6 +163,8 @@ class TaskOptions(Options):
     def _consistent(self) -> Self:
         if self.scenario is not None and (self.layout is not None or self.obstacle_density is not None):
             raise ValueError("a scenario is complete, so it takes no layout and no obstacle_density")
+        if self.scenario is not None and self.pool:
+            raise ValueError("a scenario is fixed, so it takes no pool")
         if self.map is not None and self.layout not in (None, "relay"):
             raise ValueError("a map takes the place of a layout, and goes with none but relay")
         if isinstance(self.scenario, Scenario) and self.map is not None:

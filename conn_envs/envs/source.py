@@ -18,9 +18,9 @@ from conn_envs.world.links.relative_graph import check_sensing_range
 from conn_envs.world.shield.central import LOCAL_LINKS, TREE_LINKS
 
 Rules = dict[str, Any]
-_POOL_KEY = (256,)
+_POOL_SPAWN_KEY = (256,)  # any number: it keeps a pool's scenarios apart from those of all seeds
 _DISPLACED_BY = {
-    "scenario": ("layout", "obstacle_density", "map", "cell_size"),
+    "scenario": ("layout", "pool", "obstacle_density", "map", "cell_size"),
     "layout": ("scenario", "map", "cell_size"),
     "map": ("scenario", "layout", "obstacle_density", "cell_size"),
 }
@@ -93,8 +93,6 @@ class ScenarioSource:
         else:
             self._generator = Generator(str(options.chosen_layout), options.layout_scale, grid)
             self._overrides = self._changes_to(self._generator.rules({}))
-            if options.default_links:
-                self._overrides.setdefault("links", options.default_links)
             if options.pool is None:
                 self.pool_size = self._generator.layout.pool
             self.num_robots = num_robots or options.num_robots or self._generator.layout.num_robots
@@ -105,7 +103,15 @@ class ScenarioSource:
         """A source for the same team, with other values for some options."""
         given = {name: value for name, value in self.options if name in self.options.model_fields_set}
         options = type(self.options)(**merged_options(given, changes))
-        return type(self)(options, self._adapt, self.num_robots)
+        changed = type(self)(options, self._adapt, self.num_robots)
+        if changed._what_shapes_scenarios() == self._what_shapes_scenarios():
+            changed._pool = self._pool
+        return changed
+
+    def _what_shapes_scenarios(self) -> tuple[Any, ...]:
+        options = self.options
+        rest = (options.obstacle_density, options.scale, options.overrides, options.shield == "local")
+        return options.chosen_layout, options.map, *rest
 
     @property
     def density_ignorer(self) -> str | None:
@@ -120,8 +126,8 @@ class ScenarioSource:
         if not self.pool_size:
             return self._draw_anew(rng)
         number = int(rng.integers(self.pool_size))
-        if number not in self._pool:  # the spawn key keeps these apart from the scenarios of all seeds
-            seed = np.random.SeedSequence(number, spawn_key=_POOL_KEY)
+        if number not in self._pool:
+            seed = np.random.SeedSequence(number, spawn_key=_POOL_SPAWN_KEY)
             self._pool[number] = self._draw_anew(np.random.default_rng(seed))
         return self._pool[number]
 

@@ -9,6 +9,7 @@ import numpy as np
 from conn_envs._options import as_array
 from conn_envs._types import Array
 from conn_envs.envs.observer import Observer
+from conn_envs.envs.options import TaskOptions
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.wrappers.driver import TurnObserver
 from conn_envs.harness.wrappers.layers import added_wrappers, name_wrappers, simulation_of
@@ -78,14 +79,24 @@ class Actor:
         local = getattr(self.controller, "local", False)
         return self._observer.locally(state) if local else self._observer(state.positions, state.velocities)
 
-    def accelerations_for(self, actions: Any) -> Array:
-        """What a policy means by `actions` of the bare environment's, in the state that it was last shown."""
-        shown = self._observer if self._foresees and self._observer else self._simulation
-        return shown.accelerations_for(actions)
+    def takes_choices_of(self, task: TaskOptions) -> bool:
+        """Whether the environment is discrete, and is the one that a policy trained on `task` expects."""
+        options = self._simulation.options
+        return self.translation.discrete and (options.observation, options.actions) == (task.observation, task.actions)
 
-    def note_answer(self, action: Any, accelerations: Array) -> None:
-        """A policy chose `action`, and its controller returns `accelerations` for it."""
+    def hear(self, action: Any, *, is_read: bool) -> Array:
+        """Note a policy's `action`, and return what it means in the state that the policy was last shown.
+
+        Behind a wrapper with a space of its own, that is NaN if it cannot be told, or if it is not `is_read`.
+        """
+        shown = self._observer if self._foresees and self._observer else self._simulation
+        accelerations = np.full((self.scenario.num_robots, 2), np.nan)
+        if self.translation.native:
+            accelerations = shown.accelerations_for(action)
+        elif is_read and not np.isnan(bare := self.translation.meaning(action)).any():
+            accelerations = shown.accelerations_for(bare)
         self._answer = action, accelerations.copy()
+        return accelerations
 
     def translate(self, decision: Any) -> tuple[Any, Array | None]:
         """What `env` takes for the team, and what should then reach the bare environment, where that is known."""

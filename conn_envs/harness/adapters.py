@@ -161,7 +161,8 @@ class PolicyController:
     with a `reset()` method has it called for each episode.
 
     Given the `observation` or the `actions` that it was trained with, it keeps to those in any environment, and is a
-    controller like any other. So a policy from `Clutter-v0` can enter the challenge.
+    controller like any other. One that is not named is then the default. This is how a policy from `Clutter-v0`
+    enters the challenge.
     """
 
     _started = False
@@ -179,7 +180,8 @@ class PolicyController:
     def reset(self, scenario: Scenario, dt: float) -> None:
         self._started = False
         self._scenario = check_scenario(scenario)
-        self._observer = self._task and Observer(scenario, self._task.model_copy(update={"dt": dt}))
+        self._dt = dt
+        self._observer: Observer | None = None
         getattr(self.policy, "reset", lambda: None)()
         self._started = True
 
@@ -187,27 +189,24 @@ class PolicyController:
         """(N, 2) accelerations in m/s². They are NaN behind a wrapper whose actions have no such meaning."""
         if not self._started:
             raise RuntimeError("call reset(scenario, dt) before act")
-        shape = (self._scenario.num_robots, 2)
-        if self._task and self._observer:
-            return self._observer.accelerations_for(self.policy(self._observe(state)))
-        most = self._scenario.max_accel
         actor = DECIDING.get()
-        if actor and actor.scenario.num_robots != shape[0]:  # a controller is trying it on some other task
+        if actor and actor.scenario.num_robots != self._scenario.num_robots:  # it is being tried on some other task
             actor = None
+        if self._task and not (actor and actor.takes_choices_of(self._task)):
+            return self._own_observer().accelerations_for(self.policy(self._observe(state)))
         observations = actor.observations(state) if actor else getattr(state, "observations", None)
         chosen = self.policy(self._observe(state) if observations is None else observations)
         if not actor:
-            return ContinuousActions().checked("the policy's action", chosen, shape[:1]).clip(-1.0, 1.0) * most
-        accelerations = np.full(shape, np.nan)
-        if actor.translation.native:
-            accelerations = actor.accelerations_for(chosen)
-        # If it is the rollout's own controller, nobody reads them, so the wrappers are spared the trials.
-        elif getattr(actor.controller.act, "__func__", None) is not PolicyController.act:
-            actions = actor.translation.meaning(chosen)
-            accelerations = accelerations if np.isnan(actions).any() else actor.accelerations_for(actions)
-        actor.note_answer(chosen, accelerations)
-        return accelerations
+            actions = ContinuousActions().checked("the policy's action", chosen, (self._scenario.num_robots,))
+            return actions.clip(-1.0, 1.0) * self._scenario.max_accel
+        # If this is the rollout's own controller, nobody reads the accelerations, so wrappers are spared the trials.
+        return actor.hear(chosen, is_read=getattr(actor.controller.act, "__func__", None) is not PolicyController.act)
+
+    def _own_observer(self) -> Observer:
+        if self._observer is None:
+            like = self._task.model_copy(update={"dt": self._dt}) if self._task else None
+            self._observer = Observer(self._scenario, like)
+        return self._observer
 
     def _observe(self, state: TeamState) -> Array:
-        self._observer = self._observer or Observer(self._scenario)
-        return self._observer(*read_state(state, self._scenario.num_robots))
+        return self._own_observer()(*read_state(state, self._scenario.num_robots))

@@ -76,9 +76,12 @@ def load_controller(name: str, parameters: dict[str, Any]) -> None:
 
 
 def seeded_env(env_id: str, **options: Any) -> gymnasium.Env[Any, Any]:
-    """As in `load_controller`, for the modules of a user's layout, reward and observation."""
+    """As in `load_controller`, for the modules of a user's layout, reward and observation.
+
+    No pool is used unless asked for: its scenarios repeat, and policies have trained on them.
+    """
     with seeded_globals(0):
-        return gymnasium.make(env_id, **options)
+        return gymnasium.make(env_id, **({"pool": 0} | options))
 
 
 def seeded_rollout(

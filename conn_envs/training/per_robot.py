@@ -70,6 +70,8 @@ class PerRobot(VectorWrapper):
         return teams[:, 0].copy()
 
     def _by_robot(self, info: dict[str, Any]) -> dict[str, Any]:
+        if not isinstance(info, Mapping):
+            raise ValueError("a wrapper has changed the form of the info: put it outside PerRobot")
         spread = self._spread(info, self._worlds.simulation.info_columns(by_robot=True))
         if "final_info" in info:
             spread["final_info"] = self._spread(info["final_info"], self._worlds.final_robot_columns())

@@ -11,7 +11,7 @@ from conn_envs.world.sensing import NEIGHBOURS
 # Each is for one step.
 _COLLISION = 10.0
 _IN_THE_WAY = 1.0
-_CORRECTED = 0.15  # or it would lean on the shield, and collide without one
+_CORRECTED = 0.05  # or it would lean on the shield, and collide without one
 _TEAM_SPIRIT = 0.2  # share of a robot's reward that is the team's mean
 
 

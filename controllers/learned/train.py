@@ -15,6 +15,7 @@ import numpy as np
 from conn_envs._files import write_text
 from conn_envs._registration import BUILDING, CLUTTER
 from conn_envs._types import Array
+from conn_envs.envs.options import RewardWeights
 from conn_envs.envs.task.guided.observation import SIZE
 from conn_envs.training import PerRobot
 from controllers.learned.network import Network
@@ -23,12 +24,13 @@ from controllers.learned.shaping import shaped_rewards
 from controllers.learned.weights import save_weights
 
 FIRST_SEED = 1_000_000  # far from the seeds that results are reported on
+_OUTDOORS = {"id": CLUTTER, "reward_weights": RewardWeights(time=1.0, collision=8.0, strain=8.0)}
 # A team that is stuck has taught what it can by 45 s. Doors force strain on links, so that costs less.
-_INDOORS = {"id": BUILDING, "time_limit": 45, "reward_weights": {"time": 2.0, "strain": 4.0}}
+_INDOORS = {"id": BUILDING, "time_limit": 45, "reward_weights": RewardWeights(time=3.0, collision=8.0, strain=4.0)}
 # Each task's share of the worlds, and its options.
 TASKS: dict[str, tuple[float, dict[str, Any]]] = {
-    "clutter": (0.4, {"id": CLUTTER}),
-    "clutter_shielded": (0.1, {"id": CLUTTER, "links": "sight", "shield": "local"}),
+    "clutter": (0.4, _OUTDOORS),
+    "clutter_shielded": (0.1, _OUTDOORS | {"links": "sight", "shield": "local"}),
     "building": (0.1, _INDOORS),
     "building_shielded": (0.4, _INDOORS | {"shield": "local", "pool": 1_024}),
 }
@@ -111,7 +113,7 @@ def train(generations: int, pairs: int, seed: int, out: Path) -> None:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("--generations", type=int, default=3_000, help=f"of the policy, each after {_STEPS} steps")
+    parser.add_argument("--generations", type=int, default=2_000, help=f"of the policy, each after {_STEPS} steps")
     parser.add_argument("--pairs", type=int, default=100, help="half the number of worlds")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("out/learned"), help="gets weights.json and curve.csv")

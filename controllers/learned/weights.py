@@ -36,8 +36,8 @@ def load_weights(path: PathLike) -> Network | Array:
     """An array for format 1."""
     try:
         stored = json.loads(Path(path).read_bytes())
-    except (ValueError, RecursionError):
-        stored = None
+    except (ValueError, RecursionError) as error:
+        raise FormatError(f"{path}: not a conn-envs {FORMAT} file, which is JSON: {error}") from None
     check_header(path, stored, FORMAT, FORMAT_VERSION)
     if stored["version"] == 1:
         return _checked(f"{path}: ", stored.get("weights"), (force_field.SIZE,))

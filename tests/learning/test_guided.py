@@ -123,6 +123,18 @@ def test_neither_waiting_nor_any_round_trip_earns_anything(env_id):
     assert max(round_trips) < 1e-6
 
 
+def test_ending_the_episode_by_a_crash_costs_more_than_waiting_it_out():
+    def earned(push):
+        env = gym.make(CLUTTER, scenario=Scenario([[0, 0]], [[150, 0]], [[12, 0, 5]]), terminate_on_collision=True)
+        env.reset(seed=0)
+        steps = [env.step([[push, 0]])]
+        while not any(steps[-1][2:4]):
+            steps.append(env.step([[push, 0]]))
+        return steps[-1][4]["episode_return"]
+
+    assert earned(1) < earned(0) < 0
+
+
 def test_a_short_cut_through_a_wall_is_not_paid():
     scenario = Scenario([[-6, 0]], [[60, 0]], walls=[{"points": [[0, -150], [0, 150]], "thickness": 2}])
     env = gym.make(NAVIGATION, scenario=scenario, reward="guided", reward_weights=ONLY | {"progress": 1})

@@ -10,7 +10,7 @@ from gymnasium.utils.env_checker import check_env
 from pettingzoo import test as zoo
 
 import conn_envs
-from conn_envs import GridMap, PolicyController, RewardWeights, Scenario, make_controller, rollout
+from conn_envs import GridMap, PolicyController, Scenario, make_controller, rollout
 
 from apis import APIS, Team
 from support import BUILDING, CLUTTER, LEARNING_IDS, NAVIGATION, RELAY, needs, run
@@ -45,13 +45,13 @@ def test_what_each_id_stands_for():
     building, hall = scenario(BUILDING), GridMap(np.zeros((30, 30), bool))
     assert (building.num_robots, building.links) == (10, "sight") and building.map
     assert scenario(BUILDING, map=hall).links == "sight" and scenario(BUILDING, links="range").links == "range"
-    assert scenario(BUILDING, scenario=LONE) == LONE and scenario(RELAY, map=hall).relays.any()
+    assert scenario(BUILDING, scenario=LONE) == LONE.replace(links="sight") and scenario(RELAY, map=hall).relays.any()
 
 
-def test_weights_that_are_not_named_are_the_guided_ones():
-    env = gym.make(CLUTTER, reward_weights={"effort": 1}).unwrapped
-    env.configure(reward_weights={"time": 3})
-    assert env.simulation.source.options.reward_weights == RewardWeights(collision=40, effort=1, time=3)
+def test_options_that_cannot_apply_are_refused():
+    env = gym.make(CLUTTER).unwrapped
+    with pytest.raises(ValueError, match="takes no pool"):
+        gym.make(CLUTTER, scenario=LONE, pool=3)
     with pytest.raises(ValueError, match="only reward='guided'"):
         gym.make(NAVIGATION, reward_weights={"strain": 1})
     with pytest.raises(ValueError, match="fixed when the environment is made"):
@@ -131,8 +131,20 @@ def test_eight_choices_push_and_one_brakes(env_id, ahead):
 def test_choices_are_for_policies_and_can_bring_a_robot_home(wrap):
     env = wrap(gym.make(CLUTTER, scenario=LONE, actions="discrete"))
     assert rollout(env, PolicyController(by_choices), 0).metrics.team_success
+    named = PolicyController(by_choices, observation="guided", actions="discrete")
+    assert all(
+        rollout(any_env, named, 0).metrics.team_success for any_env in (env, gym.make(NAVIGATION, scenario=LONE))
+    )
     with pytest.raises(ValueError, match="is for policies"):
         rollout(env, make_controller("pd"), 0)
+
+
+def test_the_brake_allows_for_a_delay():
+    env = gym.make(CLUTTER, scenario=LONE, actions="discrete", action_delay=0.3)
+    env.reset(seed=0)
+    for choice in [1] * 10 + [0] * 25:
+        env.step([choice])
+    np.testing.assert_allclose(env.unwrapped.team_state().velocities, 0, atol=1e-9)
 
 
 @pytest.mark.parametrize("bad", [[0, 9], [0, -1], [0, 0.5], [0, np.nan]])
@@ -180,6 +192,11 @@ def test_a_pool_builds_each_scenario_and_route_once_and_follows_the_seed(monkeyp
     firsts = [used.reset(seed=seed)[0] for seed in range(40)]
     assert len(built) == len({scenario.map for scenario in built}) == 5
     assert (gym.make(BUILDING, pool=5).reset(seed=39)[0] == firsts[39]).all()
+    drawn = used.unwrapped.scenario
+    used.reset(seed=39, options={"wind": 0.1})
+    assert used.unwrapped.scenario is drawn
+    used.reset(seed=39, options={"comm_radius": 6})
+    assert used.unwrapped.scenario.comm_radius == 6
     fresh = gym.make(BUILDING, pool=0)
     for seed in range(3):
         fresh.reset(seed=seed)
@@ -199,3 +216,9 @@ def test_a_sweep_takes_each_ids_own_layout():
     for env_id, layout in zip(LEARNING_IDS, ("clutter", "building", "relay"), strict=True):
         (row,) = conn_envs.bench("pd", env=env_id, seeds=1, time_limit=0.1, workers=1).rows
         assert row.layout == layout and row.metrics
+
+
+def test_a_sweep_does_not_report_on_the_pool():
+    (row,) = conn_envs.bench("pd", env=BUILDING, seeds=1, dt=0.1, time_limit=1, workers=1).rows
+    assert row.metrics == run("pd", env_id=BUILDING, time_limit=1, pool=0).metrics
+    assert row.metrics != run("pd", env_id=BUILDING, time_limit=1).metrics

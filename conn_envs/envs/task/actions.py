@@ -61,9 +61,14 @@ def _decode_turned(batch: Batch, worlds: Array, actions: Array) -> None:
 def _decode_choices(batch: Batch, worlds: Array, choices: Array, turned: bool) -> None:
     for world in worlds:
         velocities = team_of(batch, world).measured_velocities
-        to_stop = -1.0 / (batch.worlds[world]["conditions"]["dt"] * limits_of(batch, world).max_accel)
+        given = batch.worlds[world]["conditions"]
+        queued = batch.delayed[world][: int(given["delay_steps"])]
+        unit = 1.0 / limits_of(batch, world).max_accel
         for i in range(choices.shape[1]):
-            wish = (to_stop * velocities[i, 0], to_stop * velocities[i, 1])
+            x, y = velocities[i, 0] / given["dt"], velocities[i, 1] / given["dt"]
+            for step in range(len(queued)):  # a brake that ignored these would overshoot for ever
+                x, y = x + queued[step, i, 0], y + queued[step, i, 1]
+            wish = (-unit * x, -unit * y)
             if choices[world, i]:
                 push = _PUSHES[choices[world, i] - 1]
                 wish = from_frame(push[0], push[1], _heading(batch, world, i) if turned else (1.0, 0.0))
@@ -117,6 +122,6 @@ class DiscreteActions:
 
     def encode(self, batch: Batch, wishes: Array) -> Array:
         raise ValueError(
-            "actions='discrete' is for policies, and a controller gives accelerations: "
-            "leave that option out, or give a policy to PolicyController"
+            "actions='discrete' is for policies whose choices reach the robots unchanged, and cannot carry other "
+            "accelerations: leave that option out. A policy can keep its choices by PolicyController's own option"
         )

@@ -115,7 +115,7 @@ def _describe_neighbour(view: _Viewpoint, slot: int, j: int, outlooks: Array, ro
     row[MOTIONS + slot], row[MOTIONS + NEIGHBOURS + slot] = x * per_speed, y * per_speed
     x, y = in_frame(outlooks[j]["intent_x"], outlooks[j]["intent_y"], view.heading)
     row[INTENTS + slot], row[INTENTS + NEIGHBOURS + slot] = x, y
-    row[CLOSENESS + slot] = j != view.i
+    row[CLOSENESS + slot] = j != view.i  # so far, only whether the slot is used
 
 
 @inline_kernel

@@ -23,7 +23,10 @@ from conn_envs.world.links.graph import Graph, count_parts
 from conn_envs.world.links.model import squared_length
 
 _BROKEN = 2.25  # the charge for a link that is lost, over that for one about to be
-_SAME_PART = 1e300  # added to a squared distance, which spares a branch
+_NO_GAP = 1e300  # added to a squared distance within one part, which spares a branch
+# Seconds of collision that a new contact counts for. By its length alone, a graze would be too cheap to avoid, or else
+# a flight through an obstacle so dear that beginners stand still.
+_TOUCH = 1.0
 _JUMP = 5.0  # min_distances that a way may shorten by in a step, beyond the robot's own flight
 
 
@@ -34,7 +37,7 @@ class _Work(NamedTuple):
 
 @inline_kernel
 def _nearness(to_go: float, limits: Limits) -> float:
-    """The share by which a robot is let off the strain that its goal forces on it."""
+    """The share that is waived of the strain which the goals themselves put on a link."""
     return clamp(2.0 - 2.0 * to_go / limits.comm_radius, 0.0, 1.0)
 
 
@@ -47,7 +50,7 @@ def _charge_gaps(positions: Array, part: Array, gaps: Array, charges: Array) -> 
     for i in range(len(positions)):
         least = math.inf
         for j in range(len(positions)):
-            least = min(least, squared_length(positions, i, j) + _SAME_PART * (part[i] == part[j]))
+            least = min(least, squared_length(positions, i, j) + _NO_GAP * (part[i] == part[j]))
         gaps[0, i] = least
         gaps[1, i] = math.inf
     for i in range(len(positions)):
@@ -67,8 +70,8 @@ def _charge_stretches(batch: Batch, worlds: Array, graph: Graph, teams: Array, s
         for i in range(batch.signals.shape[1]):
             strain = strains[k, i]
             at_goals = stretch_of(math.sqrt(squared_length(goals, i, strain["farthest"])), limits)
-            let_off = _nearness(batch.guidance[world, i]["to_go"], limits) * (1.0 - batch.signals[world, i]["relay"])
-            charges[k, i] = max(strain["stretch"] ** 2 - let_off * at_goals**2, 0.0)
+            waived = _nearness(batch.guidance[world, i]["to_go"], limits) * (1.0 - batch.signals[world, i]["relay"])
+            charges[k, i] = max(strain["stretch"] ** 2 - waived * at_goals**2, 0.0)
         team = teams[k]
         if team["parts"] > 1:
             count_parts(graph, team["nodes"], team["first"], team["end"])
@@ -86,11 +89,11 @@ def _charge_grazes(
         for i in range(batch.signals.shape[1]):
             strain = strains[k, i]
             charge = strain["graze"] ** 2
-            let_off = _nearness(batch.guidance[world, i]["to_go"], limits) * (1.0 - batch.signals[world, i]["relay"])
-            if charge * let_off > 0.0:
+            waived = _nearness(batch.guidance[world, i]["to_go"], limits) * (1.0 - batch.signals[world, i]["relay"])
+            if charge * waived > 0.0:
                 obstacles = obstacles_in(tables, world, found)
                 charge -= (
-                    let_off * graze_of(nodes_of(batch, world).goals, i, strain["grazing"], obstacles, limits)[0] ** 2
+                    waived * graze_of(nodes_of(batch, world).goals, i, strain["grazing"], obstacles, limits)[0] ** 2
                 )
             charges[k, i] = max(charges[k, i], charge)
 
@@ -107,25 +110,29 @@ def _pay(batch: Batch, worlds: Array, charges: Array, near_misses: Array) -> Non
         commanded = team_of(batch, world).commanded
         # A robot that cuts through a wall is not paid for the detour that it has skipped.
         most_gain = math.sqrt(2.0) * limits.max_speed * weights["dt"] + _JUMP * limits.min_distance
-        earned = bound = 0.0
+        # A crash that ends the episode must not spare the team the time that was left.
+        seconds = weights["dt"] * (1.0 + batch.outcomes[world]["terminated"] * (state["last_step"] - state["steps"]))
+        earned = with_goals = 0.0
         for i in range(n):
             robot = batch.signals[world, i]
             guidance = batch.guidance[world, i]
             to_go = guidance["to_go"]
             nearing = pay_for_nearing(min(guidance["last_to_go"], to_go + most_gain), to_go, limits, weights)
-            nearing -= weights["dt"] * weights["time"] * (1.0 - robot["at_goal"])
+            nearing -= weights["time"] * seconds * (1.0 - robot["at_goal"])
             guidance["last_to_go"] = to_go
             earned += nearing
-            bound += 1.0 - robot["relay"]
+            with_goals += 1.0 - robot["relay"]
             # A goal may lie close to a wall or to another goal.
-            heed = 1.0 if robot["relay"] else unsettled(to_go, limits)
-            crowding = heed * crowding_at(robot["clearance"] / limits.min_distance) + near_misses[k, i]["closing"]
+            fading = 1.0 if robot["relay"] else unsettled(to_go, limits)
+            crowding = fading * crowding_at(robot["clearance"] / limits.min_distance) + near_misses[k, i]["closing"]
             costs = cost_rate(robot, crowding, commanded[i], limits, weights, weights["strain"] * charges[k, i])
-            robot["reward"] = nearing - weights["dt"] * costs
+            touches = robot["collided"] > guidance["in_contact"]
+            guidance["in_contact"] = robot["collided"]
+            robot["reward"] = nearing - weights["dt"] * costs - _TOUCH * weights["collision"] * touches
         total = 0.0
         for i in range(n):
             robot = batch.signals[world, i]
-            shared = robot["relay"] * earned / max(bound, 1.0)  # a relay earns what those that it serves do
+            shared = robot["relay"] * earned / max(with_goals, 1.0)  # a relay earns what those that it serves do
             robot["reward"] = robot["reward"] + shared if state["steps"] > 0 else 0.0
             total += robot["reward"]
         batch.outcomes[world]["reward"] = total / n
