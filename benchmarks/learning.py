@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 SCRATCH = ROOT / "out" / "learning"
 # Each run's folder, label, seeds and command.
 RUNS = (
-    ("ppo", "PPO", 3, ["train_ppo.py", "--steps", "50000000"]),
+    ("ppo", "PPO", 3, ["train_ppo.py", "--steps", "40000000"]),
     ("mappo", "MAPPO", 3, ["train_benchmarl.py"]),
     ("relay", "PPO on Relay-v0", 1, ["train_ppo.py", "--env", "conn_envs/Relay-v0"]),
 )

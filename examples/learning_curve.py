@@ -16,10 +16,10 @@ FIGURES = ("is_success", "success_pct", "connected_pct")
 
 
 def score(policy: Policy, env_id: str, episodes: int) -> list[float]:
-    """The means of FIGURES over the seeds from 1000. With pool=0, their buildings are none that training has met."""
+    """The means of FIGURES over the seeds from 2000. With pool=0, their buildings are none that training has met."""
     worlds = gym.make_vec(env_id, episodes, num_threads=1, pool=0)
     robots = conn_envs.training.PerRobot(worlds)
-    observations, _ = robots.reset(seed=1_000)
+    observations, _ = robots.reset(seed=2_000)
     running, totals = np.ones(robots.num_envs, bool), np.zeros(len(FIGURES))
     while running.any():
         observations, _, terminated, truncated, info = robots.step(policy(observations))

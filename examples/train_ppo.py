@@ -48,7 +48,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--env", default="conn_envs/Clutter-v0")
     parser.add_argument("--steps", type=int, default=20_000_000, help="robot-steps to train for")
-    parser.add_argument("--worlds", type=int, default=256)
+    parser.add_argument("--worlds", type=int, default=160)
     parser.add_argument("--episodes", type=int, default=200, help="for each point of the curve")
     parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, default=Path("out/ppo"))
@@ -60,9 +60,9 @@ def main() -> None:
         "MlpPolicy",
         VecNormalize(env, norm_obs=False, gamma=DISCOUNT),
         n_steps=32,
-        batch_size=env.num_envs,
-        n_epochs=1,  # steps cost less than learning from them again
-        ent_coef=0.005,
+        batch_size=env.num_envs * 2,
+        n_epochs=2,
+        ent_coef=0.01,  # a policy that stays noisy keeps wider margins
         max_grad_norm=2.0,
         gamma=DISCOUNT,
         gae_lambda=0.9,

@@ -15,7 +15,7 @@ from conn_envs.scenario.maps.grid import GridMap
 from conn_envs.scenario.radio import Links
 from conn_envs.scenario.scenario import Scenario
 
-_STRAIN = 12.0
+_STRAIN = 8.0
 
 
 class RewardWeights(Options):

@@ -1,5 +1,6 @@
 """Reading the worlds of a simulation, in the forms that controllers, trainers and renderers take."""
 
+import itertools
 from collections.abc import Mapping
 from typing import Any
 
@@ -59,7 +60,9 @@ class Readout:
         return info
 
     def robot_infos(self, worlds: int | slice = 0, *, totals: bool = True) -> list[dict[str, Any]]:
-        infos = [dict(zip(INFO_KEYS, row, strict=False)) for row in self.batch.signals[worlds].ravel().tolist()]
+        signals = self.batch.signals[worlds]
+        rows = signals.view(float).reshape(signals.size, -1)[:, : len(INFO_KEYS)].tolist()  # faster than from records
+        infos = list(map(dict, map(zip, itertools.repeat(INFO_KEYS), rows)))
         for info, own in zip(infos, self.robot_totals(worlds) if totals else (), strict=False):
             info.update(own)
         return infos
