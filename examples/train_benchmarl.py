@@ -44,7 +44,7 @@ class Scoring(Callback):
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--iterations", type=int, default=400)
+    parser.add_argument("--iterations", type=int, default=600)
     parser.add_argument("--worlds", type=int, default=128, help="each takes 32 steps an iteration")
     parser.add_argument("--episodes", type=int, default=200, help="for each point of the curve")
     parser.add_argument("--gnn", action="store_true", help="it is scored only by BenchMARL's own log")
@@ -55,7 +55,7 @@ def main() -> None:
     torch.set_num_threads(1)
     args.out.mkdir(parents=True, exist_ok=True)
     config, frames = ExperimentConfig.get_from_yaml(), 32 * args.worlds
-    config.max_n_iters, config.max_n_frames, config.gamma, config.lr = args.iterations, None, 0.97, 1e-3
+    config.max_n_iters, config.max_n_frames, config.gamma, config.lr = args.iterations, None, 0.97, 5e-4
     config.on_policy_n_envs_per_worker, config.on_policy_collected_frames_per_batch = args.worlds, frames
     config.on_policy_minibatch_size, config.on_policy_n_minibatch_iters = frames // 8, 2
     config.evaluation, config.loggers, config.create_json, config.save_folder = False, ["csv"], False, str(args.out)
@@ -63,7 +63,7 @@ def main() -> None:
     task = BenchMarlTask(ENV, graph=args.gnn, state=False)  # the state lacks obstacles
     mappo = MappoConfig.get_from_yaml()
     mappo.use_tanh_normal = False  # the environment clips actions, and a saturated tanh gives NaN gradients
-    mappo.scale_mapping = "biased_softplus_0.4"
+    mappo.scale_mapping, mappo.entropy_coef = "biased_softplus_0.4", 0.01
     scoring = [] if args.gnn else [Scoring(ROBOTS * frames * args.iterations, args.episodes, args.out)]
     Experiment(task, mappo, graph_network(mlp) if args.gnn else mlp, args.seed, config, mlp, scoring).run()
 

@@ -72,9 +72,7 @@ class Actor:
             if options.observation_fn or not (
                 given is None or _unchanged(given, self._simulation.observe()[0].astype(float))
             ):
-                message = (
-                    "a compensated policy gets the environment's own observation, without observation_fn or wrappers"
-                )
+                message = "a compensated policy gets the default observation, without observation_fn or wrappers"
                 warnings.warn(message, stacklevel=2)
         local = getattr(self.controller, "local", False)
         return self._observer.locally(state) if local else self._observer(state.positions, state.velocities)

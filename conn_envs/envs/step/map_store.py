@@ -75,8 +75,9 @@ class MapStore:
         key = self._key_of(scenario)
         if self._sieves.size:
             self._sieves["box"][world] = 0.0
+        elif scenario.map and scenario.links == "sight":
+            self._sieves = np.zeros((len(self._sieves), 1), SIEVE)
         if isinstance(key, MapKey):
-            self._sieves = self._sieves if self._sieves.size else np.zeros((len(self._sieves), 1), SIEVE)
             self._shelf.assign(world, key, lambda: _indexes_of_map(key, scenario.min_distance))
         else:
             self._shelf.assign(world, key, lambda: _indexes_of_discs(scenario.obstacles))

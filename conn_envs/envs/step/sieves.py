@@ -19,7 +19,7 @@ _SLACK = 1.0  # standoffs more, so that a sieve lasts some steps
 def _follow(batch: Batch, worlds: Array, tables: ObstacleTables, found: Array) -> None:
     for world in worlds:
         obstacles = obstacles_in(tables, world, found)
-        if not (len(obstacles.field.nodes) and len(obstacles.boxes)):
+        if not (len(obstacles.sieve) and len(obstacles.field.nodes) and len(obstacles.boxes)):
             continue
         limits = limits_of(batch, world)
         tau = stopping_time(limits, batch.worlds[world]["conditions"]["dt"])

@@ -17,7 +17,7 @@ class ObstacleTables(NamedTuple):
     boxes: Array
     field_frames: Array
     field_nodes: Array
-    sieves: Array  # (worlds, 1), or (worlds, 0) until there is a map
+    sieves: Array  # (worlds, 1), or (worlds, 0) until a world has sight links on a map
     spans: Array  # (worlds, 7, 2): where each world's part begins and ends, in these tables and then the next three
 
 

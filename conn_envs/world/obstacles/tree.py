@@ -26,7 +26,7 @@ class Obstacles(NamedTuple):
     boxes: Array  # (nodes, 4): x_min, y_min, x_max, y_max
     found: Array  # from `room_for_queries`: it holds the last answer, so each thread needs its own
     field: Field  # empty except on a map
-    sieve: Array  # (1,) of SIEVE for a world of a batch that is on a map, and else empty
+    sieve: Array  # (1,) of SIEVE in a batch with sight links on a map, and else empty
 
 
 class NearObstacles(NamedTuple):

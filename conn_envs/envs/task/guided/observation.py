@@ -66,6 +66,8 @@ class _Findings(NamedTuple):
 
 class _Viewpoint(NamedTuple):
     i: int
+    position: Vector
+    velocity: Vector
     heading: Vector
     nodes: NodeStates
     limits: Limits
@@ -77,15 +79,21 @@ def _put(row: Array, entry: int, vector: Vector, factor: float) -> None:
 
 
 @inline_kernel
-def _relative(view: _Viewpoint, values: Array, j: int) -> Vector:
-    return in_frame(values[j, 0] - values[view.i, 0], values[j, 1] - values[view.i, 1], view.heading)
+def _offset_to(view: _Viewpoint, j: int) -> Vector:
+    positions = view.nodes.measured_positions
+    return in_frame(positions[j, 0] - view.position[0], positions[j, 1] - view.position[1], view.heading)
+
+
+@inline_kernel
+def _motion_of(view: _Viewpoint, j: int) -> Vector:
+    velocities = view.nodes.measured_velocities
+    return in_frame(velocities[j, 0] - view.velocity[0], velocities[j, 1] - view.velocity[1], view.heading)
 
 
 @inline_kernel
 def _describe_way(view: _Viewpoint, outlook: Record, row: Array) -> None:
     limits = view.limits
-    velocity = view.nodes.measured_velocities[view.i]
-    _put(row, VELOCITY, in_frame(velocity[0], velocity[1], view.heading), math.sqrt(0.5) / limits.max_speed)
+    _put(row, VELOCITY, in_frame(*view.velocity, view.heading), math.sqrt(0.5) / limits.max_speed)
     to_go = outlook["to_go"]
     row[TO_GO] = to_go / (to_go + limits.comm_radius)
     row[TO_GO + 1] = unsettled(to_go, limits)
@@ -95,22 +103,34 @@ def _describe_way(view: _Viewpoint, outlook: Record, row: Array) -> None:
 
 @inline_kernel
 def _describe_strains(view: _Viewpoint, strain: Record, row: Array) -> None:
-    _, positions, velocities, _ = view.nodes
-    longest = _relative(view, positions, strain["farthest"])
+    longest = _offset_to(view, strain["farthest"])
     _put(row, LONGEST, longest, 1.0 / view.limits.comm_radius)
     _put(row, STRETCH, longest, strain["stretch"] / view.limits.comm_radius)
-    _put(row, PARTING, _relative(view, velocities, strain["farthest"]), 1.0 / view.limits.max_speed)
-    _put(row, GRAZING, unit_or(_relative(view, positions, strain["grazing"]), _ZERO), strain["graze"])
+    _put(row, PARTING, _motion_of(view, strain["farthest"]), 1.0 / view.limits.max_speed)
+    _put(row, GRAZING, unit_or(_offset_to(view, strain["grazing"]), _ZERO), strain["graze"])
     _put(row, AWAY, in_frame(strain["away_x"], strain["away_y"], view.heading), strain["graze"])
+
+
+@inline_kernel
+def _describe_threats(view: _Viewpoint, miss: Record, row: Array) -> None:
+    _put(row, DODGE, in_frame(miss["dodge_x"], miss["dodge_y"], view.heading), 1.0)
+    _put(row, THREAT, in_frame(miss["threat_x"], miss["threat_y"], view.heading), 1.0)
+
+
+@inline_kernel
+def _describe_centre(view: _Viewpoint, sums: Array, row: Array) -> None:
+    count = sums[2]
+    _put(row, CENTRE, in_frame(sums[0], sums[1], view.heading), 1.0 / (max(count, 1.0) * view.limits.comm_radius))
+    row[LINKS] = min(count / NEIGHBOURS, 1.0)
 
 
 @inline_kernel
 def _describe_neighbour(view: _Viewpoint, slot: int, j: int, outlooks: Array, row: Array) -> None:
     """`_weigh_neighbours` completes it."""
-    x, y = _relative(view, view.nodes.measured_positions, j)
+    x, y = _offset_to(view, j)
     per_length = 1.0 / view.limits.comm_radius
     row[OFFSETS + slot], row[OFFSETS + NEIGHBOURS + slot] = x * per_length, y * per_length
-    x, y = _relative(view, view.nodes.measured_velocities, j)
+    x, y = _motion_of(view, j)
     per_speed = 1.0 / view.limits.max_speed
     row[MOTIONS + slot], row[MOTIONS + NEIGHBOURS + slot] = x * per_speed, y * per_speed
     x, y = in_frame(outlooks[j]["intent_x"], outlooks[j]["intent_y"], view.heading)
@@ -150,22 +170,15 @@ def _observe_teams(
         for i in range(observations.shape[1]):
             row = observations[world, i]
             guidance = batch.guidance[world, i]
-            view = _Viewpoint(i, (guidance["heading_x"], guidance["heading_y"]), nodes, limits)
+            position = (nodes.measured_positions[i, 0], nodes.measured_positions[i, 1])
+            velocity = (nodes.measured_velocities[i, 0], nodes.measured_velocities[i, 1])
+            view = _Viewpoint(i, position, velocity, (guidance["heading_x"], guidance["heading_y"]), nodes, limits)
             _describe_way(view, findings.outlooks[k, i], row)
             _describe_strains(view, findings.strains[k, i], row)
-            miss = findings.near_misses[k, i]
-            _put(row, DODGE, in_frame(miss["dodge_x"], miss["dodge_y"], view.heading), 1.0)
-            _put(row, THREAT, in_frame(miss["threat_x"], miss["threat_y"], view.heading), 1.0)
+            _describe_threats(view, findings.near_misses[k, i], row)
+            _describe_centre(view, sums[i], row)
             for slot in range(NEIGHBOURS):
                 _describe_neighbour(view, slot, neighbour_in(senses, i, slot), findings.outlooks[k], row)
-            count = sums[i, 2]
-            _put(
-                row,
-                CENTRE,
-                in_frame(sums[i, 0], sums[i, 1], view.heading),
-                1.0 / (max(count, 1.0) * limits.comm_radius),
-            )
-            row[LINKS] = min(count / NEIGHBOURS, 1.0)
             row[RELAY] = batch.signals[world, i]["relay"]
             batch.signals[world, i]["clearance"] = robot_clearance(senses, i, limits)
             if len(row) > SIZE:
@@ -219,8 +232,8 @@ def _finish(batch: Batch, worlds: Array, twice: Array, observations: Array) -> N
         least = np.float32(limits.min_distance / limits.comm_radius)
         rows = observations[world]
         for i in range(len(rows)):
-            for ray in range(RAYS):
-                twice[i, ray] = twice[i, RAYS + ray] = rows[i, FIRST_RAY + ray]
+            for ray in range(twice.shape[1] // 2):
+                twice[i, ray] = twice[i, np.uint64(RAYS + ray)] = rows[i, np.uint64(FIRST_RAY + ray)]
         for i in range(len(rows)):
             guidance = batch.guidance[world, i]
             _turn_rays(rows[i], guidance["heading_x"], guidance["heading_y"], least, twice[i])

@@ -91,10 +91,9 @@ def _charge_grazes(
             charge = strain["graze"] ** 2
             waived = _nearness(batch.guidance[world, i]["to_go"], limits) * (1.0 - batch.signals[world, i]["relay"])
             if charge * waived > 0.0:
-                obstacles = obstacles_in(tables, world, found)
-                charge -= (
-                    waived * graze_of(nodes_of(batch, world).goals, i, strain["grazing"], obstacles, limits)[0] ** 2
-                )
+                goals = nodes_of(batch, world).goals
+                at_goals, _, _ = graze_of(goals, i, strain["grazing"], obstacles_in(tables, world, found), limits)
+                charge -= waived * at_goals**2
             charges[k, i] = max(charges[k, i], charge)
 
 

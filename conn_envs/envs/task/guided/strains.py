@@ -59,10 +59,8 @@ def graze_of(points: Array, i: int, j: int, obstacles: Obstacles, limits: Limits
 def _is_needed(squared_lengths: Array, i: int, j: int) -> bool:
     own = squared_lengths[i, j]
     bypassed = False
-    for first in range(0, squared_lengths.shape[1], _LANES):
-        for lane in range(_LANES):
-            k = np.uint64(first + lane)
-            bypassed |= (squared_lengths[i, k] < own) & (squared_lengths[j, k] < own)
+    for k in range(squared_lengths.shape[1]):
+        bypassed |= (squared_lengths[i, k] < own) & (squared_lengths[j, k] < own)
     return not bypassed
 
 
