@@ -263,8 +263,8 @@ def lab() -> None:
 def challenge() -> None:
     sweep("challenge", suite="challenge", keep=True)
     results = conn_envs.Results.load(SCRATCH / "challenge")
-    publish("challenge", *ranking(results)[1:])
-    publish("challenge-paired", *details(results)[1][1:])
+    publish("challenge", *ranking(results)[1:3])
+    publish("challenge-paired", *details(results)[1][1:3])
     if "--publish" in sys.argv:
         plot_ranking(results, RESULTS / "challenge" / "challenge.png")
 
