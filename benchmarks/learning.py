@@ -2,7 +2,7 @@
 
     python benchmarks/learning.py [--publish] [--resume]
 
-It takes about an hour and a half, and needs the extras rl and benchmarl. --resume keeps the runs in out/learning.
+It takes about an hour, and needs the extras rl and benchmarl. --resume keeps the runs in out/learning.
 """
 
 import shutil

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import inline_kernel, subroutine
+from conn_envs._jit import inline_kernel, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.geometry import Vector, clamp, norm
 from conn_envs.world.obstacles import Obstacles, in_sight
@@ -145,3 +145,12 @@ def way_from(field: RouteField, obstacles: Obstacles, robot: int, place: Vector,
         if seen:
             break
     return way
+
+
+@kernel
+def ways_from(field: RouteField, obstacles: Obstacles, positions: Array, goals: Array, ways: Array) -> None:
+    """Each row of `ways` gets the offset to aim at, and the length to go."""
+    for i in range(len(positions)):
+        way = way_from(field, obstacles, i, (positions[i, 0], positions[i, 1]), (goals[i, 0], goals[i, 1]))
+        ways[i, 0], ways[i, 1] = way.aim
+        ways[i, 2] = way.length

@@ -5,23 +5,12 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from conn_envs._jit import kernel
 from conn_envs._types import Array
-from conn_envs.routing.descent import RouteField, way_from
+from conn_envs.routing.descent import ways_from
 from conn_envs.routing.field import route_field
 from conn_envs.routing.guide import RouteParameters, roadmap_for
 from conn_envs.scenario.scenario import Scenario, check_scenario
-from conn_envs.world.obstacles import Obstacles
 from conn_envs.world.state import FARTHEST, team_array
-
-
-@kernel
-def _find_ways(field: RouteField, obstacles: Obstacles, positions: Array, goals: Array, ways: Array) -> None:
-    """Each row of `ways` gets the offset to aim at, and the length to go."""
-    for i in range(len(positions)):
-        way = way_from(field, obstacles, i, (positions[i, 0], positions[i, 1]), (goals[i, 0], goals[i, 1]))
-        ways[i, 0], ways[i, 1] = way.aim
-        ways[i, 2] = way.length
 
 
 class Route:
@@ -51,7 +40,7 @@ class Route:
         checked = team_array("positions", positions, scenario.goals.shape, FARTHEST)
         ways = np.full((len(checked), 3), math.inf)
         if len(self._field.frame):
-            _find_ways(self._field, self._obstacles, checked, scenario.goals.copy(), ways)
+            ways_from(self._field, self._obstacles, checked, scenario.goals.copy(), ways)
         ways[ways[:, 2] == math.inf, :2] = 0.0
         ways[scenario.relays] = 0.0
         return ways
