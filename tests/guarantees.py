@@ -88,7 +88,7 @@ GUARANTEES = [
         "The local shield drops only links that others bypass",
         " and _weight(team, j, k) < weight",
         "",
-        "test_local_shield.py::test_the_links_are_the_relative_neighbourhood_graph_and_hold_the_tree",
+        "test_local_shield.py::test_weighing_sight_links_only_when_needed_keeps_the_same_links",
         "links/relative_graph.py",
     ),
     of_the_shield(

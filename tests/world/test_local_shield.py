@@ -10,6 +10,8 @@ from scipy.spatial.distance import cdist
 
 import conn_envs
 from conn_envs import Decentralised, LocalShield, Scenario, TeamState, View
+from conn_envs.world.links import LinkModel
+from conn_envs.world.links.forest import link_weight
 from conn_envs.world.links.relative_graph import least_sensing_range, top_speed_in_sight
 from conn_envs.world.shield.local import UncheckedLocalShield
 from conn_envs.world.view import briefing_for
@@ -61,6 +63,24 @@ def test_the_links_are_the_relative_neighbourhood_graph_and_hold_the_tree(seed):
         counts = shield.sense(view_of(robot, positions, velocities))
         kept[robot, shield.nodes.ids[shield.work.partners.nodes[: counts.kept]]] = True
     assert (kept == expected).all() and kept[minimum_spanning_tree(np.where(apart <= 40, weights, 0)).nonzero()].all()
+
+
+def test_weighing_sight_links_only_when_needed_keeps_the_same_links():
+    rng = np.random.default_rng(0)
+    discs = np.column_stack([rng.uniform(-30, 30, (12, 2)), np.full(12, 3)])
+    scenario = Scenario([[90, 0]], [[90, 0]], discs, links="sight")
+    positions, velocities = rng.uniform(-30, 30, (22, 2)), rng.uniform(-3, 3, (22, 2))
+    weights, model = np.full((22, 22), np.inf), LinkModel.of(scenario)
+    for i, j in np.argwhere(np.triu(cdist(positions, positions) <= 40, 1)):
+        weight = link_weight(positions, positions + 0.75 * velocities, i, j, model, scenario.limits)
+        weights[i, j] = weights[j, i] = weight
+    expected = (np.maximum(weights[:, None], weights[None]).min(axis=2) >= weights) & (weights < np.inf)
+    for robot in range(22):
+        shield = UncheckedLocalShield(briefing_for(scenario, 0, 0.1)._replace(robot=robot))
+        counts = shield.sense(view_of(robot, positions, velocities))
+        partners = shield.nodes.ids[shield.work.partners.nodes[: counts.linked]]
+        assert sorted(partners[: counts.kept]) == np.flatnonzero(expected[robot]).tolist()
+        assert sorted(partners) == np.flatnonzero(weights[robot] < np.inf).tolist()
 
 
 class Shielded:

@@ -102,9 +102,8 @@ def _has_detour(team: _Team, i: int, j: int, weight: float, near: Pairs) -> bool
     for other in range(len(near.ends)):
         k = as_index(near.ends[other, 1])
         shorter = (near.squared_lengths[other] < weight) & (length_weight(team.positions, team.stops, j, k) < weight)
-        if shorter & (k != j) & in_range(team.model, team.positions, j, k) and (
-            _weight(team, i, k) < weight and _weight(team, j, k) < weight
-        ):
+        possible = shorter & (k != j) & in_range(team.model, team.positions, j, k)
+        if possible and _weight(team, i, k) < weight and _weight(team, j, k) < weight:
             return True
     return False
 
