@@ -80,8 +80,9 @@ def seeded_env(env_id: str, **options: Any) -> gymnasium.Env[Any, Any]:
 
     No pool is used unless asked for: its scenarios repeat, and policies have trained on them.
     """
+    options.setdefault("pool", 0)
     with seeded_globals(0):
-        return gymnasium.make(env_id, **({"pool": 0} | options))
+        return gymnasium.make(env_id, **options)
 
 
 def seeded_rollout(

@@ -107,8 +107,12 @@ def _describe_strains(view: _Viewpoint, strain: Record, row: Array) -> None:
     _put(row, LONGEST, longest, 1.0 / view.limits.comm_radius)
     _put(row, STRETCH, longest, strain["stretch"] / view.limits.comm_radius)
     _put(row, PARTING, _motion_of(view, strain["farthest"]), 1.0 / view.limits.max_speed)
-    _put(row, GRAZING, unit_or(_offset_to(view, strain["grazing"]), _ZERO), strain["graze"])
-    _put(row, AWAY, in_frame(strain["away_x"], strain["away_y"], view.heading), strain["graze"])
+    direction = away = _ZERO
+    if strain["graze"]:
+        direction = unit_or(_offset_to(view, strain["grazing"]), _ZERO)
+        away = in_frame(strain["away_x"], strain["away_y"], view.heading)
+    _put(row, GRAZING, direction, strain["graze"])
+    _put(row, AWAY, away, strain["graze"])
 
 
 @inline_kernel

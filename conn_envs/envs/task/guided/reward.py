@@ -69,9 +69,11 @@ def _charge_stretches(batch: Batch, worlds: Array, graph: Graph, teams: Array, s
         goals = nodes_of(batch, world).goals
         for i in range(batch.signals.shape[1]):
             strain = strains[k, i]
-            at_goals = stretch_of(math.sqrt(squared_length(goals, i, strain["farthest"])), limits)
+            charges[k, i] = strain["stretch"] ** 2
             waived = _nearness(batch.guidance[world, i]["to_go"], limits) * (1.0 - batch.signals[world, i]["relay"])
-            charges[k, i] = max(strain["stretch"] ** 2 - waived * at_goals**2, 0.0)
+            if waived:
+                at_goals = stretch_of(math.sqrt(squared_length(goals, i, strain["farthest"])), limits)
+                charges[k, i] = max(charges[k, i] - waived * at_goals**2, 0.0)
         team = teams[k]
         if team["parts"] > 1:
             count_parts(graph, team["nodes"], team["first"], team["end"])
