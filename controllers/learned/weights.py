@@ -24,12 +24,15 @@ _LARGEST = 80.0  # a force field's gains are exponentials in float32
 _MOST_LAYERS = 8  # with no more, such weights cannot overflow
 
 
-def save_weights(path: PathLike, policy: Network) -> None:
-    rounded = [array.astype(float).round(4).tolist() for array in policy.parameters]
-    layers = [
-        {"weights": weights, "biases": biases} for weights, biases in zip(rounded[::2], rounded[1::2], strict=True)
-    ]
-    write_text(path, json.dumps(make_header(FORMAT, FORMAT_VERSION) | {"layers": layers}, separators=(",", ":")) + "\n")
+def save_weights(path: PathLike, weights: Network | Array) -> None:
+    """Takes whatever `load_weights` gives."""
+    if isinstance(weights, Network):
+        rounded = [array.astype(float).round(4).tolist() for array in weights.parameters]
+        layers = [{"weights": own, "biases": biases} for own, biases in zip(rounded[::2], rounded[1::2], strict=True)]
+        stored = make_header(FORMAT, FORMAT_VERSION) | {"layers": layers}
+    else:
+        stored = make_header(FORMAT, 1) | {"weights": weights.round(5).tolist()}
+    write_text(path, json.dumps(stored, separators=(",", ":")) + "\n")
 
 
 def load_weights(path: PathLike) -> Network | Array:
