@@ -60,9 +60,10 @@ def test_wrappers_and_another_observation_do_not_change_it():
 
 @pytest.mark.slow
 def test_training_improves_and_its_file_loads(tmp_path):
-    train(40, 10, 0, tmp_path)
-    flight = run("learned", 0, {"weights": tmp_path / "weights.json"}, num_robots=1, obstacle_density=0)
-    assert np.linalg.norm(flight.positions[:, 0] - flight.scenario.goals, axis=1).min() < 20
+    train(120, 25, 0, tmp_path)
+    flights = [run("learned", seed, {"weights": tmp_path / "weights.json"}) for seed in range(5)]
+    left = [np.linalg.norm(flight.positions[-1] - flight.scenario.goals, axis=1).mean() for flight in flights]
+    assert np.median(left) < 100  # of 300 m
 
 
 @pytest.mark.parametrize("version", [1, 2])
