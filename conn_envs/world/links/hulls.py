@@ -56,7 +56,7 @@ def hull_separation(hull: Hull, x: float, y: float) -> tuple[float, float, float
     """
     p, q = (hull[0] - x, hull[1] - y), (hull[2] - x, hull[3] - y)
     s, t = (hull[4] - x, hull[5] - y), (hull[6] - x, hull[7] - y)
-    # Written out, as a loop over the six segments would take several times as long.
+    # The nearest point lies on one of the six segments between the corners.
     nx, ny = _nearer(_nearer(_nearer(_nearer(_nearer(_nearer(p, q, p), s, p), s, q), t, p), t, q), t, s)
     length = norm(nx, ny)
     if _lowest_along(hull, nx, ny, x, y) > 0.0:
