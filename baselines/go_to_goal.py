@@ -25,6 +25,7 @@ class GoToGoal(TeamController[GoToGoalParameters]):
     """Flies straight at the goal and avoids nothing: the floor that any controller should beat."""
 
     name = "pd"
+    _regroups = False
     parameters_type = GoToGoalParameters
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:

@@ -1,5 +1,6 @@
 """What our controllers have in common: typed parameters, checked input and a last, shielding stage."""
 
+import warnings
 from typing import Any, ClassVar, Generic, TypeVar
 
 import numpy as np
@@ -12,9 +13,10 @@ from conn_envs.scenario.scenario import Scenario, check_scenario
 from conn_envs.world.compensation import Compensator
 from conn_envs.world.compensation_parameters import CompensationParameters
 from conn_envs.world.shield.central import UncheckedShield
-from conn_envs.world.state import PredictedState, TeamState, read_state, read_time
+from conn_envs.world.state import PredictedState, TeamState, read_active, read_state, read_time
 from conn_envs.world.stop_points import safe_distance
 from controllers.shortfall import explain
+from controllers.survivors import Survivors
 from controllers.units import Units
 
 Parameters = TypeVar("Parameters", bound=Options)
@@ -23,6 +25,11 @@ Parameters = TypeVar("Parameters", bound=Options)
 class TeamController(Generic[Parameters]):
     name: ClassVar[str]
     parameters_type: type[Parameters]
+    _regroups: ClassVar[bool] = True
+    """Whether `_scenario`, and the arrays of `_accelerations`, are cut down to the survivors when robots drop out.
+
+    They are not where each robot decides alone, since nobody is told of a dropout.
+    """
     _report = _foreseen = ""
     _ending: Ending | None = None
     _corrected: Array | None = None
@@ -46,6 +53,8 @@ class TeamController(Generic[Parameters]):
         if isinstance(given, CompensationParameters) and (given.delay or given.observe_wind):
             self._compensator = Compensator(given, scenario, self._dt)
         self._scenario = scenario = self._compensator.scenario if self._compensator else scenario
+        self._survivors = Survivors(scenario)
+        self._everyone = np.ones(scenario.num_robots, bool)
         self._units = Units.of(scenario, self._dt)
         self._shield: UncheckedShield | None = None
         self._standoff = safe_distance(scenario.limits)
@@ -60,40 +69,64 @@ class TeamController(Generic[Parameters]):
         """(N, 2) accelerations in m/s²."""
         if not self._started:
             raise RuntimeError("call reset(scenario, dt) first")
-        positions, velocities = read_state(state, self._scenario.num_robots)
+        scenario = self._survivors.whole
+        positions, velocities = read_state(state, n := scenario.num_robots)
+        active = read_active(state, n)
         time = read_time(state)
         dt = self._dt
-        scenario = self._scenario
-        self._state = state if isinstance(state, PredictedState) else TeamState(time, positions, velocities)
+        measured = TeamState(time, positions, velocities, None, self._everyone if active is None else active)
+        self._state = state if isinstance(state, PredictedState) else measured
         if self._compensator:
-            self._state = self._compensator.predict(TeamState(time, positions, velocities))
+            self._state = self._compensator.predict(measured)
             time = self._state.time
             positions, velocities = self._state.positions, self._state.velocities
-        accelerations = self._accelerations(time, positions, velocities)
-        if self._shield is None:
-            accelerations = accelerations.clip(-scenario.max_accel, scenario.max_accel)
+        if self._regroups and not self._survivors.are(active):
+            self._take_survivors(Survivors(scenario, active, positions))
+        if self._survivors.active is None:
+            accelerations = self._safe_accelerations(time, positions, velocities)
         else:
-            flags = self._shield.correct(positions, velocities, accelerations)
-            self.shielded = 1.0 in flags[0].tolist()
-            if self.shielded:
-                self._corrected = flags[0].astype(bool)
-                self._after_shield(velocities, accelerations, flags[0] > flags[1])
+            nodes = self._survivors.nodes
+            own = self._safe_accelerations(time, nodes.of_active(positions), nodes.of_active(velocities))
+            accelerations = nodes.by_id(own)
         self._ending = None
         if scenario.time_limit <= time + 1.001 * dt and not self._arrived:
             # Without an environment of ours, nothing tells us of the end: any step from here on may be the last.
             ahead = velocities + dt * accelerations
             reached = positions + 0.5 * dt * (velocities + ahead)
-            self._ending = Ending(reached, ahead, collided=np.zeros(len(reached), bool))
+            self._ending = Ending(reached, ahead, collided=np.zeros(n, bool), active=measured.active)
             # Once it has been seen to arrive, noise must not make it fall short again.
-            self._arrived = not off_goal(scenario, reached).any()
+            self._arrived = not off_goal(scenario, reached, active).any()
         return self._compensator.command(accelerations) if self._compensator else accelerations
+
+    def _safe_accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
+        accelerations = self._accelerations(time, positions, velocities)
+        if self._shield is None:
+            return accelerations.clip(-self._scenario.max_accel, self._scenario.max_accel)
+        flags = self._shield.correct(positions, velocities, accelerations)
+        self.shielded = 1.0 in flags[0].tolist()
+        if self.shielded:
+            self._corrected = self._survivors.nodes.by_id(flags[0].astype(bool))
+            self._after_shield(velocities, accelerations, flags[0] > flags[1])
+        return accelerations
+
+    def _take_survivors(self, survivors: Survivors) -> None:
+        self._survivors = survivors
+        self._scenario = survivors.scenario()
+        own_report = self._report != self._foreseen
+        self._foreseen = ""
+        with warnings.catch_warnings():  # they would name the wrong robots, and the report says the same
+            warnings.simplefilter("ignore", UserWarning)
+            self._regroup()
+        self._foreseen = survivors.renamed(self._foreseen)
+        if not own_report:
+            self.report = self._foreseen
 
     @property
     def shielded_robots(self) -> Array:
         """(N,) bool: whose last actions its shield corrected."""
         if self.shielded and self._corrected is not None:
             return self._corrected
-        return np.full(self._scenario.num_robots if self._started else 0, self.shielded)
+        return np.full(len(self._everyone) if self._started else 0, self.shielded)
 
     @property
     def report(self) -> str:
@@ -109,16 +142,16 @@ class TeamController(Generic[Parameters]):
 
     def explain_ending(self, ending: Ending) -> str:
         """The `report` of an episode that ended so."""
-        if self._started and len(ending.positions) == self._scenario.num_robots:  # else it has moved on to another
+        if self._started and len(ending.positions) == len(self._everyone):  # else it has moved on to another
             self._ending = ending
         return self.report
 
     def _explain(self, ending: Ending) -> str:
         causes = (self._known_cause(), self._own_holds())
-        return explain(self._scenario, ending, self._standoff, *causes, holds_still=self._holds_still())
+        return explain(self._survivors.whole, ending, self._standoff, *causes, holds_still=self._holds_still())
 
     def _own_holds(self) -> dict[str, Array]:
-        """What else of this controller's holds robots back, each with a mask of them."""
+        """What else of this controller's holds robots back, each with a mask over the whole team."""
         return {}
 
     def _after_shield(self, velocities: Array, accelerations: Array, corrected: Array) -> None:
@@ -134,6 +167,10 @@ class TeamController(Generic[Parameters]):
 
     def _begin(self) -> None:
         """Prepare for `_scenario`, and set `_shield` if there is to be one."""
+
+    def _regroup(self) -> None:
+        """Go on with `_scenario`, which now holds only the survivors, and starts where they are."""
+        self._begin()
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:
         """A new (N, 2) array, before the shield."""

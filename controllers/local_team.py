@@ -37,6 +37,7 @@ class LocalTeam(TeamController[Parameters]):
     """The whole scenario and state serve only for the report: the agents decide all else."""
 
     local = True
+    _regroups = False
     _team: Decentralised | None = None
 
     def _agent_factory(self) -> Callable[[], Agent]:
@@ -78,7 +79,7 @@ class LocalTeam(TeamController[Parameters]):
 
     def _explain(self, ending: Ending) -> str:
         explained = super()._explain(ending)
-        late = self._slowed and off_goal(self._scenario, ending.positions).any()
+        late = self._slowed and off_goal(self._scenario, ending.positions, ending.active).any()
         return f"{explained}; {self._slowed}" if late else explained
 
     def _accelerations(self, time: float, positions: Array, velocities: Array) -> Array:

@@ -6,7 +6,7 @@ from conn_envs._types import Array
 from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.scenario.phrases import margin_note, named
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.links import ConnectivityGauge, pairs_within
+from conn_envs.world.links import ConnectivityGauge, NodeSet, pairs_within
 from conn_envs.world.obstacles import clearances_along, obstacles_of
 
 _AT_REST = 0.05  # share of max_speed
@@ -18,8 +18,8 @@ def _crowded(points: Array, distance: float) -> Array:
     return np.bincount(pairs.ravel(), minlength=len(points)) > 0
 
 
-def _cut_off(scenario: Scenario, points: Array) -> Array:
-    gauge = ConnectivityGauge.of(scenario)
+def _cut_off(scenario: Scenario, points: Array, active: Array) -> Array:
+    gauge = ConnectivityGauge.of(scenario, active)
     gauge.connected(points)
     return gauge.cut_off()
 
@@ -46,7 +46,7 @@ def _collisions(ending: Ending) -> str:
 
 
 def _lost_contact(scenario: Scenario, ending: Ending) -> str:
-    if not len(robots := _cut_off(scenario, ending.positions)):
+    if not len(robots := _cut_off(scenario, ending.positions, ending.active)):
         return ""
     outcome = "never connected" if ending.never_connected else "ended disconnected"
     return f"the team {outcome}, with {named(robots)} out of reach of the {'rest' if scenario.base is None else 'base'}"
@@ -61,17 +61,19 @@ def _causes(
     goal_to_obstacle, to_obstacle = (
         clearances_along(p, p, obstacles, 2.0 * standoff) for p in (scenario.goals, positions)
     )
+    nodes = NodeSet.of(scenario, ending.active)
+    goal_is_crowded = nodes.by_id(_crowded(nodes.of_active(scenario.goals), standoff))
     near = distances < 2.0 * standoff
     kept = f"than the {standoff:.3g} m that is kept{margin_note(scenario)}"
     moving = abs(ending.velocities).max(axis=1) > _AT_REST * scenario.max_speed
     return {
         "cut short by the collision": np.full(len(positions), ending.crashed),
-        f"goal nearer to another goal {kept}": near & _crowded(scenario.goals, standoff),
+        f"goal nearer to another goal {kept}": near & goal_is_crowded,
         f"goal nearer to an obstacle {kept}": near & (goal_to_obstacle < standoff),
         "still moving when the episode ended": moving,
         **holds,
         "stopped at an obstacle": to_obstacle < 1.5 * standoff,
-        "stopped by other robots": _crowded(positions, 1.5 * standoff),
+        "stopped by other robots": nodes.by_id(_crowded(nodes.of_active(positions), 1.5 * standoff)),
         "close, but not settled within goal_tolerance": near,
     }
 
@@ -80,12 +82,11 @@ def _shortfall(
     scenario: Scenario, ending: Ending, standoff: float, known: str, holds: dict[str, Array], *, holds_still: bool
 ) -> str:
     distances = np.linalg.norm(scenario.goals - ending.positions, axis=1)
-    short = off_goal(scenario, ending.positions)
+    short = off_goal(scenario, ending.positions, ending.active)
     if not short.any():
         return ""
-    summary = (
-        f"{short.sum()} of {len(short)} robots ended short of their goals, by up to {distances[short].max():.3g} m"
-    )
+    count = f"{short.sum()} of {ending.active.sum()}"
+    summary = f"{count} robots ended short of their goals, by up to {distances[short].max():.3g} m"
     if holds_still:
         return f"{known}; {summary}: {named(np.flatnonzero(short))}"
     groups = []
@@ -109,6 +110,7 @@ def explain(
     """
     shortfall = _shortfall(scenario, ending, standoff, known, holds, holds_still=holds_still)
     contact = _lost_contact(scenario, ending)
-    if contact and not shortfall and not scenario.relays.any() and len(_cut_off(scenario, scenario.goals)):
+    relayed = scenario.relays[ending.active].any()
+    if contact and not (shortfall or relayed) and len(_cut_off(scenario, scenario.goals, ending.active)):
         contact += ", as the goals are out of radio contact with each other"
     return "; ".join(filter(None, [_collisions(ending), shortfall, contact]))

@@ -82,6 +82,7 @@ class AviarySwarm(BulletSwarm):
         self.bodies = self._aviary.DRONE_IDS.tolist()
         self._solids = Solids(self._obstacles, self.client)
         self._write_states()
+        self._fix_bodies(self.landed)
 
     def resume(self) -> None:
         if not self.bodies:

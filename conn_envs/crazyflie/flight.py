@@ -27,7 +27,7 @@ def sweep_track(
     track: Array, obstacles: Obstacles, work: MotionWork, min_distance: float, clearance: float, collided: Array
 ) -> float:
     """`sweep_collisions` along straight lines between the physics samples in `track`, shaped (samples, N, 2)."""
-    paths = paths_in(work.paths)
+    paths = paths_in(work.paths, track.shape[1])
     for k in range(len(track) - 1):
         for i in range(track.shape[1]):
             for axis in range(2):

@@ -15,7 +15,7 @@ from conn_envs.crazyflie.envelope import IDEAL
 from conn_envs.crazyflie.flight import fence_in, sweep_track
 from conn_envs.crazyflie.inner_loop import rotor_speeds
 from conn_envs.crazyflie.swarm import BulletSwarm
-from conn_envs.envs.batch import team_of
+from conn_envs.envs.batch import is_active, team_of
 from conn_envs.envs.moment import Viewer
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.plant import Plant
@@ -75,11 +75,11 @@ class IdealCrazyflies(Plant):
         self.swarms[world].reset(scenario.starts, scenario.obstacles)
 
     def checkpoint(self) -> Callable[[], None]:
-        saved = [swarm.states.copy() for swarm in self.swarms]
+        saved = [(swarm.states.copy(), swarm.landed) for swarm in self.swarms]
 
         def undo() -> None:
-            for swarm, states in zip(self.swarms, saved, strict=True):
-                swarm.restore(states)
+            for swarm, before in zip(self.swarms, saved, strict=True):
+                swarm.restore(*before)
 
         return undo
 
@@ -87,11 +87,21 @@ class IdealCrazyflies(Plant):
         for world in block.worlds.tolist():
             self._fly(block, world)
 
+    def land(self, block: Block) -> None:
+        for world in block.worlds.tolist():
+            swarm = self.swarms[world]
+            down = np.flatnonzero(~is_active(block.batch.signals[world])).tolist()
+            if len(down) > len(swarm.landed):
+                swarm.land([drone for drone in down if drone not in swarm.landed])
+
     def _fly(self, block: Block, world: int) -> None:
         swarm = self.swarms[world]
         team = team_of(block.batch, world)
         limits = Limits._make(block.batch.worlds["limits"][world].tolist())
         fence_in(team.positions, team.velocities, team.accelerations, limits, self._options.dt)
+        landed = swarm.landed
+        resting = swarm.states[landed]
+        team.accelerations[landed] = 0.0
         team.commanded[:] = team.accelerations
         commands = np.empty((block.num_robots, 4))
         collided = np.zeros(block.num_robots)
@@ -100,7 +110,11 @@ class IdealCrazyflies(Plant):
         swarm.resume()
         for sample in track[1:]:
             self._inner_loop(swarm, team.accelerations, commands)
+            if landed:
+                commands[landed] = 0.0
             swarm.step(commands, team.wind)
+            if landed:  # Bullet would round their poses, and the stock motors would idle
+                swarm.states[landed] = resting
             sample[:] = swarm.states[:, :2]
             for drone in swarm.touching():
                 collided[drone] = 1.0
@@ -109,8 +123,12 @@ class IdealCrazyflies(Plant):
         obstacles = obstacles_in(block.store.obstacles, world, block.found)
         clearances = block.batch.outcomes["min_clearance"]
         work = block.memory(motion_memory)
-        clearances[world] = sweep_track(track, obstacles, work, limits.min_distance, clearances[world], collided)
-        block.batch.signals["collided"][world] = collided
+        signals = block.batch.signals[world]
+        flying = is_active(signals)
+        hit = collided[flying]
+        track = track.compress(flying, axis=1)
+        clearances[world] = sweep_track(track, obstacles, work, limits.min_distance, clearances[world], hit)
+        signals["collided"][flying] = hit
 
     def record(self, world: int) -> Mapping[str, Any]:
         return {"altitudes": self.swarms[world].states[:, 2]}

@@ -76,6 +76,10 @@ class StockSwarm(BulletSwarm):
         states[:, TRIM] = masses * GRAVITY
         states[:, ROTORS : ROTORS + 4] = np.sqrt(0.25 * states[:, TRIM, None] / THRUST_COEFFICIENT)
 
+    def land(self, drones: list[int]) -> None:
+        super().land(drones)
+        self.states[drones, ROTORS : ROTORS + 4] = 0.0
+
     @property
     def masses(self) -> Array:
         return self.states[:, OWN_MASS]

@@ -46,10 +46,32 @@ class BulletSwarm:
         self.states[:, model.QUATERNION + 3] = 1.0
         self._obstacles = obstacles
         self._wrenches = np.empty((len(starts), 2, 3))
+        self.landed: list[int] = []
+        """The drones that rest on the floor, which Bullet neither moves nor lets touch anything."""
         self.bodies = []
 
-    def restore(self, states: Array) -> None:
+    def land(self, drones: list[int]) -> None:
+        """Put them on the floor below them, level and at rest."""
+        self.states[drones, 2 : model.STATE_SIZE] = 0.0
+        self.states[drones, 2] = 0.5 * model.HEIGHT
+        self.states[drones, model.QUATERNION + 3] = 1.0
+        self.landed = [*self.landed, *drones]
+        if self.bodies:
+            self._fix_bodies(drones)
+
+    def _fix_bodies(self, drones: list[int]) -> None:
+        bullet = load_pybullet()
+        client = self.client
+        for drone in drones:
+            body = self.bodies[drone]
+            bullet.resetBasePositionAndOrientation(body, self.states[drone, :3].tolist(), (0, 0, 0, 1), client)
+            bullet.resetBaseVelocity(body, (0, 0, 0), (0, 0, 0), client)
+            bullet.changeDynamics(body, -1, mass=0.0, physicsClientId=client)
+            bullet.setCollisionFilterGroupMask(body, -1, 0, 0, client)
+
+    def restore(self, states: Array, landed: list[int]) -> None:
         self.states[:] = states
+        self.landed = landed
         self.bodies = []  # so that Bullet forgets the contacts since then
 
     @property
@@ -85,6 +107,7 @@ class BulletSwarm:
                 physicsClientId=client,
             )
             self.bodies.append(body)
+        self._fix_bodies(self.landed)
 
     def _write_states(self) -> None:
         bullet = load_pybullet()

@@ -1,11 +1,11 @@
 """The state of many worlds. Every environment is such a batch, often of one world."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from conn_envs._jit import inline_kernel
-from conn_envs._types import Array
+from conn_envs._types import Array, Record
 from conn_envs.scenario.limits import Limits
 
 
@@ -64,6 +64,7 @@ INFO_KEYS = Outcome._fields[: Outcome._fields.index("reward")]
 _OUTCOME = np.dtype([(name, "f8") for name in Outcome._fields])
 _SIGNALS = np.dtype(
     [(name, "f8") for name in (*INFO_KEYS, "reward", "goal_distance", "last_goal_distance", "clearance", "relay")]
+    + [("steps_left", "f8")]  # until it drops out, or inf. `is_active` and `has_flown` read it
 )
 _GUIDANCE = np.dtype(
     [
@@ -83,6 +84,7 @@ _WORLD = np.dtype(
         ("wind_heading", "f8"),
         ("sight", "i8"),
         ("nodes", "i8"),  # its robots, and its base if it has one
+        ("landed", "i8"),  # how many of those robots have dropped out
         ("limits", "f8", len(Limits._fields)),
         ("conditions", [(name, "f8") for name in Conditions._fields]),
     ]
@@ -111,6 +113,11 @@ def empty_batch(worlds: int, num_robots: int) -> Batch:
     )
 
 
+def copy_of_records(records: Array) -> Array:
+    """NumPy's own copy goes field by field."""
+    return records.view(np.uint8).copy().view(records.dtype)
+
+
 def with_room_for_delay(batch: Batch, steps: int) -> Batch:
     missing = steps - batch.delayed.shape[1]
     return (
@@ -132,6 +139,24 @@ def team_of(batch: Batch, world: int) -> Team:
         planes[6, :n],
         planes[7, :n],
     )
+
+
+@inline_kernel
+def is_active(signals: Record) -> Any:
+    """Whether a robot still takes part. From Python it also takes the signals of many."""
+    return signals["steps_left"] > 0.0
+
+
+@inline_kernel
+def has_flown(signals: Record) -> Any:
+    """Whether it took part in the last step, at whose end it may have landed."""
+    return signals["steps_left"] >= 0.0
+
+
+@inline_kernel
+def node_is_active(signals: Array, node: int) -> bool:
+    """Given its world's signals. A base always is."""
+    return node >= len(signals) or is_active(signals[node])
 
 
 class NodeStates(NamedTuple):

@@ -25,6 +25,8 @@ class Moment(NamedTuple):
     """That the plot must hold, beside the values so far."""
     broken_link: tuple[int, ...] = ()
     """While the team is split, the nodes at the ends of the link that did it."""
+    active: Array | None = None
+    """(N,) bool: who has not dropped out by now. None is all."""
 
 
 class Viewer(Protocol):

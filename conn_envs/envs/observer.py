@@ -9,7 +9,7 @@ from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.simulation import Simulation
 from conn_envs.scenario.scenario import Scenario, with_fields_unchecked
 from conn_envs.world.sensing import FIRST_NEIGHBOUR, FIRST_RAY, LAMBDA2_ENTRY, NEIGHBOURS
-from conn_envs.world.state import PredictedState, TeamState
+from conn_envs.world.state import PredictedState, TeamState, read_active
 
 
 class Observer:
@@ -21,9 +21,19 @@ class Observer:
         self._world.load(0, np.random.default_rng(0))  # it is never stepped
         self._world.restart()
         self._scenario = scenario
+        self._active: Array | None = None
 
-    def __call__(self, positions: Array, velocities: Array) -> Array:
-        """(N, K) from checked arrays."""
+    def __call__(self, positions: Array, velocities: Array, active: Array | None = None) -> Array:
+        """(N, K) from checked arrays. `active` is as `read_active` gives it."""
+        if active is not None or self._active is not None:
+            self._world.schedule_landings(0, None if active is None else np.where(active, np.inf, -1.0))
+            self._active = active
+        return self._observe(positions, velocities)
+
+    def of(self, state: TeamState) -> Array:
+        return self(state.positions, state.velocities, read_active(state, self._scenario.num_robots))
+
+    def _observe(self, positions: Array, velocities: Array) -> Array:
         team = self._world.team()
         team.positions[:] = team.measured_positions[:] = positions
         team.measured_velocities[:] = velocities
@@ -36,18 +46,18 @@ class Observer:
     def locally(self, state: TeamState) -> Array:
         """Of a predicted state, a robot knows its own row. Its neighbours are those that it senses now, flown on."""
         if not isinstance(state, PredictedState):
-            return self(state.positions, state.velocities)
+            return self.of(state)
         guided = self._world.options.observation == "guided"
         observations = self._each_alone(state) if guided else self._with_neighbours_flown_on(state)
-        self(state.positions, state.velocities)  # in which each robot's action has its meaning
+        self.of(state)  # in which each robot's action has its meaning
         return observations
 
     def _with_neighbours_flown_on(self, state: PredictedState) -> Array:
         """The default observation has its neighbours in a form that can be corrected, for all robots at once."""
-        observations = self(state.positions, state.velocities)
+        observations = self.of(state)
         now = state.measured
         positions, velocities = state.as_others_expect()
-        sensed = self(now.positions, now.velocities)
+        sensed = self.of(now)
         units = np.repeat([self._scenario.comm_radius, 2.0 * self._scenario.max_speed], 2)
         slots = sensed[:, FIRST_NEIGHBOUR:FIRST_RAY].reshape(len(sensed), NEIGHBOURS, -1)
         offsets, motions = np.split(slots[..., :4] * units, 2, axis=2)
@@ -60,7 +70,7 @@ class Observer:
 
     def _each_alone(self, state: PredictedState) -> Array:
         """Each robot is observed in a state of its own, from which those that it does not sense are far away."""
-        self(state.measured.positions, state.measured.velocities)
+        self.of(state.measured)
         sensed = self._world.adjacency()
         scenario = self._scenario
         ranges = np.arange(2, len(sensed) + 2)[:, None]
@@ -71,5 +81,5 @@ class Observer:
             positions = np.where(neighbours[:, None], expected_positions, far_apart)
             velocities = expected_velocities.copy()
             positions[robot], velocities[robot] = state.positions[robot], state.velocities[robot]
-            rows.append(self(positions, velocities)[robot])
+            rows.append(self._observe(positions, velocities)[robot])
         return np.stack(rows)

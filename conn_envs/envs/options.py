@@ -9,6 +9,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import Field, InstanceOf, ValidationError, field_validator, model_serializer, model_validator
 
 from conn_envs._options import NonNegative, Options, Positive, brief, plain_whole
+from conn_envs.envs.dropouts import Dropouts, checked_dropouts
 from conn_envs.envs.timing import count_steps, with_meant_times
 from conn_envs.scenario.limits import MAX_DELAY_STEPS, MAX_ROBOTS, MAX_STEPS, PAPER_RULES
 from conn_envs.scenario.maps.grid import GridMap
@@ -116,6 +117,8 @@ class TaskOptions(Options):
     """Seconds before an action reaches the robots: a whole number of steps."""
     wind: NonNegative = 0.0
     """Steady push in m/s², in a direction drawn for each episode, with gusts of half that on each robot."""
+    dropouts: Dropouts = None
+    """Robots that land and take no further part: how many, drawn from the seed, or a list of (robot, seconds)."""
     render_mode: Literal["human", "rgb_array"] | None = None
     """A window, or frames from render()."""
 
@@ -140,6 +143,11 @@ class TaskOptions(Options):
             return check(value)
         except ValidationError:
             raise ValueError(f"expected true, false or 'local', got {brief(value)}") from None
+
+    @field_validator("dropouts", mode="before")
+    @classmethod
+    def _count_or_pairs(cls, value: Any) -> Any:
+        return checked_dropouts(value)
 
     @field_validator("scenario", mode="before")
     @classmethod

@@ -14,6 +14,7 @@ from conn_envs.envs.plant import Plant
 from conn_envs.envs.step.block import Block, Features, Stage
 from conn_envs.envs.step.commands import blow_wind, delay_commands, limit_commands
 from conn_envs.envs.step.graphs import find_lambda2, find_links
+from conn_envs.envs.step.landing import blank_landed, ground_landed, land_robots, unpay_landed
 from conn_envs.envs.step.map_store import MapStore
 from conn_envs.envs.step.outcomes import judge, measure_state
 from conn_envs.envs.step.shielding import shield_commands
@@ -31,14 +32,16 @@ def moving_stages(task: Task, plant: Plant, used: Features) -> list[Stage]:
         shield_commands if used.shield else None,
         limit_commands,
         blow_wind if used.wind else None,
+        ground_landed if used.dropouts else None,
         plant.advance,
     ]
     return [stage for stage in stages if stage]
 
 
-def assessing_stages(task: Task, used: Features) -> list[Stage]:
+def assessing_stages(task: Task, plant: Plant, used: Features) -> list[Stage]:
     """From a new state to what its user is told. A reset runs these alone."""
     stages = [
+        *([land_robots, plant.land] if used.dropouts else []),
         measure_state,
         move_sieves if used.maps and used.sight else None,
         find_links,
@@ -48,13 +51,15 @@ def assessing_stages(task: Task, used: Features) -> list[Stage]:
         None if getattr(task.observation, "notes_clearance", False) else note_clearances,
         task.observation.observe,
         task.reward.pay,
+        *([blank_landed, unpay_landed] if used.dropouts else []),
     ]
     return [stage for stage in stages if stage]
 
 
-def looking_stages(task: Task) -> list[Stage]:
+def looking_stages(task: Task, used: Features) -> list[Stage]:
     """The same observations again."""
-    return [find_links, find_lambda2, *stages_needed_by(task.observation), task.observation.observe]
+    stages = [find_links, find_lambda2, *stages_needed_by(task.observation), task.observation.observe]
+    return [*stages, blank_landed] if used.dropouts else stages
 
 
 class Pipeline:
@@ -68,14 +73,20 @@ class Pipeline:
         self._blocks: list[Block] = []
         self._pool: ThreadPoolExecutor | None = None
         self._pool_owner = 0
-        self._moving = moving_stages(task, plant, self._features)
-        self._assessing = assessing_stages(task, self._features)
+        self._list_stages()
+
+    def _list_stages(self) -> None:
+        self._moving = moving_stages(self._task, self._plant, self._features)
+        self._assessing = assessing_stages(self._task, self._plant, self._features)
 
     def admit(self, scenario: Scenario, options: TaskOptions) -> None:
         """Take in the stages that an episode needs."""
         self._features.add(scenario, options)
-        self._moving = moving_stages(self._task, self._plant, self._features)
-        self._assessing = assessing_stages(self._task, self._features)
+        self._list_stages()
+
+    def admit_dropouts(self) -> None:
+        self._features.dropouts = True
+        self._list_stages()
 
     def __reduce__(self) -> tuple[Callable[..., "Pipeline"], tuple[Any, ...]]:
         return Pipeline, (self._task, self._plant, self._threads, self._features)
@@ -98,7 +109,7 @@ class Pipeline:
 
     def look(self, batch: Batch, store: MapStore, observations: Array) -> None:
         self._prepare(batch, store, observations)
-        self._run(looking_stages(self._task), self._all)
+        self._run(looking_stages(self._task, self._features), self._all)
 
     def decode(self, batch: Batch, store: MapStore, actions: Array) -> None:
         self._prepare(batch, store, np.empty(0))

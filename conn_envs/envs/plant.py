@@ -37,9 +37,13 @@ class Plant:
         """Hold each team's `accelerations` for a step, in its `wind`.
 
         For `block.worlds`, write the teams' positions and velocities, `collided` in `block.batch.signals`, and
-        `min_clearance` in `block.batch.outcomes`.
+        `min_clearance` in `block.batch.outcomes`. A robot that is not `is_active` is at rest, has no acceleration and
+        no wind, and must be left out of collisions.
         """
         raise NotImplementedError
+
+    def land(self, block: Block) -> None:
+        """Put down its own bodies of the robots that are no longer `is_active`."""
 
     def checkpoint(self) -> Callable[[], None]:
         """A function that undoes the coming step in its own bodies."""

@@ -4,6 +4,7 @@ from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
 from conn_envs.envs.batch import Batch, Team, limits_of, team_of
 from conn_envs.envs.step.block import Block
+from conn_envs.envs.step.packing import pack, unpack
 from conn_envs.envs.step.tables import ObstacleTables, obstacles_in
 from conn_envs.world.collisions import MotionWork, empty_motion_work, sweep_collisions
 from conn_envs.world.dynamics import integrate, paths_in
@@ -22,7 +23,7 @@ def _void_pushes_at_the_edge(team: Team, stop_times: Array) -> None:
 @direct
 @kernel
 def _move(batch: Batch, worlds: Array, tables: ObstacleTables, found: Array, work: MotionWork) -> None:
-    paths = paths_in(work.paths)
+    paths = paths_in(work.paths, batch.signals.shape[1])
     for world in worlds:
         team = team_of(batch, world)
         limits = limits_of(batch, world)
@@ -34,10 +35,16 @@ def _move(batch: Batch, worlds: Array, tables: ObstacleTables, found: Array, wor
         _void_pushes_at_the_edge(team, paths.stop_times)
         outcome = batch.outcomes[world]
         obstacles = obstacles_in(tables, world, found)
-        collided = batch.signals[world]["collided"]
+        signals = batch.signals[world]
+        landed = batch.worlds[world]["landed"]
+        for plane in range(len(work.paths) if landed else 0):
+            pack(signals, work.paths[plane], work.paths[plane])
+        flown = paths_in(work.paths, len(signals) - landed)
         outcome["min_clearance"] = sweep_collisions(
-            paths, obstacles, work.neighbours, limits.min_distance, dt, outcome["min_clearance"], collided
+            flown, obstacles, work.neighbours, limits.min_distance, dt, outcome["min_clearance"], signals["collided"]
         )
+        if landed:
+            unpack(signals, len(flown.starts), signals["collided"])
 
 
 def motion_memory(block: Block) -> MotionWork:

@@ -8,7 +8,7 @@ import numpy as np
 from gymnasium.error import ResetNeeded
 
 from conn_envs._types import Array
-from conn_envs.envs.batch import INFO_KEYS, Batch, Outcome, Team, outcome_of, team_of
+from conn_envs.envs.batch import INFO_KEYS, Batch, Outcome, Team, is_active, outcome_of, team_of
 from conn_envs.envs.plant import Plant
 from conn_envs.envs.source import ScenarioSource
 from conn_envs.envs.step.graphs import adjacency_of
@@ -31,8 +31,11 @@ class Readout:
     source: ScenarioSource
     scenarios: dict[int, Scenario]
     totals: Totals | None
+    reports_active: bool
+    """Whether infos have the key `active`. It is settled at make, as trainers take no keys that appear later."""
     _maps: MapStore
     _first_team: Team | None = None  # a rollout reads it several times a step
+    _first_clocks: Array | None = None  # likewise: its robots' `steps_left`
 
     def require_reset(self) -> None:
         if len(self.scenarios) < self.worlds:
@@ -49,6 +52,18 @@ class Readout:
         self._first_team = self._first_team or team_of(self.batch, 0)
         return self._first_team
 
+    def active(self, world: int = 0) -> Array:
+        """(N,) bool: who has not dropped out."""
+        if world:
+            return is_active(self.batch.signals[world])
+        if self._first_clocks is None:
+            self._first_clocks = self.batch.signals["steps_left"][0]
+        return self._first_clocks > 0.0
+
+    def landing_steps(self) -> Array:
+        """(N,) the step of world 0's episode at whose end each robot drops out, or inf."""
+        return self.steps + self.batch.signals["steps_left"][0]
+
     def outcome(self, world: int = 0) -> Outcome:
         return outcome_of(self.batch, world)
 
@@ -57,6 +72,8 @@ class Readout:
         info = dict(zip(INFO_KEYS, outcome, strict=False))
         if self.totals:
             info.update(zip(TOTAL_KEYS, self.totals.teams.item(0), strict=True))
+        if self.reports_active:
+            info["active"] = np.count_nonzero(self.active()) / self.num_robots
         return info
 
     def robot_infos(self, worlds: int | slice = 0, *, totals: bool = True) -> list[dict[str, Any]]:
@@ -65,6 +82,9 @@ class Readout:
         infos = list(map(dict, map(zip, itertools.repeat(INFO_KEYS), rows)))
         for info, own in zip(infos, self.robot_totals(worlds) if totals else (), strict=False):
             info.update(own)
+        if self.reports_active:
+            for info, active in zip(infos, is_active(signals).ravel().tolist(), strict=True):
+                info["active"] = float(active)
         return infos
 
     def robot_totals(self, worlds: int | slice) -> list[dict[str, Any]]:
@@ -73,12 +93,15 @@ class Readout:
         return [dict(zip(TOTAL_KEYS, row, strict=True)) for row in rows]
 
     def info_columns(self, *, by_robot: bool = False) -> dict[str, Array]:
-        """Views, each (worlds,) or (worlds, N)."""
+        """Each (worlds,) or (worlds, N). Most are views."""
         steps = self.batch.signals if by_robot else self.batch.outcomes
         columns = {key: steps[key] for key in INFO_KEYS}
         if self.totals:
             totals = self.totals.robots if by_robot else self.totals.teams
             columns |= {key: totals[key] for key in TOTAL_KEYS}
+        if self.reports_active:
+            active = is_active(self.batch.signals)
+            columns["active"] = active.astype(float) if by_robot else active.mean(axis=1)
         return columns
 
     def scenario(self, world: int = 0) -> Scenario:
@@ -91,9 +114,8 @@ class Readout:
         """World 0 as measured, for a controller."""
         self.require_reset()
         team = self.team()
-        return TeamState(
-            self.steps * self.dt, team.measured_positions.copy(), team.measured_velocities.copy(), observations
-        )
+        measured = (team.measured_positions.copy(), team.measured_velocities.copy())
+        return TeamState(self.steps * self.dt, *measured, observations, self.active())
 
     def state(self, world: int = 0) -> Array:
         self.require_reset()
@@ -101,6 +123,8 @@ class Readout:
         state = self.batch.worlds[world]
         rows = np.empty((self.num_robots, sensing.FIRST_NEIGHBOUR), np.float32)
         sensing.describe_team(team.positions, team.velocities, team.goals, self.scenarios[world].limits, rows)
+        if state["landed"]:
+            rows[~self.active(world)] = 0.0
         shared = (sensing.bounded_lambda2(self.outcome(world).lambda2), min(state["steps"] / state["last_step"], 1.0))
         return np.concatenate([rows.ravel(), shared], dtype=np.float32)
 

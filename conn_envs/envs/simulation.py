@@ -10,6 +10,7 @@ from gymnasium import spaces
 from conn_envs._types import Array
 from conn_envs.envs.batch import LOADED, PAUSED, RUNNING, Batch, empty_batch, nodes_of, team_of, with_room_for_delay
 from conn_envs.envs.changes import warn_of_void_density
+from conn_envs.envs.dropouts import landing_steps
 from conn_envs.envs.moment import Moment, Viewer
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.pipeline import Pipeline
@@ -96,6 +97,7 @@ class Simulation(Readout):
         self._maps = MapStore(worlds)
         self._needs_routes = find_ways in stages_needed_by(self.task.observation, self.task.reward)
         self.totals = Totals(worlds, n) if options.reports_totals else None
+        self.reports_active = options.dropouts is not None
         self._rewards = RewardHooks(worlds)
         self._observation_shape = (worlds, n, len(self.task.observation.bounds[0]))
         self._traces: dict[int, Trace] = {}
@@ -113,7 +115,7 @@ class Simulation(Readout):
         return Worlds(Batch(*arrays), (scenario,) * self.worlds, self.dt, observations, store)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_viewer": None, "watcher": None, "_first_team": None}
+        return self.__dict__ | {"_viewer": None, "watcher": None, "_first_team": None, "_first_clocks": None}
 
     def observation_space(self, *team: int) -> spaces.Box:
         """A robot's space or, given the number of robots, the team's."""
@@ -173,10 +175,11 @@ class Simulation(Readout):
         batch.robots[world] = batch.delayed[world] = batch.signals[world].view(float)[:] = 0.0
         clock = (0, count_steps(scenario.time_limit, self.dt), LOADED)
         nodes = NodeSet.of(scenario)
-        network = (scenario.links == "sight", nodes.size)
+        network = (scenario.links == "sight", nodes.size, 0)
         batch.worlds[world] = *clock, stream, heading, *network, scenario.limits, source.conditions
         batch.outcomes["min_clearance"][world] = math.inf
         batch.signals["relay"][world] = scenario.relays
+        self.schedule_landings(world, landing_steps(options.dropouts, scenario, self.dt, stream.item()))
         team = self.team(world)
         team.positions[:] = scenario.starts
         team.goals[:] = scenario.goals
@@ -191,6 +194,13 @@ class Simulation(Readout):
         self.episodes += 1
         if self.options.render_mode:
             self._traces[world] = Trace()
+
+    def schedule_landings(self, world: int, steps_left: Array | None) -> None:
+        """From now, each robot flies so many more steps. With None, all fly on."""
+        self.batch.signals["steps_left"][world] = math.inf if steps_left is None else steps_left
+        self.batch.worlds["landed"][world] = 0 if steps_left is None else np.count_nonzero(steps_left <= 0.0)
+        if steps_left is not None:
+            self._pipeline.admit_dropouts()
 
     def restart(self, observations: Array | None = None) -> Array:
         """Start the loaded worlds, and return observations: theirs, and the other worlds' rows of `observations`."""
@@ -292,7 +302,8 @@ class Simulation(Readout):
     def _moment(self, world: int) -> Moment:
         trace = self._traces[world]
         history = (trace["positions"], trace["lambda2"], trace["connected"], trace["collided"][1:])
-        return Moment(self.scenarios[world], self.dt, *history, self.plans, poses=self.plant.poses(world))
+        poses = self.plant.poses(world)
+        return Moment(self.scenarios[world], self.dt, *history, self.plans, poses=poses, active=self.active(world))
 
     def close(self) -> None:
         if self._viewer:

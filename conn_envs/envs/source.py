@@ -8,6 +8,7 @@ import numpy as np
 
 from conn_envs._user_code import UserCodeError, UserFunction
 from conn_envs.envs.batch import Conditions
+from conn_envs.envs.dropouts import check_against_team
 from conn_envs.envs.options import TaskOptions
 from conn_envs.envs.timing import count_steps
 from conn_envs.layouts import Generator
@@ -98,6 +99,7 @@ class ScenarioSource:
             self.num_robots = num_robots or options.num_robots or self._generator.layout.num_robots
             if options.shield == "local":  # refuse now, and not at the first reset
                 self.sample()
+        check_against_team(options.dropouts, self.num_robots)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
         """A source for the same team, with other values for some options."""

@@ -20,6 +20,11 @@ def count_steps(time_limit: float, dt: float) -> int:
     return steps
 
 
+def first_step_from(seconds: float, dt: float) -> float:
+    """The number of the first state whose time is at least `seconds`, which may have been a float32."""
+    return float(np.ceil(seconds / dt * (1.0 - _ROUNDING)))
+
+
 def _meant(seconds: Any) -> Any:
     """The short decimal or simple fraction, such as 1.1 or 1/30, that a narrow float stands for."""
     narrow = isinstance(seconds, np.generic | np.ndarray) and seconds.dtype in (np.float16, np.float32)

@@ -4,7 +4,7 @@ import numpy as np
 
 from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
-from conn_envs.envs.batch import PAUSED, Batch
+from conn_envs.envs.batch import PAUSED, Batch, is_active
 
 TOTAL_KEYS = ("is_success", "success_pct", "connected_pct", "collisions", "episode_return", "episode_length")
 _TOTALS = np.dtype([(name, "f8") for name in TOTAL_KEYS])
@@ -30,10 +30,11 @@ def _add_step(batch: Batch, robots: Array, teams: Array, connected_steps: Array,
             own["success_pct"] = 100.0 * signals["at_goal"] * (1.0 - own["collisions"])
             own["episode_return"] = own["episode_return"] + signals["reward"] if goes_on else 0.0
             collisions += own["collisions"]
-            successes += own["success_pct"]
+            successes += own["success_pct"] * is_active(signals)
         team = teams[world]
-        team["is_success"] = outcome["terminated"] * (successes == 100.0 * n)
-        team["success_pct"] = successes / n
+        active = n - state["landed"]
+        team["is_success"] = outcome["terminated"] * (successes == 100.0 * active) * (collisions == 0.0)
+        team["success_pct"] = successes / active
         team["connected_pct"] = 100.0 * (connected_steps[world] / steps if goes_on else outcome["connected"])
         team["collisions"] = collisions
         team["episode_return"] = team["episode_return"] + outcome["reward"] if goes_on else 0.0
@@ -43,6 +44,8 @@ def _add_step(batch: Batch, robots: Array, teams: Array, connected_steps: Array,
             own["is_success"] = team["is_success"]
             own["connected_pct"] = team["connected_pct"]
             own["episode_length"] = steps
+            if not is_active(batch.signals[world, i]):  # so that a logger's mean over all robots is the survivors'
+                own["success_pct"] = team["success_pct"]
 
 
 class Totals:

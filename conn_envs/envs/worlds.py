@@ -7,7 +7,7 @@ import numpy as np
 
 from conn_envs._types import Array
 from conn_envs._user_code import read_only
-from conn_envs.envs.batch import Batch, all_teams
+from conn_envs.envs.batch import Batch, all_teams, copy_of_records, is_active
 from conn_envs.envs.step.graphs import adjacency_of
 from conn_envs.envs.step.map_store import MapStore
 from conn_envs.scenario.scenario import Scenario
@@ -43,6 +43,8 @@ class Worlds:
     """(W, N) bool: during the last step."""
     at_goal: Array
     """(W, N) bool."""
+    active: Array
+    """(W, N) bool: False once a robot has dropped out."""
     default_reward: Array
     """(W, N) for the last step, under `reward_weights`."""
     default_observation: Array
@@ -56,8 +58,10 @@ class Worlds:
     def __init__(
         self, batch: Batch, scenarios: tuple[Scenario, ...], dt: float, observations: Array, store: MapStore
     ) -> None:
-        states = batch.worlds.view(np.uint8).copy().view(batch.worlds.dtype)  # NumPy copies records field by field
-        kept = batch._replace(robots=batch.robots.copy(), worlds=states)
+        kept = batch._replace(robots=batch.robots.copy(), worlds=copy_of_records(batch.worlds))
+        active = is_active(batch.signals)
+        if not active.all():  # only then does `adjacency` read them
+            kept = kept._replace(signals=copy_of_records(batch.signals))
         teams = all_teams(kept._replace(robots=read_only(kept.robots)))
         signals = batch.signals
         outcomes = batch.outcomes
@@ -72,6 +76,7 @@ class Worlds:
             connected=read_only(outcomes["connected"] > 0.0),
             collided=read_only(signals["collided"] > 0.0),
             at_goal=read_only(signals["at_goal"] > 0.0),
+            active=read_only(active),
             default_reward=_own(signals["reward"]),
             default_observation=_own(observations),
             time=read_only(batch.worlds["steps"] * dt),

@@ -75,7 +75,7 @@ class Actor:
                 message = "a compensated policy gets the default observation, without observation_fn or wrappers"
                 warnings.warn(message, stacklevel=2)
         local = getattr(self.controller, "local", False)
-        return self._observer.locally(state) if local else self._observer(state.positions, state.velocities)
+        return self._observer.locally(state) if local else self._observer.of(state)
 
     def takes_choices_of(self, task: TaskOptions) -> bool:
         """Whether the environment is discrete, and is the one that a policy trained on `task` expects."""

@@ -21,11 +21,11 @@ from conn_envs.harness.actor import DECIDING, Actor
 from conn_envs.harness.controller import Controller
 from conn_envs.harness.ending import report_of
 from conn_envs.harness.follower import Follower
-from conn_envs.harness.wrappers.driver import TurnObserver, by_agent, stacked
+from conn_envs.harness.wrappers.driver import TurnObserver, by_agent, for_those_left, stacked
 from conn_envs.harness.wrappers.layers import simulation_of
 from conn_envs.harness.wrappers.translation import same_actions
 from conn_envs.scenario.scenario import Scenario, check_scenario
-from conn_envs.world.state import TeamState, read_state
+from conn_envs.world.state import TeamState, read_active, read_state
 
 
 def check_controller(controller: Any) -> None:
@@ -91,7 +91,7 @@ class ControllerPolicy:
                 self._decide(self._team_observations(observation))
                 self._given = copy.deepcopy(observation) if self._actor.has_policy else None
             actions = copy.deepcopy(self._actions)
-            return by_agent(actions, env.possible_agents) if isinstance(env, ParallelEnv) else actions
+            return for_those_left(actions, env) if isinstance(env, ParallelEnv) else actions
         agent = env.agent_selection
         if env.terminations[agent] or env.truncations[agent]:
             return None
@@ -147,7 +147,9 @@ class ControllerPolicy:
         received = self._simulation.last_actions
         if self._intended is None or received is None or held < 1:
             return
-        for remark in self._actor.remarks(altered=not same_actions(received[0], self._intended), held=held):
+        active = self._simulation.active()
+        altered = not same_actions(received[0][active], self._intended[active])
+        for remark in self._actor.remarks(altered=altered, held=held):
             if remark not in self._warned:
                 self._warned.add(remark)
                 warnings.warn(remark, stacklevel=4)
@@ -209,4 +211,5 @@ class PolicyController:
         return self._observer
 
     def _observe(self, state: TeamState) -> Array:
-        return self._own_observer()(*read_state(state, self._scenario.num_robots))
+        n = self._scenario.num_robots
+        return self._own_observer()(*read_state(state, n), read_active(state, n))

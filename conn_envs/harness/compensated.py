@@ -13,7 +13,7 @@ from conn_envs.scenario.scenario import Scenario, check_scenario, with_fields_un
 from conn_envs.world.compensation import Compensator
 from conn_envs.world.compensation_parameters import CompensationParameters
 from conn_envs.world.links.relative_graph import SensingRangeError, suitable_speed
-from conn_envs.world.state import PredictedState, TeamState, read_state, read_time, team_array
+from conn_envs.world.state import PredictedState, TeamState, read_active, read_state, read_time, team_array
 
 
 class _Settings(CompensationParameters):
@@ -72,7 +72,8 @@ class Compensated:
         if (compensator := self._compensator) is None:
             return self.controller.act(state)
         measured = read_state(state, len(compensator.wind))
-        predicted = compensator.predict(TeamState(read_time(state), *measured))
+        active: Any = read_active(state, len(compensator.wind))  # None stands for all
+        predicted = compensator.predict(TeamState(read_time(state), *measured, active=active))
         if isinstance(state, PredictedState):  # inside another of these
             predicted = dataclasses.replace(predicted, measured=state.measured)
         wish = self.controller.act(predicted)

@@ -65,7 +65,8 @@ class Recorder:
         if not self._views:
             self._append(self.simulation.outcome())
         if self.intended is not None and not self.stopped:
-            if not same_actions(actions[0], self.intended):
+            active = self.simulation.active()
+            if not same_actions(actions[0][active], self.intended[active]):
                 self.altered = True
             elif self.rounded:
                 np.copyto(actions[0], self.intended)
@@ -97,6 +98,7 @@ class Recorder:
         views = self._views
         if not views:
             views.update(simulation.snapshot())
+            self.tally.landing_steps = simulation.landing_steps()
             if simulation.options.wind:  # only then do the commands differ from the applied accelerations
                 views["commanded"] = simulation.team().commanded
         views["collided"] = simulation.snapshot()["collided"] if outcome.collided else self._unharmed

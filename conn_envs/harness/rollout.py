@@ -133,6 +133,7 @@ def _run(
         report=report_of(controller, recorder.ending),
         signals=signals.arrays(len(trace) - 1),
         shielded=recorder.corrected(),
+        active=tally.active(trace),
         plan_steps=plans["steps"].copy() if plans else np.empty(0, np.int64),
         plans=plans["paths"].copy() if plans else np.empty((0, scenario.num_robots, 0, 2), np.float32),
         **{name: trace[name][1:].copy() for name in ("accelerations", "collided")},

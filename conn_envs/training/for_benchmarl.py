@@ -138,9 +138,11 @@ class BenchMarlTask(TaskClass):
 
     @staticmethod
     def log_info(batch: TensorDictBase) -> dict[str, float]:
-        """Shares of all steps, and any totals as means over the episodes that have ended."""
+        """Shares of the steps of active robots, and any totals as means over the episodes that have ended."""
         info = dict(batch["next", GROUP, "info"].items())
         ended = batch["next", "done"].squeeze(-1)
         totals = {name: info.pop(name)[ended] for name in TOTAL_KEYS if name in info}
+        if "active" in info:
+            info = {name: values if name == "active" else values[info["active"] > 0.0] for name, values in info.items()}
         logged = {f"collection/{name}_pct": 100.0 * values.mean().item() for name, values in info.items()}
         return logged | {f"episodes/{name}": values.mean().item() for name, values in totals.items() if len(values)}

@@ -59,7 +59,7 @@ class Sb3VecEnv(VecEnv):
         """What the last info of each of its robots adds."""
         batch = self.worlds.simulation.batch
         at_goal = (batch.signals["at_goal"][world] > 0.0).tolist()
-        return [
+        endings = [
             {
                 "terminal_observation": observation.copy(),
                 "TimeLimit.truncated": not terminated,
@@ -70,6 +70,9 @@ class Sb3VecEnv(VecEnv):
             }
             for observation, home, hit in zip(observations, at_goal, self._collided[world].tolist(), strict=True)
         ]
+        for robot in np.flatnonzero(~self.worlds.simulation.active(world)).tolist():
+            del endings[robot]["is_success"]  # loggers then leave it out
+        return endings
 
     def step_wait(self) -> tuple[Array, Array, Array, list[dict[str, Any]]]:
         observations, _, terminated, truncated, team_info = self.worlds.step(self._actions)

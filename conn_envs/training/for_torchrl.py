@@ -61,6 +61,7 @@ class TorchRlEnv(EnvBase):
         seen = {"observation": space.shape[0], "position": 2, "velocity": 2}
         specs: dict[str, Any] = {name: _floats(*self._team, size) for name, size in seen.items()}
         self._info_keys = _INFO + (TOTAL_KEYS if worlds.simulation.totals else ())
+        self._info_keys += ("active",) * worlds.simulation.reports_active
         specs["info"] = Composite({name: _floats(*self._team, 1) for name in self._info_keys}, shape=self._team)
         if adjacency:
             specs["adjacency"] = Categorical(2, (*self._team, n), dtype=torch.bool)

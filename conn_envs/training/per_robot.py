@@ -18,7 +18,7 @@ class PerRobot(VectorWrapper):
     """Each robot of each world of `gym.make_vec(...)` as an environment of its own, so that one policy trains on all.
 
     Robot r of world w has the index w × N + r, and gets its own observation, reward and info. The robots of a world end
-    together. Wrappers that change spaces or rewards go outside this one.
+    together, also those that have dropped out. Wrappers that change spaces or rewards go outside this one.
     """
 
     def __init__(self, env: VectorEnv[Any, Any, Any]) -> None:
@@ -53,7 +53,7 @@ class PerRobot(VectorWrapper):
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
         observations, paid, terminated, truncated, info = self.env.step(by_world(actions, self._worlds.simulation))
         rewards = self._worlds.robot_rewards
-        if self.env is not self._worlds and not np.allclose(paid, rewards.mean(axis=1)):
+        if self.env is not self._worlds and not np.allclose(paid, self._worlds.team_rewards):
             raise ValueError(
                 "a wrapper has changed the team's reward, which robots do not get: put it outside PerRobot"
             )

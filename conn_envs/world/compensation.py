@@ -96,7 +96,7 @@ class Compensator:
         self._last = (step, state.positions.copy(), state.velocities.copy())
         in_flight = self._commands[:-1]
         flown = self._flown(state.positions, state.velocities, in_flight)
-        return PredictedState(state.time + len(in_flight) * self._dt, *flown, measured=state)
+        return PredictedState(state.time + len(in_flight) * self._dt, *flown, active=state.active, measured=state)
 
     def command(self, accelerations: Array) -> Array:
         """What to send so that the robots get these."""

@@ -19,9 +19,9 @@ class Paths(NamedTuple):
 
 
 @inline_kernel
-def paths_in(room: Array) -> Paths:
-    """`room` is (4, N, 2)."""
-    return Paths(room[0], room[1], room[2], room[3])
+def paths_in(room: Array, count: int) -> Paths:
+    """Of `count` robots. `room` is (4, at least that many, 2)."""
+    return Paths(room[0, :count], room[1, :count], room[2, :count], room[3, :count])
 
 
 @inline_kernel
@@ -112,4 +112,4 @@ def fly_through(
         for i in range(len(wind)):
             accelerations[i, 0] += wind[i, 0]
             accelerations[i, 1] += wind[i, 1]
-        integrate(positions, velocities, accelerations, limits, dt, paths_in(room))
+        integrate(positions, velocities, accelerations, limits, dt, paths_in(room, len(wind)))

@@ -1,6 +1,7 @@
 """What a controller is told each step, and checks on arrays that users hand in."""
 
 import math
+from collections.abc import Sized
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -22,6 +23,13 @@ class TeamState:
     positions: Array
     velocities: Array
     observations: Array | None = None
+    active: Array = None  # type: ignore[assignment]
+    """(N,) bool: False for a robot that has dropped out. By default all are True."""
+
+    def __post_init__(self) -> None:
+        if self.active is None:
+            robots = len(self.positions) if isinstance(self.positions, Sized) else 0
+            object.__setattr__(self, "active", np.ones(robots, bool))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,6 +107,27 @@ def read_time(state: TeamState) -> float:
     if not isinstance(time, int | float) or not math.isfinite(time):
         raise ValueError(f"time must be a finite number of seconds, got {brief(time)}")
     return float(time)
+
+
+def checked_active(active: ArrayLike | None, num_robots: int) -> Array | None:
+    """A copy of a mask of the robots that take part, or None if all do.
+
+    A mask that is all True may have any length, as `dataclasses.replace` keeps it in the state of a smaller team.
+    """
+    if active is None:
+        return None
+    mask = active if type(active) is np.ndarray else as_array(active)
+    if mask.dtype.kind == "b" and np.count_nonzero(mask) == mask.size:
+        return None
+    if mask.dtype.kind != "b" or mask.shape != (num_robots,):
+        raise ValueError(f"active must be {num_robots} booleans, one for each robot, got {brief(active)}")
+    if not mask.any():
+        raise ValueError("active must be True for at least one robot")
+    return mask.copy()
+
+
+def read_active(state: TeamState, num_robots: int) -> Array | None:
+    return checked_active(getattr(state, "active", None), num_robots)
 
 
 def read_state(state: TeamState, num_robots: int) -> tuple[Array, Array]:

@@ -5,9 +5,12 @@ import math
 import numpy as np
 
 from conn_envs._types import Array
+from conn_envs._user_code import read_only
 from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.routing.guide import roadmap_for
-from conn_envs.world.links import NodeSet
+from conn_envs.routing.roadmap import Roadmap
+from conn_envs.scenario.scenario import with_fields_unchecked
+from conn_envs.world.links import ConnectivityGauge, NodeSet
 from conn_envs.world.shield.central import Setting, UncheckedShield
 from conn_envs.world.stop_points import find_stop_points, safe_radius
 from controllers.base import TeamController
@@ -27,18 +30,38 @@ class Convoy(TeamController[ConvoyParameters]):
     name = "convoy"
     parameters_type = ConvoyParameters
     _positions: Array | None = None
+    _placement: RelayPlacement | None
+    _guide: RootedGuide
+    _supervisor: Supervisor
 
     def _begin(self) -> None:
         scenario = self._scenario
+        # Settled here, since a split that a dropout causes is no leave to part.
+        self._may_part = self.parameters.split_for_goals and not ConnectivityGauge.of(scenario).connected(
+            scenario.starts
+        )
+        self._plan_on(roadmap_for(without_relays(scenario), self.parameters))
+
+    def _regroup(self) -> None:
+        self._plan_on(self._guide.roadmap)
+        if not (self._supervisor.goals_linked or self._placement):
+            self._placement = place_relays(self._scenario, self._guide.roadmap)
+        if self._placement and (missing := self._placement.missing):
+            more = f"after the dropouts it needs {missing} more relay{'s' * (missing > 1)}"
+            self._foreseen = "; ".join(filter(None, [self._foreseen, more]))
+            self._placement = self._placement._replace(report=more)
+
+    def _plan_on(self, roadmap: Roadmap) -> None:
+        scenario = self._scenario
         dt = self._dt
         parameters = self.parameters
-        roadmap = roadmap_for(without_relays(scenario), parameters)
         self._placement = (
             place_relays(scenario, roadmap) if scenario.relays.any() or scenario.base is not None else None
         )
         placement = self._placement or RelayPlacement(scenario.goals)
         if scenario.relays.any() or (placement.goals != scenario.goals).any():
-            scenario = scenario.replace(goals=placement.goals.tolist())
+            stations = read_only(np.array(placement.goals, np.float64))
+            scenario = with_fields_unchecked(scenario, goals=stations, relays=np.zeros_like(scenario.relays))
         self._limits = scenario.limits
         self._goals = scenario.goals.copy()
         self._positions = None
@@ -50,7 +73,7 @@ class Convoy(TeamController[ConvoyParameters]):
         standoff = roadmap.standoff
         patience = parameters.patience_in_seconds(scenario, dt)
         rules = parameters.crowd_rules(scenario, dt)
-        self._supervisor = supervisor = Supervisor(scenario, self._guide, patience, rules, parameters.split_for_goals)
+        self._supervisor = supervisor = Supervisor(scenario, self._guide, patience, rules, self._may_part)
         self._rules = rules._replace(link_length=supervisor.link_length)
         self._shield = UncheckedShield(scenario, dt)
         self._foreseen = self._guide.report or placement.report or crowded_goals(self._scenario, standoff)
@@ -104,7 +127,8 @@ class Convoy(TeamController[ConvoyParameters]):
     def _explain(self, ending: Ending) -> str:
         explained = super()._explain(ending)
         tried = self._supervisor.remedies_tried
-        if tried and not (self._known_cause() or ending.crashed) and off_goal(self._scenario, ending.positions).any():
+        short = off_goal(self._survivors.whole, ending.positions, ending.active).any()
+        if tried and short and not (self._known_cause() or ending.crashed):
             return f"{explained}; the team stalled, and {tried} remedies did not get it there"
         if explained and self._placement and self._placement.report not in explained:  # all may be home, yet cut off
             return f"{explained}; {self._placement.report}"
@@ -113,4 +137,4 @@ class Convoy(TeamController[ConvoyParameters]):
     def planned_paths(self) -> Array | None:
         if self._positions is None or not self._started:
             return None
-        return self._guide.paths_ahead(self._positions, _DRAWN_POINTS)
+        return self._survivors.paths(self._guide.paths_ahead(self._positions, _DRAWN_POINTS))

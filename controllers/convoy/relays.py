@@ -32,6 +32,8 @@ class RelayPlacement(NamedTuple):
     """Where robots go to be at the base."""
     report: str = ""
     """Why the task cannot be done."""
+    missing: int = 0
+    """How many more relays than the team has would do."""
 
 
 def without_relays(scenario: Scenario) -> Scenario:
@@ -173,4 +175,4 @@ def place_relays(scenario: Scenario, roadmap: Roadmap) -> RelayPlacement:
     route_tree = None
     if base is not None and (parts == part).all():
         route_tree = chains.route_tree if on_the_ways else _along_links(scenario, roadmap, goals, root)
-    return RelayPlacement(goals, needed, route_tree, at_base, report)
+    return RelayPlacement(goals, needed, route_tree, at_base, report, max(needed - len(free), 0))

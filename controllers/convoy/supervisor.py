@@ -24,9 +24,8 @@ _QUEUE_PATIENCE = 3.0  # patiences for which the last robot may stand, as it doe
 
 
 class Supervisor:
-    def __init__(
-        self, scenario: Scenario, guide: Guide, patience: float, rules: CrowdRules, split_for_goals: bool
-    ) -> None:
+    def __init__(self, scenario: Scenario, guide: Guide, patience: float, rules: CrowdRules, may_part: bool) -> None:
+        """With `may_part`, the team may give up its links for goals that are out of contact."""
         self._scenario = scenario
         self._guide = guide
         self._patience = patience
@@ -39,9 +38,8 @@ class Supervisor:
         needed = 1.01 * self.goals.longest_link if self.goals_linked else 0.0
         self.link_length = min(max(rules.link_length, needed), radius)
         self._grazing = rules.link_clearance + _GRAZING * scenario.min_distance
-        apart = not self._gauge.connected(scenario.starts)
         away = np.linalg.norm(scenario.goals - scenario.starts, axis=1).max() > scenario.goal_tolerance
-        self.may_release = bool(split_for_goals and apart and away and not self.goals_linked and scenario.base is None)
+        self.may_release = bool(may_part and away and not self.goals_linked and scenario.base is None)
         self.has_stalled = self.released = False
         """`released`: links have been given up for the goals' sake."""
         self.remedies_tried = 0

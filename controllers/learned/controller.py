@@ -23,6 +23,7 @@ class Learned(TeamController[LearnedParameters]):
 
     name = "learned"
     local = True
+    _regroups = False
     parameters_type = LearnedParameters
 
     def __init__(self, **parameters: Any) -> None:

@@ -8,6 +8,7 @@ from conn_envs._types import Array
 from conn_envs.harness.ending import Ending
 from conn_envs.routing.guide import Guide
 from conn_envs.scenario.phrases import named
+from conn_envs.scenario.scenario import Scenario, check_scenario
 from conn_envs.world.shield.central import UncheckedShield
 from conn_envs.world.stop_points import acceleration_for
 from controllers.base import TeamController
@@ -36,15 +37,27 @@ class BarrierController(TeamController[Parameters]):
         """Of the latest plan. A subclass may add its own."""
         self._given = as_constraints(self.parameters.constraints)
 
+    def reset(self, scenario: Scenario, dt: float) -> None:
+        self._started = False
+        # These outlast a dropout, at which all else begins anew.
+        self.signals = {}
+        self._earlier_fallbacks = 0
+        self._added = [Checked(constraint, check_scenario(scenario).num_robots) for constraint in self._given]
+        super().reset(scenario, dt)
+
+    def _regroup(self) -> None:
+        self._earlier_fallbacks = self.qp_fallbacks
+        super()._regroup()
+
     def _prepare(self, horizon: Horizon) -> None:
         parameters = self.parameters
         scenario = self._scenario
         task = (scenario, self._units)
-        self.signals = {}
         self._recovery = Recovery(parameters, *task) if isinstance(parameters, RecoveryParameters) else None
         sight = Sight(parameters, *task) if parameters.link_model(scenario).by_sight else None
         soft = {"connectivity": Connectivity(parameters, *task), "recovery": self._recovery, "sight": sight}
-        self._added = [Checked(constraint, scenario.num_robots) for constraint in self._given]
+        for constraint in self._added:
+            constraint.serve(self._survivors)
         added = {f"constraint_{number}": constraint for number, constraint in enumerate(self._added)}
         constraints: dict[str, tuple[Any, int]] = {
             "obstacle": (ObstacleSafety(parameters, *task), OBSTACLES),
@@ -68,7 +81,8 @@ class BarrierController(TeamController[Parameters]):
     def _own_holds(self) -> dict[str, Array]:
         still = np.zeros((self._scenario.num_robots, 2))
         near = -0.25 * self._scenario.max_accel
-        return {f"stopped by {added.who}": added.excess(still) > near for added in self._added}
+        by_id = self._survivors.nodes.by_id
+        return {f"stopped by {added.who}": by_id(added.excess(still) > near) for added in self._added}
 
     def _explain(self, ending: Ending) -> str:
         breaches = [(added.who, np.flatnonzero(added.breached_by)) for added in self._added]
@@ -86,8 +100,11 @@ class BarrierController(TeamController[Parameters]):
         epsilon = self._destination.epsilon(time, positions)
         plans = self._sqp.plan(time, positions, velocities, targets, epsilon, iterations)
         self.signals.update(self._sqp.signals)
+        if self._survivors.active is not None:
+            of_robots = {name: value for name, value in self._sqp.signals.items() if np.ndim(value)}
+            self.signals.update({name: self._survivors.nodes.by_id(value) for name, value in of_robots.items()})
         return plans
 
     @property
     def qp_fallbacks(self) -> int:
-        return self._sqp.fallbacks if self._started else 0
+        return self._earlier_fallbacks + self._sqp.fallbacks if self._started else 0

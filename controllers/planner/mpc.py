@@ -83,9 +83,11 @@ class BezierMpc(BarrierController[Parameters]):
         if self._weights is None or not self._started:
             raise RuntimeError("there is no plan before the first act")
         points = self._origins + self._units.length * np.einsum("kpw,naw->kpna", self._basis.c, self._weights)
+        paths = self._survivors.paths(points.reshape(-1, *points.shape[2:]).swapaxes(0, 1))
+        points = paths.swapaxes(0, 1).reshape(*points.shape[:2], -1, 2)
         return Plan(points, self._planned_at + self._units.time * self._basis.x)
 
     def planned_paths(self) -> Array | None:
         if self._weights is None or not self._started:
             return None
-        return self._origins[:, None] + (self._weights @ self._drawn.T).transpose(0, 2, 1)
+        return self._survivors.paths(self._origins[:, None] + (self._weights @ self._drawn.T).transpose(0, 2, 1))

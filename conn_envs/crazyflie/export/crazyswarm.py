@@ -105,6 +105,11 @@ def export_crazyswarm(
     """
     if not isinstance(episode, Episode) or not len(episode.accelerations):
         raise ValueError(f"export_crazyswarm takes an Episode of at least one step, got {brief(episode)}")
+    if len(landed := np.flatnonzero(~episode.active[-1])):
+        raise ValueError(
+            f"{named(landed)} dropped out in this episode, and the exported flight is level and has no landing: "
+            "the others would fly through a drone that still hovers. Export an episode without dropouts"
+        )
     tolerance = positive_number("tolerance", plain(tolerance))
     max_pieces = plain_whole(max_pieces)
     if not isinstance(max_pieces, int):

@@ -1,6 +1,7 @@
 """The PettingZoo adapters: one agent a robot."""
 
-from collections.abc import Mapping
+import itertools
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -33,7 +34,10 @@ def _checked_action(simulation: Simulation, agent: str, action: Any) -> Array:
 
 
 class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
-    """Each agent gets its own row of the team's observation, its own reward and its own info."""
+    """Each agent gets its own row of the team's observation, its own reward and its own info.
+
+    A robot that drops out terminates in the step at whose end it lands, and leaves `agents`.
+    """
 
     def __init__(self, plant_type: type[Plant], name: str, /, max_cycles: int | None = None, **options: Any) -> None:
         checked = plant_type.options_type(**options).limited_to("max_cycles", max_cycles)
@@ -72,8 +76,8 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
             self.agents = []  # and so they stay if no scenario can be drawn
             self.simulation.load(0, self.np_random, source)
         observations = self.simulation.restart()[0]
-        self.agents = self.possible_agents.copy()
-        return dict(zip(self.agents, observations, strict=True)), self._infos()
+        self.agents = self._active_agents()
+        return self._by_agent(self.agents, observations), self._by_agent(self.agents, self.simulation.robot_infos())
 
     def step(
         self, actions: dict[str, Array]
@@ -86,15 +90,30 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
         outcome = self.simulation.outcome()
         terminated = outcome.terminated > 0.0
         truncated = outcome.truncated > 0.0
+        terminations = dict.fromkeys(agents, terminated)
+        truncations = dict.fromkeys(agents, truncated)
+        if batch.worlds["landed"].item(0):
+            self.agents = self._active_agents()
+            for agent in set(agents).difference(self.agents):
+                terminations[agent] = True
+                truncations[agent] = False
         if terminated or truncated:
             self.agents = []
         return (
-            dict(zip(agents, observations, strict=True)),
-            dict(zip(agents, batch.signals["reward"][0].tolist(), strict=True)),
-            dict.fromkeys(agents, terminated),
-            dict.fromkeys(agents, truncated),
-            self._infos(),
+            self._by_agent(agents, observations),
+            self._by_agent(agents, batch.signals["reward"][0].tolist()),
+            terminations,
+            truncations,
+            self._by_agent(agents, self.simulation.robot_infos()),
         )
+
+    def _active_agents(self) -> list[str]:
+        return list(itertools.compress(self.possible_agents, self.simulation.active().tolist()))
+
+    def _by_agent(self, agents: list[str], values: Iterable[Any]) -> dict[str, Any]:
+        """From a value for each robot."""
+        every = dict(zip(self.possible_agents, values, strict=True))
+        return every if len(agents) == len(every) else {agent: every[agent] for agent in agents}
 
     def _stacked(self, actions: Mapping[str, Any]) -> Array:
         if not isinstance(actions, Mapping):
@@ -103,15 +122,16 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
             for agent in self.agents:
                 if agent not in actions:
                     raise ValueError(f"action of {agent} is missing")
-            stranger = next(agent for agent in actions if agent not in self.action_spaces)
-            raise ValueError(unknown_name("agent", stranger, self.agents))
+            for stranger in (agent for agent in actions if agent not in self.action_spaces):
+                raise ValueError(unknown_name("agent", stranger, self.agents))
+        agents = self.possible_agents
+        if len(self.agents) < len(agents):  # whatever is given for those that have left is ignored
+            idle = np.zeros(self.action_spaces[agents[0]].shape or ())
+            actions = dict.fromkeys(agents, idle) | {agent: actions[agent] for agent in self.agents}
         try:
-            return self.simulation.checked_actions([actions[agent] for agent in self.agents])
+            return self.simulation.checked_actions([actions[agent] for agent in agents])
         except ValueError:  # go through them singly, to name the one at fault
-            return np.array([_checked_action(self.simulation, agent, actions[agent]) for agent in self.agents])
-
-    def _infos(self) -> Infos:
-        return dict(zip(self.possible_agents, self.simulation.robot_infos(), strict=True))
+            return np.array([_checked_action(self.simulation, agent, actions[agent]) for agent in agents])
 
 
 class TeamAecEnv(parallel_to_aec_wrapper[str, Array, Array]):
@@ -128,6 +148,8 @@ class TeamAecEnv(parallel_to_aec_wrapper[str, Array, Array]):
 
     def observe(self, agent: str) -> Array:
         self.unwrapped.simulation.require_reset()
+        if agent not in self._observations and agent in self.possible_agents:  # it has dropped out
+            return np.zeros_like(self.observation_space(agent).low)
         return np.array(super().observe(agent))
 
     def last(self, observe: bool = True) -> tuple[Array | None, float, bool, bool, dict[str, Any]]:

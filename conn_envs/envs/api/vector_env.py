@@ -81,6 +81,8 @@ class TeamVectorEnv(Configurable, HasSpec, VectorEnv[Array, Array, Array]):
         self.state_space = batch_space(self.single_state_space, self.num_envs)
         self.robot_rewards = np.zeros((self.num_envs, self.simulation.num_robots))
         """(num_envs, N): the last step's reward for each robot, for training one policy on all of them."""
+        self.team_rewards = np.zeros(self.num_envs)
+        """Their mean in each world, over the robots that flew the step."""
         self._rngs: dict[int, np.random.Generator] = {}
         self._seeds: dict[int, int] = {}
         self._ended = np.zeros(self.num_envs, bool)
@@ -112,6 +114,7 @@ class TeamVectorEnv(Configurable, HasSpec, VectorEnv[Array, Array, Array]):
             self._seed(np.flatnonzero(chosen).tolist(), plain_whole(seed))
             self._load(chosen, source)
         self.robot_rewards = self.robot_rewards * ~chosen[:, None]
+        self.team_rewards = self.team_rewards * ~chosen
         return self.simulation.restart(None if chosen.all() else self.simulation.observe()), self._info(chosen)
 
     def _seed(self, worlds: list[int], seed: Any) -> None:
@@ -144,6 +147,7 @@ class TeamVectorEnv(Configurable, HasSpec, VectorEnv[Array, Array, Array]):
         if self._most_steps:
             truncated |= batch.worlds["steps"] >= self._most_steps
         self.robot_rewards = batch.signals["reward"].copy()
+        self.team_rewards = batch.outcomes["reward"].copy()
         self._ended = terminated | truncated
         return observations, terminated, truncated
 
@@ -155,7 +159,7 @@ class TeamVectorEnv(Configurable, HasSpec, VectorEnv[Array, Array, Array]):
         checked = self.simulation.checked_actions(actions, self.num_envs)
         paused = ~chosen | self._ended
         told = self._advance(checked, paused if paused.any() else None)
-        self.robot_rewards[paused] = 0.0
+        self.robot_rewards[paused] = self.team_rewards[paused] = 0.0
         return told
 
     def step(self, actions: Array) -> tuple[Array, Array, Array, Array, dict[str, Any]]:
@@ -165,7 +169,7 @@ class TeamVectorEnv(Configurable, HasSpec, VectorEnv[Array, Array, Array]):
                 raise ValueError(f"world {self._ended.argmax()} has ended: reset it with options={{'reset_mask': ...}}")
             self._load(self._ended)
         observations, terminated, truncated = self._advance(checked)
-        rewards = self.simulation.batch.outcomes["reward"].copy()
+        rewards = self.team_rewards.copy()
         final: dict[str, Any] = {}
         if self.autoreset_mode == AutoresetMode.SAME_STEP and self._ended.any():
             observations, final = self._restart_ended(observations)

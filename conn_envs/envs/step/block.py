@@ -33,6 +33,7 @@ class Features:
     base: bool = False
     discs: bool = False
     maps: bool = False
+    dropouts: bool = False
 
     def add(self, scenario: "Scenario", options: "TaskOptions") -> None:
         self.delay |= options.action_delay > 0.0

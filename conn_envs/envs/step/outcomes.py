@@ -2,7 +2,7 @@
 
 from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
-from conn_envs.envs.batch import LOADED, RUNNING, Batch, limits_of, team_of
+from conn_envs.envs.batch import LOADED, RUNNING, Batch, has_flown, is_active, limits_of, team_of
 from conn_envs.envs.step.block import Block
 from conn_envs.world.effects import measure
 from conn_envs.world.geometry import norm
@@ -35,7 +35,7 @@ def _judge(batch: Batch, worlds: Array, teams: Array) -> None:
         team = team_of(batch, world)
         tolerance = limits_of(batch, world).goal_tolerance
         connected = teams[k]["parts"] == 1
-        collided = at_goal = cost = changed = breached = 0.0
+        collided = at_goal = cost = changed = breached = flown = 0.0
         for i in range(n):
             robot = batch.signals[world, i]
             if robot["relay"]:  # it has arrived wherever it is
@@ -44,24 +44,27 @@ def _judge(batch: Batch, worlds: Array, teams: Array) -> None:
             robot["goal_distance"] = norm(
                 team.goals[i, 0] - team.positions[i, 0], team.goals[i, 1] - team.positions[i, 1]
             )
-            robot["at_goal"] = robot["goal_distance"] <= tolerance
+            flew = has_flown(robot)
+            robot["at_goal"] = (robot["goal_distance"] <= tolerance) & flew
             robot["connected"] = connected
             robot["lambda2"] = teams[k]["lambda2"]
-            robot["cost"] = robot["collided"] + (1.0 - connected) if started else 0.0
+            robot["cost"] = robot["collided"] + (1.0 - connected) if started & flew else 0.0
             collided += robot["collided"]
-            at_goal += robot["at_goal"]
+            at_goal += robot["at_goal"] * is_active(robot)
+            flown += flew
             cost += robot["cost"]
             changed += robot["shield_changed"]
             breached += robot["shield_breached"]
+        active = n - state["landed"]
         outcome = batch.outcomes[world]
         outcome["lambda2"] = teams[k]["lambda2"]
         outcome["connected"] = connected
-        outcome["collided"] = collided / n
-        outcome["at_goal"] = at_goal / n
-        outcome["cost"] = cost / n
-        outcome["shield_changed"], outcome["shield_breached"] = changed / n, breached / n
+        outcome["collided"] = collided / flown
+        outcome["at_goal"] = at_goal / active
+        outcome["cost"] = cost / flown
+        outcome["shield_changed"], outcome["shield_breached"] = changed / flown, breached / flown
         crashed = state["conditions"]["terminate_on_collision"] * collided > 0.0
-        terminated = started & ((at_goal == n) & connected | crashed)
+        terminated = started & ((at_goal == active) & connected | crashed)
         outcome["terminated"] = terminated
         outcome["truncated"] = (state["steps"] >= state["last_step"]) & (not terminated)
 

@@ -6,6 +6,7 @@ from gymnasium import spaces
 from conn_envs._types import Array
 from conn_envs._user_code import UserCodeError, UserFunction, user_array
 from conn_envs.envs.batch import PAUSED, Batch
+from conn_envs.envs.step.landing import withhold_pay
 from conn_envs.envs.worlds import Worlds
 
 _LARGEST = float(np.finfo(np.float32).max)
@@ -34,6 +35,8 @@ class RewardHooks:
                 np.copyto(batch.signals["reward"], rewards, where=due[:, None])
                 # Summed in order, as the default reward is, so that passing that on changes no bit.
                 np.copyto(batch.outcomes["reward"], rewards.cumsum(axis=1)[:, -1] / rewards.shape[1], where=due)
+                if not worlds.active.all():
+                    withhold_pay(batch, np.flatnonzero(due))
 
 
 class ObservationHook:
@@ -52,6 +55,7 @@ class ObservationHook:
     def observe(self, worlds: Worlds, due: Array | None = None) -> Array:
         """New observations for the worlds in the mask `due`, or for all."""
         fresh = self._ask(worlds, self.latest.shape[2], due)
+        fresh[~worlds.active] = 0.0
         self.latest = fresh if due is None else np.where(due[:, None, None], fresh, self.latest)
         self.defaults = worlds.default_observation
         return self.latest.copy()

@@ -14,8 +14,8 @@ from conn_envs.harness.agents.radio import Neighbourhoods, Radio, RadioParameter
 from conn_envs.harness.signals import signals_by_robot
 from conn_envs.scenario.checks import positive_number
 from conn_envs.scenario.scenario import Scenario, check_scenario
-from conn_envs.world.links import LinkModel, links_of, pairs_within
-from conn_envs.world.state import PredictedState, TeamState, one_vector, read_state, read_time
+from conn_envs.world.links import LinkModel, NodeSet, by_range, links_of
+from conn_envs.world.state import PredictedState, TeamState, one_vector, read_active, read_state, read_time
 from conn_envs.world.view import Briefing, View, briefing_for
 
 
@@ -45,7 +45,8 @@ def _check_keywords(make: Any, names: Iterable[str]) -> None:
 class Decentralised:
     """`agent` is a class, or a function, that is called with `parameters` for each robot at each reset.
 
-    A message that is sent at one step arrives at the next, or `message_delay` seconds after that.
+    A message that is sent at one step arrives at the next, or `message_delay` seconds after that. The agent of a
+    robot that has dropped out is no longer called. The others are not told: they just neither sense nor hear it.
     """
 
     local = True
@@ -94,6 +95,7 @@ class Decentralised:
             agent.reset(briefing_for(scenario, robot, self._dt))
         self._link_model = LinkModel.of(scenario)
         self._radio = Radio(self._settings, n, self._dt)
+        self._nodes = NodeSet(n)
         self.agents = agents
 
     def act(self, state: TeamState) -> Array:
@@ -105,11 +107,14 @@ class Decentralised:
         predicted = state if isinstance(state, PredictedState) else None
         present = predicted.measured.positions if predicted else positions
         step = round((predicted.measured.time if predicted else time) / self._dt)
-        in_range = pairs_within(present, self._link_model.radius)
+        self._nodes = nodes = NodeSet(n, active=read_active(state, n))
+        self._positions = present
+        in_range = self._links(present, by_range(self._link_model.radius))
         others, firsts = Neighbourhoods.of(*both_orders(in_range), n)
-        accelerations = np.empty((n, 2))
-        messages = []
-        for robot, (agent, inbox) in enumerate(zip(self.agents, self._radio.receive(step), strict=True)):
+        accelerations = np.zeros((n, 2))
+        messages = [None] * n
+        inboxes = self._radio.receive(step, nodes.active)
+        for robot in nodes.ids.tolist():
             # Copies, since a slice would lead back to the whole team's array.
             ids = others[firsts[robot] : firsts[robot + 1]].copy()
             own = (positions[robot], velocities[robot])
@@ -117,17 +122,28 @@ class Decentralised:
                 seen = predicted.expected_by(robot, ids, self._link_model.radius)
             else:
                 seen = (positions.take(ids, axis=0), velocities.take(ids, axis=0))
-            answer = agent.act(View(time, own[0].copy(), own[1].copy(), ids, *seen, inbox))
+            answer = self.agents[robot].act(View(time, own[0].copy(), own[1].copy(), ids, *seen, inboxes[robot]))
             if not (isinstance(answer, tuple | list) and len(answer) == 2 and not np.isscalar(answer[0])):
                 raise ValueError(f"robot_{robot}: act must return (acceleration, message), got {brief(answer)}")
             accelerations[robot] = one_vector(f"the acceleration of robot_{robot}", answer[0])
-            messages.append(answer[1])
-        links = links_of(present, self._link_model) if self._link_model.by_sight else in_range
+            messages[robot] = answer[1]
+        links = self._links(present, self._link_model) if self._link_model.by_sight else in_range
         actor = DECIDING.get()
         self._radio.send(step, messages, links, actor.episode_key if actor else 0)
         if actor:
             actor.radios.add(self._radio)
         return accelerations
+
+    def _links(self, positions: Array, model: LinkModel) -> Array:
+        """(L, 2) ids."""
+        return self._nodes.ids[links_of(self._nodes.positions(positions), model)]
+
+    @property
+    def _acting(self) -> list[Any]:
+        """The agents, with None for those of robots that have dropped out."""
+        if not self.agents or self._nodes.active is None:
+            return self.agents
+        return [agent if active else None for agent, active in zip(self.agents, self._nodes.active, strict=True)]
 
     @property
     def messages_sent(self) -> int:
@@ -139,20 +155,23 @@ class Decentralised:
 
     @property
     def shielded(self) -> bool:
-        return any(getattr(agent, "shielded", False) for agent in self.agents)
+        return any(getattr(agent, "shielded", False) for agent in self._acting)
 
     @property
     def shielded_robots(self) -> Array:
-        return np.array([bool(getattr(agent, "shielded", False)) for agent in self.agents])
+        return np.array([bool(getattr(agent, "shielded", False)) for agent in self._acting])
 
     @property
     def signals(self) -> dict[str, Array]:
-        return signals_by_robot(self.agents)
+        return signals_by_robot(self._acting)
 
     @property
     def qp_fallbacks(self) -> int:
         return sum(getattr(agent, "qp_fallbacks", 0) for agent in self.agents)
 
     def planned_paths(self) -> Array | None:
-        paths = [agent.planned_path() if hasattr(agent, "planned_path") else None for agent in self.agents]
-        return None if not paths or any(path is None for path in paths) else np.array(paths)
+        acting = (agent for agent in self._acting if agent is not None)
+        paths = [agent.planned_path() if hasattr(agent, "planned_path") else None for agent in acting]
+        if not paths or any(path is None for path in paths):
+            return None
+        return np.array(paths) if self._nodes.active is None else self._nodes.paths(np.array(paths), self._positions)

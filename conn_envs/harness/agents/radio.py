@@ -90,8 +90,11 @@ class Radio:
         by_receiver = Neighbourhoods.of(receivers[heard], senders[heard], self._num_robots)
         self._flights.append(_Flight(step + self._steps, copies, changeable, by_receiver))
 
-    def receive(self, step: int) -> list[dict[int, Any]]:
-        """Each robot's messages by sender. If steps were skipped, the newest from each sender."""
+    def receive(self, step: int, active: Array | None = None) -> list[dict[int, Any]]:
+        """Each robot's messages by sender. If steps were skipped, the newest from each sender.
+
+        What was still on its way from a robot that is no longer `active` is lost.
+        """
         inboxes: list[dict[int, Any]] = [{} for _ in range(self._num_robots)]
         while self._flights and self._flights[0].due <= step:
             _, messages, changeable, (others, firsts) = self._flights.popleft()
@@ -99,4 +102,6 @@ class Radio:
             for robot, inbox in enumerate(inboxes):
                 for sender in senders[firsts[robot] : firsts[robot + 1]]:
                     inbox[sender] = copy_message(messages[sender])[0] if sender in changeable else messages[sender]
-        return inboxes
+        if active is None:
+            return inboxes
+        return [{sender: message for sender, message in inbox.items() if active[sender]} for inbox in inboxes]

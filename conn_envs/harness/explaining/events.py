@@ -17,9 +17,12 @@ class Event(NamedTuple):
     time: float
     """In s: the end of the step in which it happened."""
     kind: str
-    """One of "collision", "split", "reconnect" and "arrival"."""
+    """One of "collision", "split", "reconnect", "arrival" and "dropout"."""
     robots: tuple[int, ...]
-    """One that hit an obstacle or arrived, two that hit each other, or the ends of a link. A base is N."""
+    """One that hit an obstacle, arrived or dropped out, two that hit each other, or the ends of a link. A base is N.
+
+    If a team is whole again because the robots that were cut off have dropped out, "reconnect" has one of those.
+    """
     position: tuple[float, float]
     """In m: of the robot, or midway between the two."""
 
@@ -45,15 +48,21 @@ def link_events(flight: Flight) -> Iterator[Event]:
             yield _event(flight, end, "reconnect", *critical_link(flight, gauge, end, end - 1)[:2])
 
 
+def dropout_events(flight: Flight) -> Iterator[Event]:
+    landings = flight.active.argmin(axis=0).tolist()
+    for robot in sorted(np.flatnonzero(~flight.active[-1]).tolist(), key=landings.__getitem__):
+        yield _event(flight, landings[robot], "dropout", (robot,), flight.positions[landings[robot], robot])
+
+
 def arrival_events(flight: Flight) -> Iterator[Event]:
     """A robot has arrived once it stays at its goal until the end."""
     scenario = flight.scenario
     away = off_goal(scenario, flight.positions)
     since = np.where(away.any(axis=0), len(away) - away[::-1].argmax(axis=0), 0).tolist()
-    for robot in np.flatnonzero(~(away[-1] | scenario.relays)).tolist():
+    for robot in np.flatnonzero(~(away[-1] | scenario.relays) & flight.active[-1]).tolist():
         yield _event(flight, since[robot], "arrival", (robot,), flight.positions[since[robot], robot])
 
 
 def events_of(flight: Flight) -> list[Event]:
-    found = [*collision_events(flight), *link_events(flight), *arrival_events(flight)]
+    found = [*collision_events(flight), *dropout_events(flight), *link_events(flight), *arrival_events(flight)]
     return sorted(found, key=lambda event: event.time)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from conn_envs.harness.ending import off_goal
-from conn_envs.harness.explaining.events import Event, collision_events
+from conn_envs.harness.explaining.events import Event, collision_events, dropout_events
 from conn_envs.harness.explaining.flight import Flight
 from conn_envs.harness.explaining.splits import Outage, critical_link, outages_of
 from conn_envs.scenario.phrases import named
@@ -43,6 +43,10 @@ def describe(event: Event, scenario: Scenario) -> str:
         what = f"{named(first)} hit {named(others) or _obstacle_at(scenario, event.position)}"
     elif event.kind == "arrival":
         what = f"{named(first)} arrived"
+    elif event.kind == "dropout":
+        what = f"{named(first)} dropped out"
+    elif first and not others:
+        what = f"the team was whole again without {named(first)}"
     else:
         what = f"{_link(scenario, event.robots)} {'broke' if event.kind == 'split' else 'joined the team'}"
     digits = max(1 - math.floor(math.log10(scenario.min_distance)), 0)
@@ -66,8 +70,12 @@ def _outage(flight: Flight, gauge: ConnectivityGauge, outage: Outage) -> str:
     else:
         link = critical_link(flight, gauge, first - 1, first)
         how = "lost sight behind an obstacle" if link.by_sight else "went out of range"
-        cause = f"{_link(flight.scenario, link.ends)} {how} at {_seconds(first * flight.dt)}"
+        what = f"{_link(flight.scenario, link.ends)} {how}"
+        if link.landed:
+            what = f"the loss of {named(link.landed)} split the team"
+        cause = f"{what} at {_seconds(first * flight.dt)}"
     if final:
+        gauge = ConnectivityGauge.of(flight.scenario, flight.active[-1])
         gauge.connected(flight.positions[-1])
         return f"{cause}, and {named(gauge.cut_off()) or 'a part'} stayed cut off until the end"
     return f"{cause}, for {_seconds((end - max(first, 1)) * flight.dt)}"
@@ -89,19 +97,35 @@ def _outages(flight: Flight) -> _Fact:
 def _shortfall(flight: Flight) -> _Fact:
     scenario = flight.scenario
     distances = np.linalg.norm(flight.positions[-1] - scenario.goals, axis=1)
-    short = sorted(
-        np.flatnonzero(off_goal(scenario, flight.positions[-1])).tolist(), key=lambda robot: -distances[robot]
-    )
+    active = flight.active[-1]
+    short = np.flatnonzero(off_goal(scenario, flight.positions[-1], active)).tolist()
+    short.sort(key=lambda robot: -distances[robot])
     told = [f"{named([robot])} ended {distances[robot]:.3g} m from its goal" for robot in short[:_MOST_TOLD]]
     if len(short) > _MOST_TOLD:
         told.append("no other ended farther away")
-    return _Fact(f"{len(short)} of {scenario.num_robots} robots ended short of their goals", told)
+    return _Fact(f"{len(short)} of {active.sum()} robots ended short of their goals", told)
+
+
+def _dropouts(flight: Flight) -> _Fact:
+    scenario = flight.scenario
+    active = flight.active[-1]
+    events = list(dropout_events(flight))
+    told = [f"{named(event.robots)} at {_seconds(event.time)}" for event in events[:_MOST_TOLD]]
+    if len(events) > _MOST_TOLD:
+        told.append("more followed")
+    may_be_relayed = scenario.relays[active].any()
+    if events and not (may_be_relayed or ConnectivityGauge.of(scenario, active).connected(scenario.goals)):
+        others = "each other" if scenario.base is None else "the base"
+        told.append(f"the survivors' goals are out of radio contact with {others}")
+    return _Fact(f"{len(events)} of {scenario.num_robots} robots dropped out", told)
 
 
 def facts_of(flight: Flight, said: str) -> list[str]:
-    """A sentence for each kind of failure. A summary is left out if the controller has `said` it already."""
-    return [
-        ("" if summary in said else f"{summary}: ") + "; ".join(details)
-        for summary, details in (_collisions(flight), _outages(flight), _shortfall(flight))
-        if details
-    ]
+    """A sentence for each kind of failure. A summary is left out if the controller has `said` it already.
+
+    Dropouts are no failure, and are told only beside one.
+    """
+    facts = [_collisions(flight), _outages(flight), _shortfall(flight)]
+    if any(fact.details for fact in facts):
+        facts.insert(0, _dropouts(flight))
+    return [("" if summary in said else f"{summary}: ") + "; ".join(details) for summary, details in facts if details]

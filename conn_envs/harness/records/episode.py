@@ -24,7 +24,7 @@ from conn_envs.scenario.limits import MAX_FILE_BYTES
 from conn_envs.scenario.scenario import Scenario
 
 FORMAT = "episode"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 _MOST_HEADER_BYTES = 2 * MAX_FILE_BYTES  # it holds the scenario
 _ARRAYS = (
     "positions",
@@ -37,6 +37,7 @@ _ARRAYS = (
     "plans",
     "altitudes",
     "shielded",
+    "active",
 )
 
 
@@ -73,10 +74,16 @@ class Episode:
     """Each (T, ...): the controller's `signals` after the `act` whose action held in that step."""
     shielded: Array | None = None
     """(T, N) bool: whom a shield corrected. None if one did so in an episode that an earlier release stored."""
+    active: Array = None  # type: ignore[assignment]
+    """(T + 1, N) bool: False once a robot has dropped out. By default all are True."""
+
+    def __post_init__(self) -> None:
+        if self.active is None or np.all(self.active):  # `dataclasses.replace` may have cut the other arrays
+            object.__setattr__(self, "active", np.ones(np.shape(self.positions)[:2], bool))
 
     @property
     def events(self) -> list[Event]:
-        """Collisions, splits, reconnections and arrivals, in order of time."""
+        """Dropouts, collisions, splits, reconnections and arrivals, in order of time."""
         return list(self._events)
 
     @functools.cached_property
@@ -101,8 +108,10 @@ class Episode:
             del values["metrics"][name]
         version = 2 if self.metrics.messages_sent else version_needed(values["scenario"])
         signals = values.pop("signals")
-        if signals or np.any(self.shielded):
-            version = FORMAT_VERSION
+        if self.active.all():
+            del arrays["active"]
+        if signals or np.any(self.shielded) or "active" in arrays:
+            version = 4 if "active" in arrays else 3
             values["signals"] = list(signals)  # a name may be any text, which that of a member may not
             arrays |= {_signal_member(k): series for k, series in enumerate(signals.values())}
         else:
@@ -157,6 +166,7 @@ def _check_shapes(shapes: dict[str, tuple[int, ...]], n: int) -> None:
         "plans": (plans, n, *shapes["plans"][2:3], 2),
         "altitudes": (steps + 1, n),
         "shielded": (steps, n),
+        "active": (steps + 1, n),
     }
     for name, shape in shapes.items():
         if shape != (wanted := expected.get(name, (steps, *shape[1:]))):
@@ -181,6 +191,8 @@ def _read_fields(path: PathLike, archive: zipfile.ZipFile) -> dict[str, Any]:
         fields[name] = read_array(archive, name)
         if not np.isfinite(fields[name]).all():
             raise ValueError(f"{name} must be finite")
+    if "active" in fields and not (fields["active"].dtype == bool and fields["active"].any(axis=1).all()):
+        raise ValueError("active must be booleans, with a robot left at every step")
     fields["signals"] = {name: read_array(archive, member) for name, member in members.items()}
     if "shielded" not in fields and not fields["metrics"].shield_interventions:
         fields["shielded"] = np.zeros(fields["collided"].shape, bool)

@@ -78,6 +78,12 @@ class Tally:
     messages_sent: int = 0
     bytes_sent: int = 0
     planning_times: list[float] = field(default_factory=list)
+    landing_steps: Array | float = math.inf
+    """The step at whose end each robot drops out."""
+
+    def active(self, trace: Trace) -> Array:
+        """(T + 1, N) bool."""
+        return np.arange(len(trace))[:, None] < np.broadcast_to(self.landing_steps, trace["positions"].shape[1])
 
 
 def _first_time(holds: Array, dt: float) -> float | None:
@@ -94,13 +100,15 @@ def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metric
     positions = trace["positions"]
     above_epsilon = trace["lambda2"] >= EPSILON
     collided = trace["collided"].any(axis=0)
-    succeeded = ~(off_goal(scenario, positions[-1]) | collided)
+    active = tally.active(trace)
+    starters = np.count_nonzero(active[0])
+    succeeded = ~(off_goal(scenario, positions[-1]) | collided)[active[-1]]
     median, p99 = np.percentile(tally.planning_times or [0.0], [50, 99]).tolist()
     altitudes = trace["altitudes"] if "altitudes" in trace else None  # noqa: SIM401
     commanded = trace["commanded" if "commanded" in trace else "accelerations"]
     return Metrics(
         success_pct=100.0 * float(succeeded.mean()),
-        team_success=bool(succeeded.all()),
+        team_success=bool(succeeded.all() and not collided.any()),
         connected_pct=100.0 * float(trace["connected"][1:].mean()),
         makespan=scenario.time_limit if tally.arrival is None else tally.arrival * dt,
         collisions=int(collided.sum()),
@@ -108,11 +116,11 @@ def measure(scenario: Scenario, dt: float, trace: Trace, tally: Tally) -> Metric
         above_epsilon_pct=100.0 * float(above_epsilon[1:].mean()),
         time_to_reconnect=_first_time(trace["connected"], dt),
         time_to_epsilon=_first_time(above_epsilon, dt),
-        path_length=float(np.linalg.norm(np.diff(positions, axis=0), axis=2).sum() / scenario.num_robots),
-        control_effort=float(np.square(commanded).sum() * dt / scenario.num_robots),
+        path_length=float(np.linalg.norm(np.diff(positions, axis=0), axis=2).sum() / starters),
+        control_effort=float(np.square(commanded).sum() * dt / starters),
         qp_fallbacks=tally.qp_fallbacks,
         shield_interventions=tally.shield_interventions,
-        altitude_error=None if altitudes is None else float(abs(altitudes - altitudes[0]).max()),
+        altitude_error=None if altitudes is None else float(abs(altitudes - altitudes[0])[active].max()),
         planning_time_median=median,
         planning_time_p99=p99,
         messages_sent=tally.messages_sent,

@@ -12,15 +12,28 @@ from conn_envs.harness.wrappers.layers import added_wrappers, agents_of, name_wr
 
 
 def stacked(observations: Mapping[str, Any], agents: list[str]) -> Any:
-    """One row for each agent or, where they do not form an array, the observations as they are."""
+    """One row for each agent, with zeros for any that have left. What forms no array is returned as it is."""
+    rows = [observations[agent] for agent in agents if agent in observations]
     try:
-        return np.stack([observations[agent] for agent in agents])
-    except (KeyError, ValueError):
+        present = np.stack(rows)
+    except ValueError:
         return observations
+    if len(rows) == len(agents):
+        return present
+    team = np.zeros((len(agents), *present.shape[1:]), present.dtype)
+    team[[agent in observations for agent in agents]] = present
+    return team
 
 
 def by_agent(actions: Any, agents: list[str]) -> Mapping[str, Any]:
     return actions if isinstance(actions, Mapping) else dict(zip(agents, actions, strict=True))
+
+
+def for_those_left(actions: Any, env: Any) -> Mapping[str, Any]:
+    """The team's `actions` as a parallel environment takes them."""
+    every = by_agent(actions, env.possible_agents)
+    left = set(env.agents)
+    return {agent: every[agent] for agent in every if agent in left} if 0 < len(left) < len(every) else every
 
 
 class TurnObserver:
@@ -107,7 +120,7 @@ class Driver:
             return observations, bool(terminated or truncated)
         if self.turns:
             return self._take_turns(self.turns, by_agent(actions, self._agents))
-        observations, _, terminations, truncations, _ = self._env.step(by_agent(actions, self._agents))
+        observations, _, terminations, truncations, _ = self._env.step(for_those_left(actions, self._env))
         return stacked(observations, self._agents), self._has_ended(terminations, truncations)
 
     def _take_turns(self, observer: TurnObserver, actions: Mapping[str, Any]) -> tuple[Any, bool]:
@@ -117,8 +130,16 @@ class Driver:
             env.step(actions[env.agent_selection])
             if not env.agents or self._has_ended(env.terminations, env.truncations):
                 return None, True
+            while env.terminations[env.agent_selection]:  # one that has dropped out has a last turn
+                env.step(None)
         return observer.gather(), False
 
     def _has_ended(self, terminations: Mapping[str, bool], truncations: Mapping[str, bool]) -> bool:
+        core = self._env.unwrapped
         # Some wrappers hide the end, but the bare environment takes no step after it.
-        return any(terminations.values()) or any(truncations.values()) or not self._env.unwrapped.agents
+        if any(truncations.values()) or not core.agents:
+            return True
+        if not any(terminations.values()):
+            return False
+        landed = set(core.possible_agents).difference(core.agents)
+        return any(ended and agent not in landed for agent, ended in terminations.items())

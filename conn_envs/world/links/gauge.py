@@ -30,7 +30,10 @@ def _add_gradient(positions: Array, links: Pairs, count: int, radius: float, vec
 
 
 class ConnectivityGauge:
-    """Measures teams on one set of nodes, reusing its memory. It is given the robots' positions."""
+    """Measures teams on one set of nodes, reusing its memory. It is given all robots' positions.
+
+    Its `graph` and Fiedler vectors are over the nodes, and all else that it returns is by id.
+    """
 
     def __init__(self, nodes: NodeSet, model: LinkModel) -> None:
         self.nodes = nodes
@@ -41,8 +44,8 @@ class ConnectivityGauge:
         self._team = np.zeros(1, TEAM_GRAPH)
 
     @classmethod
-    def of(cls, scenario: "Scenario") -> Self:
-        return cls(NodeSet.of(scenario), LinkModel.of(scenario))
+    def of(cls, scenario: "Scenario", active: Array | None = None) -> Self:
+        return cls(NodeSet.of(scenario, active), LinkModel.of(scenario))
 
     def connected(self, positions: Array) -> bool:
         if positions.shape != (self.nodes.robots, 2):
@@ -68,15 +71,15 @@ class ConnectivityGauge:
     def cut_off(self) -> Array:
         """The robots of the team measured last that are not joined to the base or, without one, to the largest part."""
         parts = self.graph.part
-        return np.flatnonzero(parts != (np.bincount(parts).argmax() if self.nodes.base is None else parts[-1]))
+        return self.nodes.ids[parts != (np.bincount(parts).argmax() if self.nodes.base is None else parts[-1])]
 
     def pairs(self) -> Array:
         """(L, 2) the links of the team that was measured last."""
-        return sorted_pairs(self.graph.links.ends[: self._num_links])
+        return self.nodes.ids[sorted_pairs(self.graph.links.ends[: self._num_links])]
 
     def gradient(self, positions: Array, vector: Array) -> Array:
         """(N, 2) of λ₂ for the team that was measured last, from its `positions` and Fiedler `vector`."""
         gradient = np.zeros((len(vector), 2))
         nodes = self.nodes.positions(positions)
         _add_gradient(nodes, self.graph.links, self._num_links, self.model.radius, vector, gradient)
-        return gradient[: self.nodes.robots]
+        return self.nodes.by_id(gradient)[: self.nodes.robots]

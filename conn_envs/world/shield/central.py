@@ -324,8 +324,12 @@ class UncheckedShield:
         self._setting = Setting.of(scenario, dt, links=links)
         self._work = empty_shield_work(scenario.num_robots, self._nodes.size, len(scenario.obstacles))
 
-    def correct(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
+    def correct(self, positions: Array, velocities: Array, accelerations: Array, active: Array | None = None) -> Array:
         """As `Shield.correct`, but the flags last only until the next call."""
-        nodes = self._nodes.motion(positions, velocities)
-        _shield_one_team(*nodes, accelerations, self._setting, self._links, self._work)
-        return self._work.flags
+        nodes = self._nodes if active is None else self._nodes.among(active)
+        own = nodes.of_active(accelerations)
+        _shield_one_team(*nodes.motion(positions, velocities), own, self._setting, self._links, self._work)
+        if own is accelerations:
+            return self._work.flags
+        accelerations[:] = nodes.by_id(own)
+        return nodes.by_id(self._work.flags.T[: len(own)]).T

@@ -11,7 +11,7 @@ from conn_envs.scenario.checks import positive_number
 from conn_envs.scenario.scenario import Scenario, check_scenario
 from conn_envs.world.shield.central import UncheckedShield
 from conn_envs.world.shield.local import UncheckedLocalShield
-from conn_envs.world.state import TeamState, one_vector, read_state, team_array
+from conn_envs.world.state import TeamState, checked_active, one_vector, read_active, read_state, team_array
 from conn_envs.world.view import Briefing, View
 
 
@@ -27,7 +27,8 @@ class ShieldResult(NamedTuple):
 class Shield:
     """The shield on its own: `Shield(scenario, dt)(state, accelerations)`.
 
-    With `links=False` it prevents collisions only.
+    With `links=False` it prevents collisions only. It takes no account of robots that have dropped out, and gives
+    them no acceleration.
     """
 
     def __init__(self, scenario: Scenario, dt: float, *, links: bool = True) -> None:
@@ -37,18 +38,19 @@ class Shield:
     def __call__(self, state: TeamState, accelerations: ArrayLike) -> ShieldResult:
         positions, velocities = read_state(state, self._num_robots)
         safe = team_array("accelerations", accelerations, positions.shape)
-        changed, breached = self._shield.correct(positions, velocities, safe) > 0.0
+        changed, breached = self._shield.correct(positions, velocities, safe, read_active(state, len(safe))) > 0.0
         return ShieldResult(safe, changed, breached)
 
-    def correct(self, positions: Array, velocities: Array, accelerations: Array) -> Array:
+    def correct(
+        self, positions: Array, velocities: Array, accelerations: Array, active: ArrayLike | None = None
+    ) -> Array:
         """Correct `accelerations` in place. Return `changed` and `breached` as two rows of 0 and 1."""
         shape = (self._num_robots, 2)
         if not (isinstance(accelerations, np.ndarray) and accelerations.dtype.kind == "f"):
             raise ValueError("accelerations are corrected in place, so they must be an array of floats")
         safe = team_array("accelerations", accelerations, shape)
-        flags = self._shield.correct(
-            team_array("positions", positions, shape), team_array("velocities", velocities, shape), safe
-        )
+        motion = (team_array("positions", positions, shape), team_array("velocities", velocities, shape))
+        flags = self._shield.correct(*motion, safe, checked_active(active, len(safe)))
         accelerations[:] = safe
         return flags.copy()
 

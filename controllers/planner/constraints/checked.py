@@ -10,6 +10,8 @@ from conn_envs._types import Array
 from conn_envs._user_code import UserCodeError, call_user, load_attribute, name_of, read_only, user_array
 from controllers.planner.constraints.condition import empty_rows
 from controllers.planner.constraints.interface import Constraint, Prediction, Rows
+from controllers.planner.constraints.whole_team import prediction_by_id, rows_of_survivors, telling_who_is_active
+from controllers.survivors import Survivors
 
 _MOST_SLACKS = 2**31
 
@@ -37,14 +39,18 @@ def _for_each_row(value: Any, count: int) -> Any:
 
 
 class Checked:
-    """A user's constraint, for one episode."""
+    """A user's constraint, for one episode. It sees the whole team, also once the planner has only the survivors."""
 
     def __init__(self, constraint: Constraint, num_robots: int) -> None:
         self._constraint = constraint
         self._num_robots = num_robots
         self.who = f"constraint {name_of(constraint)}"
-        self._present: Any = empty_rows(0)  # its rows at the start of the latest plan
         self._kept, self._crossed, self._broken = np.zeros((3, num_robots), bool)
+
+    def serve(self, survivors: Survivors) -> None:
+        """Its `rows` and `excess` are from now on those of these robots."""
+        self._survivors = survivors
+        self._present: Any = empty_rows(0)  # its rows at the start of the latest plan
 
     def _indices(self, field: str, values: Array, end: int) -> Array:
         if not ((values == values.round()) & (values >= 0) & (values < end)).all():
@@ -74,14 +80,15 @@ class Checked:
         )
 
     def rows(self, prediction: Prediction) -> Rows:
-        shown = _protected(prediction)._replace(others=_protected(prediction.others), now=_protected(prediction.now))
-        rows = self._sound(call_user(self.who, self._constraint.rows, shown))
+        whole = prediction_by_id(prediction, self._survivors)
+        shown = _protected(whole)._replace(others=_protected(whole.others), now=_protected(whole.now))
+        shown = telling_who_is_active(shown, self._survivors)
+        rows = rows_of_survivors(self._sound(call_user(self.who, self._constraint.rows, shown)), self._survivors)
         if prediction.others is prediction.now:
             self._present = rows
             if broken := getattr(self._constraint, "broken", None):
-                self._broken = (
-                    user_array(self.who, call_user(self.who, broken, shown), self._kept.shape, "a mask") > 0.0
-                )
+                mask = user_array(self.who, call_user(self.who, broken, shown), self._kept.shape, "a mask")
+                self._broken = np.where(shown.active, mask > 0.0, self._broken)
                 self._crossed = self._crossed | (self._kept & self._broken)
                 self._kept = self._kept | ~self._broken
         return rows
@@ -95,7 +102,7 @@ class Checked:
         """(N,) in m/s²: by how much each robot's acceleration breaks its present hard rows; negative if it is clear."""
         robots, normals, bounds, weights, _ = self._present
         hard = (weights == math.inf) & normals.any(axis=1)
-        worst = np.full(self._num_robots, -math.inf)
+        worst = np.full(len(accelerations), -math.inf)
         gaps = (bounds - np.vecdot(normals, accelerations[robots]))[hard] / np.hypot(*normals[hard].T)
         np.maximum.at(worst, robots[hard], gaps)
         return worst

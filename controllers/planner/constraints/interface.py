@@ -49,12 +49,18 @@ class Prediction(NamedTuple):
     epsilon: float
     """The threshold on λ₂ that is in force."""
 
+    @property
+    def active(self) -> Array:
+        """(N,) bool: False for a robot that has dropped out. It rests where it landed, and its rows are ignored."""
+        return np.ones(len(self.positions), bool)
+
     def pairs_within(self, distance: float) -> tuple[Array, Array]:
-        """Indices i and j, in both orders, for which `positions[i]` is within `distance` of `others.positions[j]`."""
+        """Active robots i and j, in both orders, with `positions[i]` within `distance` of `others.positions[j]`."""
         stray = np.linalg.norm(self.positions - self.others.positions, axis=1).max()
         pairs = pairs_within(self.others.positions, max(distance + stray, 1e-9))
         i, j = np.concatenate([pairs, pairs[:, ::-1]]).T
         near = np.linalg.norm(self.positions[i] - self.others.positions[j], axis=1) <= distance
+        near &= self.active[i] & self.active[j]
         return i[near], j[near]
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from conn_envs._jit import direct, inline_kernel, kernel
 from conn_envs._types import Array
-from conn_envs.envs.batch import Batch, limits_of, nodes_of, team_of
+from conn_envs.envs.batch import Batch, has_flown, is_active, limits_of, node_is_active, nodes_of, team_of
 from conn_envs.envs.step.block import Block
 from conn_envs.envs.step.tables import ObstacleTables, obstacles_in
 from conn_envs.envs.task.guided.near_misses import TRUE, crowding_at, find_near_misses, near_misses_of
@@ -32,7 +32,7 @@ _JUMP = 5.0  # min_distances that a way may shorten by in a step, beyond the rob
 
 class _Work(NamedTuple):
     charges: Array  # (worlds of the block, nodes): the square of each one's strain
-    gaps: Array  # (2, nodes)
+    gaps: Array  # (3, nodes)
 
 
 @inline_kernel
@@ -42,21 +42,24 @@ def _nearness(to_go: float, limits: Limits) -> float:
 
 
 @inline_kernel
-def _charge_gaps(positions: Array, part: Array, gaps: Array, charges: Array) -> None:
+def _charge_gaps(positions: Array, signals: Array, part: Array, gaps: Array, charges: Array) -> None:
     """In each part of a team that has split, charge the robot nearest to another part, which can close the gap.
 
-    `gaps` is room for each node's squared distance to another part, and for the least of those in each part.
+    `gaps` is room for each node's squared distance to another part, for the least of those in each part, and for
+    what rules out a robot that has landed.
     """
+    for i in range(len(positions)):
+        gaps[2, i] = 0.0 if node_is_active(signals, i) else _NO_GAP
     for i in range(len(positions)):
         least = math.inf
         for j in range(len(positions)):
-            least = min(least, squared_length(positions, i, j) + _NO_GAP * (part[i] == part[j]))
+            least = min(least, squared_length(positions, i, j) + (_NO_GAP if part[i] == part[j] else gaps[2, j]))
         gaps[0, i] = least
         gaps[1, i] = math.inf
     for i in range(len(positions)):
         gaps[1, part[i]] = min(gaps[1, part[i]], gaps[0, i])
     for i in range(len(positions)):
-        charges[i] = max(charges[i], _BROKEN * (gaps[0, i] == gaps[1, part[i]]))
+        charges[i] = max(charges[i], _BROKEN * (gaps[0, i] == gaps[1, part[i]]) * (gaps[2, i] == 0.0))
 
 
 @direct
@@ -77,7 +80,7 @@ def _charge_stretches(batch: Batch, worlds: Array, graph: Graph, teams: Array, s
         team = teams[k]
         if team["parts"] > 1:
             count_parts(graph, team["nodes"], team["first"], team["end"])
-            _charge_gaps(nodes_of(batch, world).positions, graph.part, work.gaps, charges[k])
+            _charge_gaps(nodes_of(batch, world).positions, batch.signals[world], graph.part, work.gaps, charges[k])
 
 
 @direct
@@ -119,10 +122,11 @@ def _pay(batch: Batch, worlds: Array, charges: Array, near_misses: Array) -> Non
             guidance = batch.guidance[world, i]
             to_go = guidance["to_go"]
             nearing = pay_for_nearing(min(guidance["last_to_go"], to_go + most_gain), to_go, limits, weights)
-            nearing -= weights["time"] * seconds * (1.0 - robot["at_goal"])
+            nearing -= weights["time"] * (seconds if is_active(robot) else weights["dt"]) * (1.0 - robot["at_goal"])
             guidance["last_to_go"] = to_go
-            earned += nearing
-            with_goals += 1.0 - robot["relay"]
+            if has_flown(robot):
+                earned += nearing
+                with_goals += 1.0 - robot["relay"]
             # A goal may lie close to a wall or to another goal.
             fading = 1.0 if robot["relay"] else unsettled(to_go, limits)
             crowding = fading * crowding_at(robot["clearance"] / limits.min_distance) + near_misses[k, i]["closing"]
@@ -140,7 +144,7 @@ def _pay(batch: Batch, worlds: Array, charges: Array, near_misses: Array) -> Non
 
 
 def _memory(block: Block) -> _Work:
-    return _Work(np.zeros((block.size, block.num_robots + 1)), np.zeros((2, block.num_robots + 1)))
+    return _Work(np.zeros((block.size, block.num_robots + 1)), np.zeros((3, block.num_robots + 1)))
 
 
 class GuidedReward:
