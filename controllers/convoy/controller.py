@@ -44,6 +44,7 @@ class Convoy(TeamController[ConvoyParameters]):
 
     def _regroup(self) -> None:
         self._plan_on(self._guide.roadmap)
+        self._supervisor.is_under_way = True
         if not (self._supervisor.goals_linked or self._placement):
             self._placement = place_relays(self._scenario, self._guide.roadmap)
         if self._placement and (missing := self._placement.missing):

@@ -42,6 +42,8 @@ class Supervisor:
         self.may_release = bool(may_part and away and not self.goals_linked and scenario.base is None)
         self.has_stalled = self.released = False
         """`released`: links have been given up for the goals' sake."""
+        self.is_under_way = False
+        """Whether it takes over in mid-flight, after a dropout."""
         self.remedies_tried = 0
         # How far short a robot may rest with nothing in its way. Those that share a goal stand round it.
         sharers = np.bincount(
@@ -137,14 +139,20 @@ class Supervisor:
                 self._travel(time, stops)
         elif time - self._last_together > 0.3 * self._patience and self._may_gather and not self.released:
             self._begin(time, gathering=True)
-            self._head_for(
-                stops, np.tile(stops[most_central(stops)] if scenario.base is None else scenario.base, (len(stops), 1))
-            )
+            self._head_for(stops, self._meeting_places(stops))
         elif self._remedy:
             if stalled or self._remedy.stage_done(guide.remaining, time - self._began):
                 self._run_stage(time, stops, self._remedy, self._stage + 1)
         elif (stalled or self._last_robot_held(time, stops)) and guide.remaining.max() > scenario.goal_tolerance:
             self._break_stall(time, stops)
+
+    def _meeting_places(self, stops: Array) -> Array:
+        base = self._scenario.base
+        places = np.tile(stops[most_central(stops)] if base is None else base, (len(stops), 1))
+        if self.is_under_way and base is not None:  # if those in contact fell back too, the gap would close only there
+            in_contact = np.delete(np.arange(len(stops)), self._gauge.cut_off())
+            places[in_contact] = self.goals.points[in_contact]
+        return places
 
     def _break_stall(self, time: float, stops: Array) -> None:
         remaining = self._guide.remaining.copy()
