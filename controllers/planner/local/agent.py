@@ -103,7 +103,7 @@ class PlannerAgent:
         velocities = roster.sightings["velocity"].astype(float)
         velocities[self._own] = view.velocity
         wish = self._planner.accelerations(view.time, roster.positions, velocities)[self._own]
-        return shield.correct(shield.sense(view), wish[None]) if shield else wish, roster.sightings.tobytes()
+        return shield.correct(shield.sense(view), wish[None]) if shield else wish, roster.message()
 
     @property
     def lambda2(self) -> float:

@@ -8,10 +8,12 @@ from conn_envs._jit import direct, kernel, subroutine
 from conn_envs._types import Array
 from conn_envs.world.geometry import norm
 from conn_envs.world.view import Briefing, View
+from controllers.planner.local.forgetting import Forgetting
 
 UNHEARD = 0
 HAS_GOAL = 1
 RELAY = 2
+GONE = 3  # only in messages: it has landed since `time`
 SIGHTING = np.dtype(
     [
         ("time", "f8"),
@@ -56,18 +58,17 @@ def _gather(
             sighting["velocity"][axis] = velocities[k, axis]
             sighting["goal"][axis] = 0.0
     for k in range(len(heard)):
-        if heard[k]["life"] > 0.0:
-            place = _place_of(heard[k]["robot"], pool, count)
-            sighting = pool[place]
-            count = max(count, place + 1)
-            role = sighting["role"]
-            x, y = sighting["goal"][0], sighting["goal"][1]
-            if heard[k]["role"] != UNHEARD or role == UNHEARD:
-                role = heard[k]["role"]
-                x, y = heard[k]["goal"][0], heard[k]["goal"][1]
-            if heard[k]["time"] > sighting["time"]:
-                pool[place] = heard[k]
-            sighting["role"], sighting["goal"][0], sighting["goal"][1] = role, x, y
+        place = _place_of(heard[k]["robot"], pool, count)
+        sighting = pool[place]
+        count = max(count, place + 1)
+        role = sighting["role"]
+        x, y = sighting["goal"][0], sighting["goal"][1]
+        if heard[k]["role"] != UNHEARD or role == UNHEARD:
+            role = heard[k]["role"]
+            x, y = heard[k]["goal"][0], heard[k]["goal"][1]
+        if heard[k]["time"] > sighting["time"]:
+            pool[place] = heard[k]
+        sighting["role"], sighting["goal"][0], sighting["goal"][1] = role, x, y
     return count
 
 
@@ -114,6 +115,7 @@ class Roster:
         self._radius = briefing.scenario.comm_radius
         self._memory = memory
         self._reckoning = reckoning
+        self._forgetting = Forgetting(briefing.scenario, size)
         self.sightings = np.zeros(1, SIGHTING)
         self.sightings["robot"] = self._robot
         self.sightings["role"] = RELAY if briefing.goal is None else HAS_GOAL
@@ -125,11 +127,29 @@ class Roster:
         self.complete = True
         """Whether it had room for all that it knows of."""
 
-    def update(self, view: View) -> None:
+    def message(self) -> bytes:
+        if not (news := self._forgetting.news()):
+            return self.sightings.tobytes()
+        gone = np.zeros(len(news), SIGHTING)
+        gone["robot"], gone["time"] = zip(*news, strict=True)
+        gone["role"] = GONE
+        return self.sightings.tobytes() + gone.tobytes()
+
+    def _hear(self, view: View) -> Array:
+        """All that it knew and that it has just been told, less what it no longer believes."""
+        forgetting = self._forgetting
         self.sightings["life"] -= view.time - self._own["time"]
         self._own["time"] = view.time
         packed = (self._own.tobytes(), self.sightings.tobytes(), *view.messages.values())
         heard = np.frombuffer(bytearray().join(packed), SIGHTING)
+        forgetting.watch(view)
+        spent = heard[heard["life"] <= 0.0]  # its own that have just run out, and the news of landings
+        for robot, time, role in spent[["robot", "time", "role"]].tolist() if len(spent) else ():
+            (forgetting.learn_gone if role == GONE else forgetting.forget)(robot, time)
+        return forgetting.believed(heard)
+
+    def update(self, view: View) -> None:
+        heard = self._hear(view)
         seen = np.concatenate([[self._robot], view.neighbours])
         states = np.vstack([view.position, view.positions]), np.vstack([view.velocity, view.velocities])
         pool = np.zeros(len(seen) + len(heard), SIGHTING)
