@@ -2,6 +2,8 @@
 
 from typing import NamedTuple, Protocol
 
+import numpy as np
+
 from conn_envs._types import Array
 from conn_envs.scenario.scenario import Scenario
 
@@ -27,6 +29,11 @@ class Moment(NamedTuple):
     """While the team is split, the nodes at the ends of the link that did it."""
     active: Array | None = None
     """(N,) bool: who has not dropped out by now. None is all."""
+
+    @property
+    def landed(self) -> Array:
+        """(N,) bool."""
+        return np.zeros(self.scenario.num_robots, bool) if self.active is None else ~self.active
 
 
 class Viewer(Protocol):

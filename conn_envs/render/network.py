@@ -6,7 +6,7 @@ from conn_envs.world.links import LinkModel, NodeSet, links_of, spanning_links
 
 
 class Network:
-    """Links are (L, 2) indices of nodes: the robots and, last, the base."""
+    """Links are (L, 2) rows of `nodes`: all robots and, last, the base. Robots that are not `active` have none."""
 
     def __init__(self, scenario: Scenario) -> None:
         self._scenario = scenario
@@ -16,9 +16,11 @@ class Network:
     def nodes(self, positions: Array) -> Array:
         return self._nodes.positions(positions)
 
-    def links(self, positions: Array) -> Array:
-        return links_of(self.nodes(positions), self._model)
+    def links(self, positions: Array, active: Array | None = None) -> Array:
+        nodes = self._nodes.among(active)
+        return nodes.ids[links_of(nodes.positions(positions), self._model)]
 
-    def tree(self, positions: Array) -> Array:
+    def tree(self, positions: Array, active: Array | None = None) -> Array:
         """Those that hold the team together."""
-        return spanning_links(self.nodes(positions), self._model, self._scenario.min_distance)[0]
+        nodes = self._nodes.among(active)
+        return nodes.ids[spanning_links(nodes.positions(positions), self._model, self._scenario.min_distance)[0]]

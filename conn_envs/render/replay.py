@@ -20,7 +20,8 @@ def moment_of(episode: Episode, step: int) -> Moment:
     latest = int(np.searchsorted(episode.plan_steps, step, side="right")) - 1
     plans = episode.plans[latest] if latest >= 0 and step < steps else None
     history = (episode.positions[:end], episode.lambda2[:end], episode.connected[:end], episode.collided[: end - 1])
-    return Moment(episode.scenario, episode.dt, *history, plans, episode.controller, episode.duration)
+    told = (episode.controller, episode.duration)
+    return Moment(episode.scenario, episode.dt, *history, plans, *told, active=episode.active[end - 1])
 
 
 def listed_episodes(given: Any) -> list[Episode]:

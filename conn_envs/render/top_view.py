@@ -158,14 +158,15 @@ class TopView:
             canvas.line(trails[:, robot], style.paler(style.robot_colour(robot), 0.55), 1.2)
         positions = moment.positions[-1]
         nodes = self.place(self._network.nodes(positions))
-        links = self._network.links(positions)
+        links = self._network.links(positions, moment.active)
         canvas.segments(nodes[links], style.paler(style.LINK, min(0.45 + len(links) / 1000, 0.75)), 0.5)
-        canvas.segments(nodes[self._network.tree(positions)], style.LINK, 1.0)
-        if moment.broken_link:
+        canvas.segments(nodes[self._network.tree(positions, moment.active)], style.LINK, 1.0)
+        if len(moment.broken_link) == 2:
             start, end = nodes[list(moment.broken_link)]
             canvas.dashes(start, end, style.ALARM, 2.0)
+        landed = moment.landed
         for robot, plan in enumerate(() if moment.plans is None else self.place(moment.plans)):
-            for point in plan[1:]:
+            for point in () if landed[robot] else plan[1:]:
                 canvas.disc(point, 1.3, style.robot_colour(robot))
         canvas.clip_to(self.rim)
         began = moment.collided.copy()
@@ -176,10 +177,13 @@ class TopView:
         if self.scenario.base is not None:
             canvas.polygon(nodes[-1] + (radius + 9.0) * style.TRIANGLE, style.PAPER)
             canvas.polygon(nodes[-1] + (radius + 7.0) * style.TRIANGLE, style.INK)
-        for robot, centre in enumerate(now):
-            self._draw_robot(robot, centre)
+        for centre in now[landed]:  # beneath those that fly
+            canvas.disc(centre, radius + 1.0, style.FAINT)
+            canvas.disc(centre, max(radius - 0.8, 0.5 * radius), style.PAPER)
+        for robot in np.flatnonzero(~landed).tolist():
+            self._draw_robot(robot, now[robot])
             if len(moment.collided) and moment.collided[-1, robot]:
-                canvas.disc(centre, radius + 4.0, style.ALARM, outline=2.0)
+                canvas.disc(now[robot], radius + 4.0, style.ALARM, outline=2.0)
         canvas.clip_to(None)
 
     def _draw_robot(self, robot: int, centre: Array) -> None:
@@ -196,8 +200,8 @@ class TopView:
     def _draw_header(self, moment: Moment) -> None:
         scenario = self.scenario
         y = _HEADER / 2.0 + 1.0
-        with_goals = np.count_nonzero(~scenario.relays)
-        arrived = with_goals - np.count_nonzero(off_goal(scenario, moment.positions[-1]))
+        with_goals = np.count_nonzero(~(scenario.relays | moment.landed))
+        arrived = with_goals - np.count_nonzero(off_goal(scenario, moment.positions[-1], moment.active))
         collided = moment.collided.any(axis=0).sum()
         connected = moment.connected[-1]
         self.canvas.text(printable(moment.title)[:24], (_PAD, y))

@@ -45,7 +45,9 @@ class CameraViewer:
         poses = np.asarray(moment.poses)
         scene = self._shot.scene
         scene.pose(poses)
-        _show_lines(self._lines, scene.nodes(poses)[self._shot.network.tree(moment.positions[-1])], client)
+        scene.grey_out(moment.landed)
+        tree = self._shot.network.tree(moment.positions[-1], moment.active)
+        _show_lines(self._lines, scene.nodes(poses)[tree], client)
         step = len(moment.positions) - 1
         robot = step % len(poses)  # adding a line waits for a frame, so the drones take turns
         start, end = scene.at_altitude(moment.positions[[max(step - len(poses), 0), step], robot]).tolist()

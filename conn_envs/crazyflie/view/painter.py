@@ -55,11 +55,11 @@ class Painter:
             pen.line(self._outline(np.array([node, node * (1.0, 1.0, 0.0)])), _SHADOW)
         image.paste(self._backdrop, mask=self._not_floor)
 
-    def _paint_drone(self, pen: ImageDraw.ImageDraw, robot: int, centre: Array, rotors: Array) -> None:
-        colour = style.robot_colour(robot)
+    def _paint_drone(self, pen: ImageDraw.ImageDraw, robot: int, centre: Array, rotors: Array, landed: bool) -> None:
+        colour = style.FAINT if landed else style.robot_colour(robot)
         relay = self._shot.scene.scenario.relays[robot]
         for rotor in rotors:
-            pen.polygon(self._outline(rotor), style.PAPER if relay else colour, colour, 2)
+            pen.polygon(self._outline(rotor), style.PAPER if relay or landed else colour, colour, 2)
         for hub in rotors.mean(axis=1):
             pen.line(self._outline(np.array([centre, hub])), style.INK, _OVERSAMPLING)
 
@@ -76,12 +76,12 @@ class Painter:
         for robot, node in enumerate(nodes[: len(poses)]):
             pen.line(self._outline(np.vstack([trails[:, robot], node])), (*style.robot_colour(robot), 150), 3)
         positions = moment.positions[-1]
-        for links, opacity in ((shot.network.links(positions), 50), (shot.network.tree(positions), 160)):
-            for ends in nodes[links]:
+        for find, opacity in ((shot.network.links, 50), (shot.network.tree, 160)):
+            for ends in nodes[find(positions, moment.active)]:
                 pen.line(self._outline(ends), (*style.LINK, opacity), _OVERSAMPLING)
         for base in nodes[len(poses) :]:
             corners = _OVERSAMPLING * (shot.pixels(base) + 10.0 * style.TRIANGLE)
             pen.polygon(corners.ravel().tolist(), style.INK, style.PAPER)
         for robot in shot.pixels(nodes[: len(poses)])[:, 1].argsort().tolist():  # the farthest first
-            self._paint_drone(pen, robot, nodes[robot], rotors[robot])
+            self._paint_drone(pen, robot, nodes[robot], rotors[robot], moment.landed[robot])
         return np.array(image.reduce(_OVERSAMPLING))

@@ -61,6 +61,7 @@ class Scene:
             self._add_column(scenario.base, 0.15, 0.1, style.INK)
             self._add_column(scenario.base, 0.025, ALTITUDE, style.INK)
         self._drones: list[int] = []
+        self._grey = np.zeros(scenario.num_robots, bool)
 
     def _add(self, place: Array, z: float, colour: style.Colour, **shape: Any) -> int:
         bullet = load_pybullet()
@@ -92,10 +93,20 @@ class Scene:
         )
         for robot, relay in enumerate(self.scenario.relays):
             self._drones.append(bullet.createMultiBody(0.0, -1, rotors, _UNPOSED, physicsClientId=client))
-            colour = style.LINK if relay else style.robot_colour(robot)
+            colour = self._colour_of(robot)
             bullet.changeVisualShape(self._drones[-1], -1, rgbaColor=_rgba(colour), physicsClientId=client)
             if not relay:
                 self._add_column(self.scenario.goals[robot], 0.7 * radius, 0.01, style.paler(colour, 0.3))
+
+    def _colour_of(self, robot: int) -> style.Colour:
+        return style.LINK if self.scenario.relays[robot] else style.robot_colour(robot)
+
+    def grey_out(self, landed: Array) -> None:
+        """The others get their colours back, as a scene may serve several episodes."""
+        for robot in np.flatnonzero(landed != self._grey).tolist():
+            colour = _rgba(style.OBSTACLE if landed[robot] else self._colour_of(robot))
+            load_pybullet().changeVisualShape(self._drones[robot], -1, rgbaColor=colour, physicsClientId=self._client)
+        self._grey = landed
 
     def at_altitude(self, points: Array) -> Array:
         """(..., 3) in the scene, from (..., 2) in the world."""

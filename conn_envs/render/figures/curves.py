@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 from matplotlib.axes import Axes
 
-from conn_envs.harness.explaining.events import link_events
+from conn_envs.harness.explaining.events import dropout_events, link_events
 from conn_envs.harness.records.episode import Episode
 from conn_envs.render.figures.look import EVENT_MARKS, as_labels, axes_or_new, legend_of, series_style
 from conn_envs.render.replay import listed_episodes, step_at
@@ -24,11 +24,11 @@ def draw_lambda2(ax: Axes, episodes: Sequence[Episode]) -> None:
         times = np.arange(len(episode.lambda2)) * episode.dt
         style = series_style(index)
         ax.plot(times, episode.lambda2, color=style["color"], linestyle=style["linestyle"], linewidth=1.1, label=label)
-    for kind in ("split", "reconnect"):
+    for kind in ("dropout", "split", "reconnect"):
         spots = [
             (event.time, episode.lambda2[step_at(episode, event.time)])
             for episode in episodes
-            for event in link_events(episode)
+            for event in (dropout_events if kind == "dropout" else link_events)(episode)
             if event.kind == kind
         ]
         if spots:

@@ -18,6 +18,7 @@ _DASHES = ("-", "--", "-.", (0, (1, 1)), (0, (5, 1, 1, 1, 1, 1)))
 _MARKERS = "osD^vPX"
 EVENT_MARKS: dict[str, dict[str, Any]] = {
     "collision": {"marker": "X", "s": 30, "facecolors": ALARM, "edgecolors": "white", "linewidths": 0.4},
+    "dropout": {"marker": "o", "s": 34, "facecolors": "none", "edgecolors": "#777777", "linewidths": 1.2},
     "split": {"marker": "v", "s": 26, "facecolors": ALARM, "edgecolors": INK, "linewidths": 0.5},
     "reconnect": {"marker": "^", "s": 26, "facecolors": "white", "edgecolors": INK, "linewidths": 0.7},
 }

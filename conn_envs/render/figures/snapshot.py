@@ -68,13 +68,15 @@ def _draw_goals(ax: Axes, scenario: Scenario) -> None:
         _mark(ax, [scenario.base], "base", marker="s", s=30, facecolors=INK, edgecolors="white", zorder=_MARKS)
 
 
-def _draw_team(ax: Axes, scenario: Scenario, positions: Array) -> None:
+def _draw_team(ax: Axes, scenario: Scenario, positions: Array, active: Array) -> None:
+    """A robot that has dropped out is shown by the mark of that event."""
     network = Network(scenario)
-    if len(links := network.links(positions)):
+    if len(links := network.links(positions, active)):
         width = 0.5 if len(links) < 100 else 0.2
         ends = network.nodes(positions)[links]
         ax.add_collection(LineCollection(list(ends), colors="#555555", linewidths=width, label="link", zorder=_LINKS))
-    for label, marker, chosen in (("robot", "o", ~scenario.relays), ("relay", "D", scenario.relays)):
+    for label, marker, kind in (("robot", "o", ~scenario.relays), ("relay", "D", scenario.relays)):
+        chosen = kind & active
         outline = {"s": _size(scenario), "edgecolors": INK, "linewidths": 0.4, "zorder": _ROBOTS}
         _mark(ax, positions[chosen], label, marker=marker, facecolors=_colours(scenario)[chosen], **outline)
 
@@ -99,13 +101,13 @@ def _draw_history(ax: Axes, episode: Episode, step: int) -> None:
 def draw_scenario(ax: Axes, scenario: Scenario, box: Array) -> None:
     _draw_ground(ax, scenario, box)
     _draw_goals(ax, scenario)
-    _draw_team(ax, scenario, scenario.starts)
+    _draw_team(ax, scenario, scenario.starts, np.ones(scenario.num_robots, bool))
 
 
 def draw_episode(ax: Axes, episode: Episode, time: float, box: Array) -> None:
     step = step_at(episode, time)
     _draw_ground(ax, episode.scenario, box)
-    _draw_team(ax, episode.scenario, episode.positions[step])
+    _draw_team(ax, episode.scenario, episode.positions[step], episode.active[step])
     _draw_goals(ax, episode.scenario)
     _draw_history(ax, episode, step)
     if episode.duration + episode.dt <= time < math.inf:

@@ -74,6 +74,8 @@ def signal_texts(episode: Episode, step: int, robot: int | None) -> list[str]:
 def _robot_text(episode: Episode, step: int, robot: int) -> str:
     scenario = episode.scenario
     position = episode.positions[step, robot]
+    if not episode.active[step, robot]:
+        return f"robot_{robot} at ({position[0]:.2f}, {position[1]:.2f}), dropped out"
     speed = np.linalg.norm(episode.velocities[step, robot])
     to_go = np.linalg.norm(scenario.goals[robot] - position)
     corrected = episode.shielded is not None and episode.shielded[step : step + 1, robot].any()
@@ -89,6 +91,8 @@ def _mark_event(canvas: Canvas, event: Event, spot: Array) -> None:
         canvas.cross(spot, style.ALARM)
     elif event.kind == "arrival":
         canvas.polygon(spot + 5.0 * style.STAR, style.INK)
+    elif event.kind == "dropout":
+        canvas.disc(spot, 7.5, style.FAINT, outline=1.8)
     else:
         split = event.kind == "split"
         canvas.polygon(spot + (-6.0 if split else 6.0) * style.TRIANGLE, style.ALARM if split else style.INK)
@@ -126,7 +130,8 @@ class Panel:
         spots = view.place(moment.positions[-1])
         view.canvas.clip_to(view.rim)
         if robot is not None:
-            view.canvas.disc(spots[robot], view.zoom * moment.scenario.comm_radius, style.robot_colour(robot), 1.2)
+            if not moment.landed[robot]:
+                view.canvas.disc(spots[robot], view.zoom * moment.scenario.comm_radius, style.robot_colour(robot), 1.2)
             view.canvas.disc(spots[robot], view.robot_radius + 3.0, style.INK, 1.5)
         for other in range(len(spots)) if numbers else () if robot is None else (robot,):
             view.canvas.text(str(other), spots[other] + 0.7 * view.robot_radius * np.array([1.0, -1.0]), "bottomleft")
