@@ -18,7 +18,7 @@ _SPAWN_KEY = (1,)  # keeps these draws apart from a plant's, which follow the sa
 
 def _checked_pair(entry: Any) -> tuple[int, float]:
     if not (isinstance(entry, list | tuple) and len(entry) == 2):
-        raise ValueError(f"expected (robot, seconds) pairs, such as [(3, 12.0)], but one entry is {brief(entry)}")
+        raise ValueError(f"expected (robot, seconds) pairs, such as [[3, 12.0]], but one entry is {brief(entry)}")
     robot = plain_whole(entry[0])
     seconds = entry[1]
     if type(robot) is not int or robot < 0:
@@ -34,7 +34,8 @@ def checked_dropouts(given: Any) -> Dropouts:
     if given is None or (type(given) is int and given >= 0):
         return given
     if not isinstance(given, list | tuple):
-        raise ValueError(f"expected a whole number from 0, or a list of (robot, seconds), got {brief(given)}")
+        pairs = "a list of (robot, seconds) such as [[3, 12.0]]"  # in brackets, which the command line needs
+        raise ValueError(f"expected a whole number from 0, or {pairs}, got {brief(given)}")
     times: dict[int, float] = {}
     for robot, seconds in map(_checked_pair, given):
         if robot in times:

@@ -85,6 +85,10 @@ class TeamParallelEnv(WorldAccess, ParallelEnv[str, Array, Array]):
         agents = self.agents
         batch = self.simulation.batch
         if not agents:
+            self.simulation.require_reset()
+            if self.simulation.reports_active and isinstance(actions, Mapping) and not actions:
+                # SuperSuit's black death sees the end of an episode only in such a step.
+                return {}, {}, {}, {}, {}
             raise ResetNeeded("no episode is running: call reset()")
         observations = self.simulation.step(self._stacked(actions)[None])[0]
         outcome = self.simulation.outcome()
