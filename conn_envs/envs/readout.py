@@ -35,7 +35,8 @@ class Readout:
     """Whether infos have the key `active`. It is settled at make, as trainers take no keys that appear later."""
     _maps: MapStore
     _first_team: Team | None = None  # a rollout reads it several times a step
-    _first_clocks: Array | None = None  # likewise: its robots' `steps_left`
+    _everyone: Array
+    _ever_landing = False
 
     def require_reset(self) -> None:
         if len(self.scenarios) < self.worlds:
@@ -54,11 +55,9 @@ class Readout:
 
     def active(self, world: int = 0) -> Array:
         """(N,) bool: who has not dropped out."""
-        if world:
+        if self._ever_landing:
             return is_active(self.batch.signals[world])
-        if self._first_clocks is None:
-            self._first_clocks = self.batch.signals["steps_left"][0]
-        return self._first_clocks > 0.0
+        return self._everyone.copy()  # a rollout asks at every step
 
     def landing_steps(self) -> Array:
         """(N,) the step of world 0's episode at whose end each robot drops out, or inf."""

@@ -98,6 +98,7 @@ class Simulation(Readout):
         self._needs_routes = find_ways in stages_needed_by(self.task.observation, self.task.reward)
         self.totals = Totals(worlds, n) if options.reports_totals else None
         self.reports_active = options.dropouts is not None
+        self._everyone = np.ones(n, bool)
         self._rewards = RewardHooks(worlds)
         self._observation_shape = (worlds, n, len(self.task.observation.bounds[0]))
         self._traces: dict[int, Trace] = {}
@@ -115,7 +116,7 @@ class Simulation(Readout):
         return Worlds(Batch(*arrays), (scenario,) * self.worlds, self.dt, observations, store)
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_viewer": None, "watcher": None, "_first_team": None, "_first_clocks": None}
+        return self.__dict__ | {"_viewer": None, "watcher": None, "_first_team": None}
 
     def observation_space(self, *team: int) -> spaces.Box:
         """A robot's space or, given the number of robots, the team's."""
@@ -200,6 +201,7 @@ class Simulation(Readout):
         self.batch.signals["steps_left"][world] = math.inf if steps_left is None else steps_left
         self.batch.worlds["landed"][world] = 0 if steps_left is None else np.count_nonzero(steps_left <= 0.0)
         if steps_left is not None:
+            self._ever_landing = True
             self._pipeline.admit_dropouts()
 
     def restart(self, observations: Array | None = None) -> Array:

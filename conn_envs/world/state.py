@@ -117,7 +117,7 @@ def checked_active(active: ArrayLike | None, num_robots: int) -> Array | None:
     if active is None:
         return None
     mask = active if type(active) is np.ndarray else as_array(active)
-    if mask.dtype.kind == "b" and np.count_nonzero(mask) == mask.size:
+    if mask.dtype.kind == "b" and 0 not in mask.tobytes():  # several times faster than `all`
         return None
     if mask.dtype.kind != "b" or mask.shape != (num_robots,):
         raise ValueError(f"active must be {num_robots} booleans, one for each robot, got {brief(active)}")

@@ -141,10 +141,10 @@ def test_a_copy_goes_on_identically_and_a_reset_brings_all_back(env_id):
 
 @pytest.mark.parametrize("shield", [True, "local"])
 def test_the_shield_keeps_the_survivors_safe_and_connected(shield):
-    line = np.column_stack([np.zeros(5), 25.0 * np.arange(5)])
-    env = gym.make(NAVIGATION, scenario=Scenario(line, line + 90), shield=shield, dropouts=[(0, 1.0), (4, 2.0)])
+    line = np.column_stack([np.zeros(5), 15.0 * np.arange(5)])
+    env = gym.make(NAVIGATION, scenario=Scenario(line, line + 90), shield=shield, dropouts=[(2, 0.1), (0, 2.0)])
     env.reset(seed=0)
-    for step in range(80):  # the middle three first chase the ends, and then each other
+    for step in range(80):  # the halves pull apart, and then run at each other
         info = env.step(np.outer([-1, -1, 0, 1, 1], [0.1, 1.0]) * (1 if step < 50 else -1))[4]
         assert info["connected"] and not info["collided"] and not info["shield_breached"]
 
