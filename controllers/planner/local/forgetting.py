@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs.scenario.scenario import Scenario
+from conn_envs.scenario.limits import Limits
 from conn_envs.world.view import View
 
 
@@ -15,9 +15,9 @@ class Forgetting:
     Without this, neighbours would hand a stale sighting back and forth for ever, as it does not age in flight.
     """
 
-    def __init__(self, scenario: Scenario, most_told: int) -> None:
-        self._radius = scenario.comm_radius - scenario.margin
-        self._parting_speed = 2.0 * math.sqrt(2.0) * scenario.max_speed
+    def __init__(self, limits: Limits, most_told: int) -> None:
+        self._radius = limits.comm_radius - limits.margin
+        self._parting_speed = 2.0 * math.sqrt(2.0) * limits.max_speed
         self._most_told = most_told
         self._void: dict[int, float] = {}
         self._gone: dict[int, float] = {}

@@ -115,7 +115,7 @@ class Roster:
         self._radius = briefing.scenario.comm_radius
         self._memory = memory
         self._reckoning = reckoning
-        self._forgetting = Forgetting(briefing.scenario, size)
+        self._forgetting = Forgetting(briefing.scenario.limits, size)
         self.sightings = np.zeros(1, SIGHTING)
         self.sightings["robot"] = self._robot
         self.sightings["role"] = RELAY if briefing.goal is None else HAS_GOAL
