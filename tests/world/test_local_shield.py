@@ -78,7 +78,7 @@ def test_weighing_sight_links_only_when_needed_keeps_the_same_links():
     for robot in range(22):
         shield = UncheckedLocalShield(briefing_for(scenario, 0, 0.1)._replace(robot=robot))
         counts = shield.sense(view_of(robot, positions, velocities))
-        partners = shield.nodes.ids[shield.work.partners.nodes[: counts.linked]]
+        partners = shield.nodes.ids[shield.work.partners.nodes[: shield.list_links(counts)]]
         assert sorted(partners[: counts.kept]) == np.flatnonzero(expected[robot]).tolist()
         assert sorted(partners) == np.flatnonzero(weights[robot] < np.inf).tolist()
 

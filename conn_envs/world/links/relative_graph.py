@@ -136,21 +136,18 @@ def find_local_links(
 
 
 @subroutine
-def find_all_links(
-    i: int, positions: Array, stops: Array, model: LinkModel, limits: Limits, neighbours: Neighbours, partners: Partners
-) -> tuple[int, int]:
-    """Fill `partners` with all that node i is linked to, those to keep first. Return their number, and that of all."""
-    forget_weights(partners)
-    kept = find_local_links(i, positions, stops, model, limits, neighbours, partners)
+def add_other_links(
+    i: int, positions: Array, stops: Array, model: LinkModel, limits: Limits, kept: int, partners: Partners
+) -> int:
+    """After node i's first `kept` partners, put all other nodes that it is linked to. Return the number of both."""
     team = _Team(positions, stops, model, limits, partners.weighed)
-    near = robots_near(neighbours, positions, i, model.radius, len(positions)).robots
-    linked = unmet = kept
-    for link in range(len(near) - 1, -1, -1):
-        j = as_index(near[link])
-        if unmet and partners.nodes[unmet - 1] == j:
-            unmet -= 1
-        else:
+    linked = kept
+    for j in range(len(positions)):
+        new = j != i and in_range(model, positions, i, j)
+        for link in range(kept):
+            new &= partners.nodes[link] != j
+        if new:
             partners.nodes[linked] = j
             partners.squared_weights[linked] = _weight(team, i, j)
             linked += partners.squared_weights[linked] < math.inf
-    return kept, linked
+    return linked

@@ -9,7 +9,7 @@ from conn_envs._jit import direct, kernel
 from conn_envs._types import Array
 from conn_envs.world.dynamics import cut_to_limits
 from conn_envs.world.links import NodeSet
-from conn_envs.world.links.relative_graph import check_sensing_range, find_all_links
+from conn_envs.world.links.relative_graph import add_other_links, check_sensing_range, find_local_links, forget_weights
 from conn_envs.world.robot_index import empty_robot_index
 from conn_envs.world.shield.central import Others, Setting, ShieldWork, correct_robot, empty_shield_work
 from conn_envs.world.stop_points import find_stop_points
@@ -39,14 +39,13 @@ class Counts(NamedTuple):
     robots: int
     nodes: int
     kept: int  # of the work's `partners`
-    linked: int
 
 
 @direct
 @kernel
 def _sense(
     itself: _Own, seen: Sensed, bases: Array, setting: Setting, links: bool, nodes: Sensed, work: ShieldWork
-) -> tuple[int, int, int, int, int]:
+) -> tuple[int, int, int, int]:
     """The order of ids makes both ends of a link find the same weight, to the last bit."""
     _, model, limits, dt = setting
     robot, position, velocity = itself
@@ -72,9 +71,19 @@ def _sense(
     positions = nodes.positions[: robots + len(bases)]
     find_stop_points(positions, nodes.velocities, limits, dt, work.stops)
     if not links:
-        return own, robots, len(positions), 0, 0
-    kept, linked = find_all_links(own, positions, work.stops, model, limits, work.neighbours, work.partners)
-    return own, robots, len(positions), kept, linked
+        return own, robots, len(positions), 0
+    forget_weights(work.partners)
+    kept = find_local_links(own, positions, work.stops, model, limits, work.neighbours, work.partners)
+    return own, robots, len(positions), kept
+
+
+@direct
+@kernel
+def _list_links(counts: Counts, positions: Array, setting: Setting, work: ShieldWork) -> int:
+    nodes = positions[: counts.nodes]
+    return add_other_links(
+        counts.own, nodes, work.stops, setting.link_model, setting.limits, counts.kept, work.partners
+    )
 
 
 @direct
@@ -114,6 +123,10 @@ class UncheckedLocalShield:
         seen = Sensed(view.neighbours, view.positions, view.velocities)
         own = _Own(self._robot, view.position, view.velocity)
         return Counts._make(_sense(own, seen, self._bases, self.setting, self._links, self.nodes, self.work))
+
+    def list_links(self, counts: Counts) -> int:
+        """Put its other links after those that it keeps, and return the number of all. Weighing them is costly."""
+        return _list_links(counts, self.nodes.positions, self.setting, self.work)
 
     def correct(self, counts: Counts, acceleration: Array) -> Array:
         """`acceleration` is (1, 2), and is corrected in place. Return its row."""
