@@ -1,6 +1,6 @@
 """The tables and the plots in docs/local.md.
 
-python benchmarks/local.py SECTION... [--publish]
+python benchmarks/local.py SECTION... [--maps FOLDER] [--publish]
 """
 
 import argparse
@@ -8,14 +8,18 @@ import functools
 import itertools
 import math
 import time
+import warnings
 from concurrent.futures import ProcessPoolExecutor
+from pathlib import Path
 from typing import NamedTuple
 
 from common import NAVIGATION, ROOT, publish
 
 import gymnasium as gym
 import numpy as np
-from cell_judge import Cells, judge_on_cells
+from cell_judge import Cells, judge_on_cells, read_cells
+from maps_table import LAYOUTS as BUILDINGS
+from maps_table import map_files
 from matplotlib.figure import Figure
 
 import conn_envs
@@ -25,7 +29,9 @@ from judge import judge
 FIRST_SEED, LOSS, DELAY = 1000, 0.3, 0.1
 PLANNER_SEED = 60_000  # its gains were tuned on seeds from 1,000
 LAYOUTS = ("clutter", "gap", "trap", "slalom", "swap", "rooms")
-SEEDS = {10: 50, 30: 20, 100: 2}  # by the size of the team
+SEEDS = {10: 20, 30: 10, 100: 2}  # by the size of the team
+TIGHT_SEED, TIGHT_SEEDS = 5000, {30: 10, 100: 3}
+RELAYS = {"links": "sight", "obstacle_density": 0.1, "time_limit": 60}  # as in the challenge
 CONTROLLERS = ("convoy-local", "mpc-clf-cbf-local")
 
 
@@ -36,35 +42,91 @@ class Run(NamedTuple):
     metrics: conn_envs.Metrics
 
 
-def fly(name: str, layout: str, n: int, loss: float, seed: int) -> Run:
+Pairs = list[tuple[Run, Run]]  # the local Convoy's and the central one's
+
+
+def fly(name: str, layout: str | Path, n: int, loss: float, seed: int, **options: object) -> Run:
+    """`layout` may be a map's file."""
     radio = {"message_loss": loss, "message_delay": DELAY, "message_seed": seed} if name in CONTROLLERS else {}
-    env, controller = gym.make(NAVIGATION, layout=layout, num_robots=n), conn_envs.make_controller(name, **radio)
-    episode = conn_envs.rollout(env, controller, seed, record_plans=False)
+    with warnings.catch_warnings(action="ignore"):
+        env = gym.make(NAVIGATION, num_robots=n, **{"map" if isinstance(layout, Path) else "layout": layout}, **options)
+        episode = conn_envs.rollout(env, conn_envs.make_controller(name, **radio), seed, record_plans=False)
     if grid := episode.scenario.map:
-        return Run(*judge_on_cells(episode, Cells(grid.blocked, grid.cell_size))[:3], episode.metrics)
+        cells = read_cells(layout) if isinstance(layout, Path) else Cells(grid.blocked, grid.cell_size)
+        return Run(*judge_on_cells(episode, cells)[:3], episode.metrics)
     clearance, splits = judge(episode)
     return Run(episode.metrics.team_success, clearance >= 1.0, splits == 0, episode.metrics)
 
 
-def runs_of(pool: ProcessPoolExecutor, count: int, *case: object, first: int = FIRST_SEED) -> list[Run]:
-    return list(pool.map(functools.partial(fly, *case), range(first, first + count)))
+def runs_of(
+    pool: ProcessPoolExecutor, count: int, *case: object, first: int = FIRST_SEED, **options: object
+) -> list[Run]:
+    return list(pool.map(functools.partial(fly, *case, **options), range(first, first + count)))
 
 
 def mean(runs: list[Run], metric: str) -> float:
     return float(np.mean([getattr(run.metrics, metric) for run in runs]))
 
 
+BESIDE_CONVOY = [
+    "home",
+    "safe and connected",
+    "makespan (s)",
+    "Convoy: home",
+    "makespan (s)",
+    "ratio",
+    "bytes a message",
+]
+
+
+def both_convoys(pool: ProcessPoolExecutor, count: int, layout: str | Path, n: int, **options: object) -> Pairs:
+    local, central = (runs_of(pool, count, name, layout, n, LOSS, **options) for name in ("convoy-local", "convoy"))
+    return list(zip(local, central, strict=True))
+
+
+def beside_convoy(pairs: Pairs) -> list[str]:
+    local, central = zip(*pairs, strict=True)
+    own, its = (np.median([run.metrics.makespan for run in runs]) for runs in (local, central))
+    cells = [
+        f"{sum(run.home for run in local)}/{len(pairs)}",
+        f"{sum(run.safe and run.connected for run in local)}/{len(pairs)}",
+        f"{own:.0f}",
+        f"{sum(run.home for run in central)}/{len(pairs)}",
+        f"{its:.0f}",
+        f"{own / its:.2f}",
+        f"{mean(local, 'bytes_sent') / mean(local, 'messages_sent'):.0f}",
+    ]
+    print(cells, flush=True)
+    return cells
+
+
 def convoy(pool: ProcessPoolExecutor) -> None:
+    rows = [
+        [n, layout, *beside_convoy(both_convoys(pool, count, layout, n))]
+        for (n, count), layout in itertools.product(SEEDS.items(), LAYOUTS)
+    ]
+    relays = both_convoys(pool, 40, "relay", 16, **RELAYS)
+    publish(
+        "convoy-local", ["robots", "layout", *BESIDE_CONVOY], [*rows, [16, "relay, by sight", *beside_convoy(relays)]]
+    )
+
+
+def tight(pool: ProcessPoolExecutor, folder: Path) -> None:
     rows = []
-    for (n, count), layout in itertools.product(SEEDS.items(), LAYOUTS):
-        local, central = (runs_of(pool, count, name, layout, n, LOSS) for name in ("convoy-local", "convoy"))
-        times = [np.median([run.metrics.makespan for run in runs]) for runs in (local, central)]
-        counts = [f"{sum(run[k] for run in local)}/{count}" for k in range(3)]
-        size = mean(local, "bytes_sent") / mean(local, "messages_sent")
-        rows.append([n, layout, *counts, *(f"{t:.1f}" for t in times), f"{times[0] / times[1]:.2f}", f"{size:.0f}"])
-        print(rows[-1], flush=True)
-    columns = ["home", "safe", "connected", "makespan (s)", "Convoy's (s)", "ratio", "bytes a message"]
-    publish("convoy-local", ["robots", "layout", *columns], rows)
+    places = {file.stem: file for file in map_files(folder)} | {f"layout {name}": name for name in BUILDINGS}
+    for n, count in TIGHT_SEEDS.items():
+        everywhere: Pairs = []
+        for name, place in places.items():
+            try:
+                pairs = both_convoys(pool, count, place, n, first=TIGHT_SEED, links="sight")
+            except ValueError as error:
+                if "no room for a connected team" not in str(error):
+                    raise
+                continue
+            everywhere += pairs
+            rows.append([n, name, *beside_convoy(pairs)])
+        rows.append([n, "all", *beside_convoy(everywhere)])
+    publish("convoy-local-tight", ["robots", "map", *BESIDE_CONVOY], rows)
 
 
 def planner(pool: ProcessPoolExecutor) -> None:
@@ -163,14 +225,18 @@ def scaling(_: ProcessPoolExecutor) -> None:
 
 
 def main() -> None:
-    sections = {section.__name__: section for section in (convoy, planner, estimate, loss, scaling)}
+    sections = {section.__name__: section for section in (convoy, tight, planner, estimate, loss, scaling)}
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawTextHelpFormatter, allow_abbrev=False
     )
     parser.add_argument("sections", nargs="+", choices=list(sections))
+    parser.add_argument("--maps", type=Path, help="a folder of public maps, for tight")
     parser.add_argument("--workers", type=int)
     parser.add_argument("--publish", action="store_true", help="put the tables into docs/local.md")
     given = parser.parse_args()
+    if "tight" in given.sections and not (given.maps and given.maps.is_dir()):
+        parser.error("tight needs --maps FOLDER")
+    sections["tight"] = functools.partial(tight, folder=given.maps)
     with ProcessPoolExecutor(given.workers) as pool:
         for name in given.sections:
             sections[name](pool)

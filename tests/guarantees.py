@@ -122,16 +122,30 @@ GUARANTEES = [
     Guarantee(
         "Leased links are kept",
         "controllers/convoy/local/topology.py",
-        "if other in leases.granted or (k < counts.kept and other not in self._dropped)",
-        "if k < counts.kept and other not in self._dropped",
+        "leases.granted.keys() | (needed.keys() - self._dropped)",
+        "needed.keys() - self._dropped",
         "controllers/convoy/test_local.py::test_opening_a_ring_never_splits_the_team",
     ),
     Guarantee(
         "Only a link that leases bypass is dropped",
         "controllers/convoy/local/topology.py",
         "leases.frees(other, time)",
-        "other in unwanted",
+        "needed[other] > self._strained_from",
         "controllers/convoy/test_local.py::test_opening_a_ring_never_splits_the_team",
+    ),
+    Guarantee(
+        "Only the heaviest link of a ring in view is dropped",
+        "controllers/convoy/local/rings.py",
+        "_has_detour(counts.own, other, weight,",
+        "_has_detour(counts.own, other, 1.5 * weight,",
+        "controllers/convoy/test_local.py::test_both_ends_keep_each_link_of_the_spanning_tree",
+    ),
+    Guarantee(
+        "A complete roll holds the whole team",
+        "controllers/convoy/local/roll_call.py",
+        "self._note(int.from_bytes(message.named),",
+        "self._note(0,",
+        "controllers/convoy/test_roll_call.py::test_a_roll_is_complete_only_with_everyone_and_is_the_same_for_all",
     ),
     Guarantee(
         "Convoy ends in the full shield",

@@ -17,7 +17,7 @@ from conn_envs.scenario.phrases import margin_note, named
 from conn_envs.scenario.scenario import Scenario
 from conn_envs.world.links import LinkModel
 from conn_envs.world.obstacles import clearances_along
-from conn_envs.world.stop_points import stopping_time
+from conn_envs.world.stop_points import safe_distance, stopping_time
 
 
 class RouteParameters(Options):
@@ -29,15 +29,11 @@ class RouteParameters(Options):
     """Short cuts pass obstacles at this many times min_distance."""
 
 
-def route_costs(scenario: Scenario, parameters: RouteParameters, n: int) -> tuple[float, float]:
-    """A `Roadmap`'s comfort and squeeze cost, for a team of n."""
-    comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
-    return comfort, parameters.squeeze_cost * n
-
-
 def roadmap_for(scenario: Scenario, parameters: RouteParameters) -> Roadmap:
     # Relays fly in file. Their number must not change the route either, or the number that it needs would change too.
-    return Roadmap(scenario, *route_costs(scenario, parameters, max(int((~scenario.relays).sum()), 1)))
+    n = max(int((~scenario.relays).sum()), 1)
+    comfort = (scenario.min_distance + scenario.margin) * (1.01 + parameters.comfort * math.sqrt(n))
+    return Roadmap(scenario, comfort, parameters.squeeze_cost * n)
 
 
 def route_between(
@@ -46,6 +42,12 @@ def route_between(
     if model.by_sight and not route_tree:
         return LinkRoute(roadmap, origins, targets, model)
     return TeamRoute(roadmap, origins, targets, model.radius, route_tree)
+
+
+def clearances_for(scenario: Scenario, dt: float, parameters: RouteParameters) -> Clearances:
+    standoff = safe_distance(scenario.limits)
+    near = max(0.5 * scenario.max_speed * stopping_time(scenario.limits, dt), 2.0 * standoff)
+    return Clearances(standoff, parameters.berth * standoff, near)
 
 
 class Guide:
@@ -63,9 +65,7 @@ class Guide:
         self.route_tree = route_tree
         self._link_model = LinkModel.of(scenario)
         self.roadmap = roadmap or roadmap_for(scenario, parameters)
-        standoff = self.roadmap.standoff
-        near = max(0.5 * scenario.max_speed * stopping_time(scenario.limits, dt), 2.0 * standoff)
-        self._clearances = Clearances(standoff, parameters.berth * standoff, near)
+        self._clearances = clearances_for(scenario, dt, parameters)
         self.lookaheads = np.empty((n, 2))
         self.remaining = np.empty(n)
         self._lost = np.zeros(n, bool)
@@ -78,7 +78,7 @@ class Guide:
 
     def _find_blockage(self) -> bool:
         scenario = self._scenario
-        stranded = set(self._route.cut_off)
+        stranded = set(self.route.cut_off)
         room = clearances_along(scenario.goals, scenario.goals, self.roadmap.obstacles, scenario.min_distance)
         stranded.update(np.flatnonzero(room + scenario.goal_tolerance < scenario.min_distance).tolist())
         if stranded:
@@ -94,8 +94,8 @@ class Guide:
         """Plan a new team route from `origins` to `targets`."""
         self.targets = targets
         self._straight = False
-        self._route = route_between(self.roadmap, origins, targets, self._link_model, self.route_tree)
-        self.waypoints = Waypoints.of([self._route.path(robot, origin) for robot, origin in enumerate(origins)])
+        self.route = route_between(self.roadmap, origins, targets, self._link_model, self.route_tree)
+        self.waypoints = Waypoints.of([self.route.path(robot, origin) for robot, origin in enumerate(origins)])
 
     def step_to(self, targets: Array) -> None:
         """Have the robots go straight to `targets`, which are next to them."""
@@ -110,7 +110,7 @@ class Guide:
             return
         self._advance(origins)
         if self._lost.any():
-            paths = {robot: self._route.path(robot, origins[robot]) for robot in np.flatnonzero(self._lost).tolist()}
+            paths = {robot: self.route.path(robot, origins[robot]) for robot in np.flatnonzero(self._lost).tolist()}
             if max(map(len, paths.values())) > self.waypoints.points.shape[1]:
                 self.head_for(origins, self.targets)
             else:
@@ -140,7 +140,4 @@ class Guide:
         return points[(to_go > 0.0) & (np.arange(to_go.shape[1]) >= current[:, None])]
 
     def paths_ahead(self, positions: Array, count: int) -> Array:
-        """(N, count, 2): each robot's position, its lookahead, and evenly spaced waypoints from there on."""
-        points, to_go, current = self.waypoints
-        indices = np.linspace(current, (to_go > 0.0).sum(axis=1), count - 1, axis=1).round().astype(np.intp)
-        return np.concatenate([positions[:, None], np.take_along_axis(points, indices[:, :, None], axis=1)], axis=1)
+        return self.waypoints.ahead_of(positions, count)

@@ -25,7 +25,7 @@ def cut_segments(starts: Array, ends: Array, spacing: float) -> tuple[Array, Arr
     return starts[owner] + index * stride, starts[owner] + (index + 1) * stride
 
 
-def _region(scenario: Scenario, for_anyone: bool) -> Array:
+def _region(scenario: Scenario) -> Array:
     """The part of the workspace that matters: everything in it, with room to go round."""
     centres, radii = scenario.obstacles[:, :2], scenario.obstacles[:, 2:]
     pad = max(scenario.comm_radius, 10.0 * safe_distance(scenario.limits))
@@ -33,20 +33,15 @@ def _region(scenario: Scenario, for_anyone: bool) -> Array:
     if scenario.base is not None:  # a team of any size round its base gets the same lattice, and so the same plan
         round_base = scenario.base + np.array([[-pad], [pad]])
         starts = np.concatenate([round_base, starts[abs(starts - scenario.base).max(axis=1) > 1.9 * pad]])
-    task = [] if for_anyone else [starts, scenario.goals[~scenario.relays]]
-    points = np.concatenate([*task, centres - radii, centres + radii])
-    if not len(points):
-        return scenario.bounds.copy()
+    points = np.concatenate([starts, scenario.goals[~scenario.relays], centres - radii, centres + radii])
     box = np.column_stack([points.min(axis=0) - pad, points.max(axis=0) + pad])
     return box.clip(scenario.bounds[:, :1], scenario.bounds[:, 1:])
 
 
-def free_lattice(
-    scenario: Scenario, obstacles: Obstacles, comfort: float, for_anyone: bool
-) -> tuple[Array, Array, Array, float]:
+def free_lattice(scenario: Scenario, obstacles: Obstacles, comfort: float) -> tuple[Array, Array, Array, float]:
     """Nodes, edges, the edges' clearances up to `comfort`, and the lattice's spacing."""
     standoff = safe_distance(scenario.limits)
-    box = _region(scenario, for_anyone)
+    box = _region(scenario)
     least = SPARE * standoff
     sides = box[:, 1] - box[:, 0]
     spacing = max(math.sqrt(sides.prod() / _LATTICE_NODES), sides.max() / _LATTICE_NODES)

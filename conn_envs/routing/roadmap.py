@@ -17,19 +17,8 @@ _CLOSE_UP = 16.0  # how far a close-up reaches beyond its points, over the stand
 
 
 class Roadmap:
-    def __init__(
-        self,
-        scenario: Scenario,
-        comfort: float,
-        squeeze_cost: float,
-        *,
-        for_anyone: bool = False,
-        key: MapKey | None = None,
-    ) -> None:
-        """With `for_anyone` it depends on the map and the rules alone, and not on the starts and goals.
-
-        With a `key`, it covers that as it would a map.
-        """
+    def __init__(self, scenario: Scenario, comfort: float, squeeze_cost: float, *, key: MapKey | None = None) -> None:
+        """With a `key`, it covers that as it would a map."""
         self._scenario = scenario
         self._prices = (comfort, squeeze_cost)
         key = key or map_key(scenario)
@@ -44,7 +33,7 @@ class Roadmap:
             comfort = min(comfort, passages.horizon)
             clearances = np.minimum(passages.clearances, comfort)
         else:
-            self.nodes, edges, clearances, self.spacing = free_lattice(scenario, self.obstacles, comfort, for_anyone)
+            self.nodes, edges, clearances, self.spacing = free_lattice(scenario, self.obstacles, comfort)
         self._tree = KDTree(self.nodes, balanced_tree=key is None)
         strides = abs(self.nodes[edges[:, 0]] - self.nodes[edges[:, 1]])
         times = np.maximum(*strides.T) + _STRAIGHTNESS * np.hypot(*strides.T)

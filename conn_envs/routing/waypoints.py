@@ -32,6 +32,12 @@ class Waypoints(NamedTuple):
         self.current[robot] = 0
         self.to_go[robot, : len(path) - 1] = np.linalg.norm(np.diff(path, axis=0), axis=1)[::-1].cumsum()[::-1]
 
+    def ahead_of(self, positions: Array, count: int) -> Array:
+        """(N, count, 2): each robot's position, its lookahead, and evenly spaced waypoints from there on."""
+        points, to_go, current = self
+        indices = np.linspace(current, (to_go > 0.0).sum(axis=1), count - 1, axis=1).round().astype(np.intp)
+        return np.concatenate([positions[:, None], np.take_along_axis(points, indices[:, :, None], axis=1)], axis=1)
+
 
 class Clearances(NamedTuple):
     """What the line to a lookahead keeps from obstacles, in m."""

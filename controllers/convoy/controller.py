@@ -5,18 +5,16 @@ import math
 import numpy as np
 
 from conn_envs._types import Array
-from conn_envs._user_code import read_only
 from conn_envs.harness.ending import Ending, off_goal
 from conn_envs.routing.guide import roadmap_for
 from conn_envs.routing.roadmap import Roadmap
-from conn_envs.scenario.scenario import with_fields_unchecked
 from conn_envs.world.links import ConnectivityGauge, NodeSet
 from conn_envs.world.shield.central import Setting, UncheckedShield
 from conn_envs.world.stop_points import find_stop_points, safe_radius
 from controllers.base import TeamController
 from controllers.convoy.crowd import empty_crowd, prefer_velocities, settle, to_accelerations
 from controllers.convoy.parameters import ConvoyParameters
-from controllers.convoy.relays import RelayPlacement, place_relays, without_relays
+from controllers.convoy.relays import RelayPlacement, place_relays, with_stations, without_relays
 from controllers.convoy.root import RootedGuide
 from controllers.convoy.supervisor import Supervisor
 from controllers.shortfall import crowded_goals
@@ -53,16 +51,10 @@ class Convoy(TeamController[ConvoyParameters]):
             self._placement = self._placement._replace(report=more)
 
     def _plan_on(self, roadmap: Roadmap) -> None:
-        scenario = self._scenario
         dt = self._dt
         parameters = self.parameters
-        self._placement = (
-            place_relays(scenario, roadmap) if scenario.relays.any() or scenario.base is not None else None
-        )
+        scenario, self._placement = with_stations(self._scenario, roadmap)
         placement = self._placement or RelayPlacement(scenario.goals)
-        if scenario.relays.any() or (placement.goals != scenario.goals).any():
-            stations = read_only(np.array(placement.goals, np.float64))
-            scenario = with_fields_unchecked(scenario, goals=stations, relays=np.zeros_like(scenario.relays))
         self._limits = scenario.limits
         self._goals = scenario.goals.copy()
         self._positions = None

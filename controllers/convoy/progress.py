@@ -2,6 +2,8 @@
 
 import math
 
+QUEUE_PATIENCE = 3.0  # patiences for which the last robot may stand, as it does in a queue
+
 
 class Progress:
     """The way left must shrink by `standoff` metres, or by a fifth."""

@@ -7,10 +7,11 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from conn_envs._types import Array
+from conn_envs._user_code import read_only
 from conn_envs.routing.link_tree import link_tree
 from conn_envs.routing.roadmap import Roadmap
 from conn_envs.routing.routes import most_central
-from conn_envs.scenario.scenario import Scenario
+from conn_envs.scenario.scenario import Scenario, with_fields_unchecked
 from conn_envs.world.links import ConnectivityGauge, LinkModel, NodeSet, links_of
 from conn_envs.world.stop_points import safe_radius
 from controllers.convoy.chains import APART, RelayChains
@@ -40,7 +41,10 @@ def without_relays(scenario: Scenario) -> Scenario:
     """For the roadmap, on which the relays' number and starts must have no bearing. A map's depends on neither."""
     if scenario.map or scenario.relays.all() or not scenario.relays.any():
         return scenario
-    return scenario.replace(starts=scenario.starts[~scenario.relays], goals=scenario.goals[~scenario.relays].tolist())
+    sited = ~scenario.relays
+    return with_fields_unchecked(
+        scenario, starts=scenario.starts[sited], goals=scenario.goals[sited], relays=scenario.relays[sited]
+    )
 
 
 class _Stations(NamedTuple):
@@ -176,3 +180,12 @@ def place_relays(scenario: Scenario, roadmap: Roadmap) -> RelayPlacement:
     if base is not None and (parts == part).all():
         route_tree = chains.route_tree if on_the_ways else _along_links(scenario, roadmap, goals, root)
     return RelayPlacement(goals, needed, route_tree, at_base, report, max(needed - len(free), 0))
+
+
+def with_stations(scenario: Scenario, roadmap: Roadmap) -> tuple[Scenario, RelayPlacement | None]:
+    """The scenario with a goal for every robot, and the placement if there are relays or a base."""
+    if not scenario.relays.any() and scenario.base is None:
+        return scenario, None
+    placement = place_relays(scenario, roadmap)
+    goals = read_only(np.array(placement.goals, np.float64))
+    return with_fields_unchecked(scenario, goals=goals, relays=np.zeros_like(scenario.relays)), placement

@@ -31,11 +31,14 @@ class Stall(NamedTuple):
     standoff: float = 0.0  # m between robots
     turn: float = 0.0  # s in which a robot should get from one spot to the next
     shuffle: Callable[[], Array | None] = lambda: None  # plans `Shuffle`
+    helpers: int = HELPERS  # the most that fetch or deliver
 
 
 class Remedy:
     leader: int | None = None
     """The robot that has right of way, if there is one."""
+    lead_time = 0.0
+    """For how long, in s."""
     routed = True
     """False if each target is next to its robot, and needs no route."""
 
@@ -60,12 +63,13 @@ class Lead(Remedy):
     def __init__(self, stall: Stall) -> None:
         super().__init__(stall)
         self.leader = stall.drawn
+        self.lead_time = stall.patience
 
     def targets(self, stage: int) -> Array | None:
         return None if stage else self._stall.goals.points
 
     def stage_done(self, remaining: Array, elapsed: float) -> bool:
-        return bool(remaining[self.leader] < self._stall.goals.tolerance or elapsed > self._stall.patience)
+        return bool(remaining[self.leader] < self._stall.goals.tolerance or elapsed > self.lead_time)
 
 
 class Shuffle(Remedy):
@@ -115,7 +119,7 @@ class Fetch(Remedy):
         stops = self._stall.stops
         snagged = self._stall.remaining.argmax()
         targets = self._stall.goals.points.copy()
-        self._helpers = np.linalg.norm(stops - stops[snagged], axis=1).argsort()[:HELPERS]
+        self._helpers = np.linalg.norm(stops - stops[snagged], axis=1).argsort()[: self._stall.helpers]
         targets[self._helpers] = self._meeting_points()[snagged]
         return targets
 

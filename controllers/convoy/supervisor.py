@@ -8,19 +8,12 @@ from conn_envs._types import Array
 from conn_envs.routing.guide import Guide
 from conn_envs.routing.routes import most_central
 from conn_envs.scenario.scenario import Scenario
-from conn_envs.world.links import ConnectivityGauge, pairs_within, spanning_links
-from conn_envs.world.obstacles import clearances_along
-from conn_envs.world.stop_points import safe_radius
+from conn_envs.world.links import ConnectivityGauge
 from controllers.convoy.crowd import LIGHTEST, YIELDING, CrowdRules
-from controllers.convoy.goal_tree import GoalTree
-from controllers.convoy.progress import Progress
-from controllers.convoy.remedies import HELPERS, REMEDIES, Remedy, Stall
-from controllers.convoy.shuffle import plan_shuffle
-from controllers.convoy.single_file import file_order, keep_headway, lane_roadmap
-
-_SHUFFLE_RANGE = 60.0  # the longest way to go for a shuffle, over the standoff
-_GRAZING = 0.2  # beyond a sight link's clearance, within which an obstacle is taken to hold it; over min_distance
-_QUEUE_PATIENCE = 3.0  # patiences for which the last robot may stand, as it does in a queue
+from controllers.convoy.progress import QUEUE_PATIENCE, Progress
+from controllers.convoy.remedies import HELPERS, Remedy
+from controllers.convoy.single_file import file_order, keep_headway
+from controllers.convoy.stalls import Stalls, Streak
 
 
 class Supervisor:
@@ -29,15 +22,12 @@ class Supervisor:
         self._scenario = scenario
         self._guide = guide
         self._patience = patience
-        self.goals = GoalTree(scenario)
+        self._stalls = stalls = Stalls(scenario, guide, patience, rules)
+        self._streak = Streak()
         self._gauge = ConnectivityGauge.of(scenario)
-        self._rng = np.random.default_rng(0)
-        radius = safe_radius(scenario.limits)
-        self.goals_linked = self.goals.longest_link <= scenario.comm_radius
-        # Links must stretch past the longest that the goals need, or a tree of wrong links could never give way.
-        needed = 1.01 * self.goals.longest_link if self.goals_linked else 0.0
-        self.link_length = min(max(rules.link_length, needed), radius)
-        self._grazing = rules.link_clearance + _GRAZING * scenario.min_distance
+        self.goals = stalls.goals
+        self.goals_linked = stalls.goals_linked
+        self.link_length = stalls.link_length
         away = np.linalg.norm(scenario.goals - scenario.starts, axis=1).max() > scenario.goal_tolerance
         self.may_release = bool(may_part and away and not self.goals_linked and scenario.base is None)
         self.has_stalled = self.released = False
@@ -45,16 +35,8 @@ class Supervisor:
         self.is_under_way = False
         """Whether it takes over in mid-flight, after a dropout."""
         self.remedies_tried = 0
-        # How far short a robot may rest with nothing in its way. Those that share a goal stand round it.
-        sharers = np.bincount(
-            pairs_within(scenario.goals, guide.roadmap.standoff).ravel(), minlength=scenario.num_robots
-        )
-        self._close_enough = guide.roadmap.standoff * (0.5 + np.sqrt(sharers))
         self._last_together = -math.inf
         self._may_gather = True
-        self._next_remedy = 0
-        self._stalls_in_a_row = 0
-        self._best_at_stall = math.inf
         self._rules = rules
         self._stops = scenario.starts
         self._file = file_order(guide.roadmap, scenario.starts, scenario.goals)
@@ -99,16 +81,7 @@ class Supervisor:
         return stalled
 
     def _taut(self, stops: Array) -> bool:
-        if self.released:
-            return False
-        nodes = self._gauge.nodes.positions(stops)
-        model = self._gauge.model
-        standoff = self._guide.roadmap.standoff
-        links = spanning_links(nodes, model.within(0.97 * self.link_length), standoff)[0]
-        if len(links) < len(nodes) - 1:
-            return True
-        ends = nodes[links[:, 0]], nodes[links[:, 1]]
-        return bool(model.by_sight and (clearances_along(*ends, model.blockers, standoff) < self._grazing).any())
+        return not self.released and self._stalls.is_taut(stops)
 
     def _last_robot_held(self, time: float, stops: Array) -> bool:
         """Whether a link holds the last robot fast. In a large team, the progress of the rest hides that for long."""
@@ -116,7 +89,7 @@ class Supervisor:
         if last < self._best_of_last - self._guide.roadmap.standoff:
             self._best_of_last = last
             self._last_improved = time
-        elif time - self._last_improved > _QUEUE_PATIENCE * self._patience:
+        elif time - self._last_improved > QUEUE_PATIENCE * self._patience:
             self._last_improved = time
             return len(stops) > HELPERS and self._taut(stops)
         return False
@@ -155,50 +128,15 @@ class Supervisor:
         return places
 
     def _break_stall(self, time: float, stops: Array) -> None:
-        remaining = self._guide.remaining.copy()
-        standoff = self._guide.roadmap.standoff
         if self.may_release and not self.released:
             self.released = True
             return self._begin(time)
         if not (self.goals_linked or self.released):
             return None  # as near to the goals as the links allow
-        taut = self._taut(stops)
-        if (remaining < self._close_enough).all() and not taut:
-            return None  # nothing is in the way; noise or wind is all that is left
-        if remaining.sum() < 0.9 * self._best_at_stall:
-            self._next_remedy = self._stalls_in_a_row = 0
-        self._best_at_stall = min(self._best_at_stall, remaining.sum())
-        self._stalls_in_a_row += 1
-        stall = Stall(
-            stops=stops.copy(),
-            remaining=remaining,
-            goals=self.goals,
-            taut=taut,
-            goals_in_sight=self._guide.targets_in_sight,
-            gathering_radius=min(standoff * (1.0 + math.sqrt(len(stops))), 0.5 * self._scenario.comm_radius),
-            patience=self._patience * self._stalls_in_a_row,
-            drawn=int(self._rng.choice(len(remaining), p=remaining**2 / (remaining**2).sum())),
-            standoff=standoff,
-            turn=self._patience,
-            shuffle=lambda: self._plan_shuffle(stops),
-        )
-        self._run_stage(time, stops, self._choose_remedy(stall), 0)
-
-    def _plan_shuffle(self, stops: Array) -> Array | None:
-        guide = self._guide
-        goals = self.goals.points
-        if len(stops) > HELPERS or guide.remaining.max() > _SHUFFLE_RANGE * guide.roadmap.standoff:
-            return None
-        roadmap = lane_roadmap(guide.roadmap, np.concatenate([stops, guide.ways()]), goals)
-        return plan_shuffle(roadmap, stops, goals, guide.ways(), self._rng) if roadmap else None
-
-    def _choose_remedy(self, stall: Stall) -> Remedy:
-        self.remedies_tried += 1
-        while True:
-            remedy = REMEDIES[self._next_remedy](stall)
-            self._next_remedy = (self._next_remedy + 1) % len(REMEDIES)
-            if remedy.applies():
-                return remedy
+        if chosen := self._stalls.choose_remedy(stops, self._streak, taut=self._taut(stops)):
+            remedy, self._streak = chosen
+            self.remedies_tried += 1
+            self._run_stage(time, stops, remedy, 0)
 
     def assign_priorities(self, preferred: Array, masses: Array) -> None:
         """Those with farthest to go are heaviest, so parked robots make way and stragglers are waited for."""

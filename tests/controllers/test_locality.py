@@ -17,12 +17,13 @@ STARTS = np.column_stack([np.full(N, -100.0), 30.0 * np.arange(N) - 70])
 LINE = Scenario(STARTS, STARTS * (-1, 1), [[0, 0, 60]])
 
 
-def actions(name, parameters, scenario=LINE, nudge=0.0):
+def actions(name, parameters, scenario=LINE, nudge=0.0, drops_out=False):
     controller, positions, record = conn_envs.make_controller(name, **parameters), STARTS.copy(), []
     controller.reset(scenario, 0.1)
     for step in range(STEPS):
         positions[0, 1] -= nudge * (step == CHANGE)
-        record.append(controller.act(TeamState(0.1 * step, positions, np.zeros((N, 2)))))
+        active = np.arange(N) >= (drops_out and step >= CHANGE)
+        record.append(controller.act(TeamState(0.1 * step, positions, np.zeros((N, 2)), active=active)))
     return np.array(record)
 
 
@@ -120,3 +121,13 @@ def test_an_agent_sees_a_neighbour_as_it_is_sensed_whatever_it_has_commanded():
     for step in range(3):
         team.act(TeamState(0.1 * step, scenario.starts, np.zeros((2, 2))))
     assert seen[1][0][0] > 0 and seen[0][1] == [0, 6]
+
+
+@pytest.mark.parametrize("name", LOCAL_CONTROLLERS)
+@pytest.mark.parametrize(("delay", "loss"), [(0.0, 0.0), (0.2, 0.3), (0.0, 1.0)])
+def test_news_of_a_dropout_spreads_only_as_messages_do(name, delay, loss):
+    radio = {"message_delay": delay, "message_loss": loss}
+    differs = (actions(name, radio, drops_out=True) != actions(name, radio)).any(axis=2)[:, 1:]
+    steps = np.where(differs.any(axis=0), differs.argmax(axis=0), np.inf) - CHANGE
+    assert (steps >= np.arange(N - 1) * (1 + round(delay / 0.1))).all()
+    assert steps[0] < np.inf and (steps[1:].min() < np.inf) == (loss < 1)

@@ -1,6 +1,5 @@
 """One robot's share of the crowd problem: it solves that of its nearest neighbours, and keeps its own part."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -70,15 +69,14 @@ def _choose_members(local: LocalCrowd, counts: Counts, work: ShieldWork) -> int:
 @kernel
 def share_space(
     local: LocalCrowd, near: Neighbourhood, heard: Heard, setting: Setting, rules: CrowdRules, acceleration: Array
-) -> float:
-    """Write the robot's (1, 2) `acceleration`. Return the last time at which any member made progress."""
+) -> None:
+    """Write the robot's (1, 2) `acceleration`."""
     counts, nodes, work = near
     own, latest, lag, leader = heard
     _, _, limits, dt = setting
     n = _choose_members(local, counts, work)
     room = local.crowd
     farthest = limits.goal_tolerance
-    improved = -math.inf
     crowd = Crowd(
         room.stops[: n + 1],
         room.preferred[:n],
@@ -105,7 +103,6 @@ def share_space(
             local.goals[m, axis] = beacon["goal"][axis]
         crowd.masses[m] = beacon["to_go"] if fresh else own[0]["to_go"]
         farthest = max(farthest, crowd.masses[m])
-        improved = max(improved, beacon["improved"])
     for m in range(n):
         leads = nodes.ids[local.members[m]] == leader
         crowd.masses[m] = LIGHTEST + (crowd.masses[m] / farthest if leader == NO_LEADER else leads)
@@ -123,4 +120,3 @@ def share_space(
         acceleration[0, axis] = acceleration_for(
             crowd.rates[0, axis] * dt, nodes.velocities[counts.own, axis], limits, dt
         )
-    return improved

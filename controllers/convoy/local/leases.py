@@ -9,7 +9,7 @@ Two robots with certificates for one root stay joined while those last, so they 
 docs/local.md walks through a ring of four.
 """
 
-from collections.abc import Callable
+from collections.abc import Container, Mapping
 from typing import NamedTuple
 
 _MOST_CERTIFICATES = 3
@@ -18,7 +18,7 @@ _MOST_CERTIFICATES = 3
 class Certificate(NamedTuple):
     root: int
     until: float
-    urgency: float  # for robots to decide which links they will lease
+    bound_for: int  # the robot that it is passed on to, from link to link
 
 
 class LeaseMessage(NamedTuple):
@@ -38,15 +38,17 @@ class Leases:
         self.certificates: dict[int, Certificate] = {}
         self._theirs: dict[int, tuple[Certificate, ...]] = {}
 
-    def issue(self, until: float, urgency: float) -> None:
+    def issue(self, until: float, bound_for: int) -> None:
         """Issue a certificate with this robot as its root."""
-        self.certificates[self._robot] = Certificate(self._robot, until, urgency)
+        self.certificates[self._robot] = Certificate(self._robot, until, bound_for)
 
     def _grant(self, other: int, until: float) -> None:
         self.granted[other] = max(self.granted.get(other, until), until)
 
-    def update(self, time: float, messages: dict[int, LeaseMessage], willing: Callable[[float], set[int]]) -> None:
-        """`willing(urgency)` are the robots to which this one has a sound link now, and would lease it."""
+    def update(
+        self, time: float, messages: dict[int, LeaseMessage], sound: Container[int], onward: Mapping[int, int]
+    ) -> None:
+        """It could keep its links to those in `sound`. `onward` is the next on the way to each robot."""
         self.granted = {other: until for other, until in self.granted.items() if until > time}
         certificates = {
             root: certificate for root, certificate in self.certificates.items() if certificate.until > time
@@ -55,15 +57,15 @@ class Leases:
         for sender, message in messages.items():
             self._theirs[sender] = message.certificates
             leased_until = dict(message.leases).get(self._robot, time)
-            for root, until, urgency in message.certificates:
+            for root, until, bound_for in message.certificates:
                 until = min(until, leased_until)
-                if until > (certificates[root].until if root in certificates else time) and sender in willing(urgency):
+                if until > (certificates[root].until if root in certificates else time) and sender in sound:
                     self._grant(sender, until)
-                    certificates[root] = Certificate(root, until, urgency)
+                    certificates[root] = Certificate(root, until, bound_for)
         # By root, so that neighbours keep the same ones.
         self.certificates = dict(sorted(certificates.items())[:_MOST_CERTIFICATES])
         for certificate in self.certificates.values():
-            for other in willing(certificate.urgency):
+            if (other := onward.get(certificate.bound_for)) is not None and other in sound:
                 self._grant(other, certificate.until)
 
     def frees(self, other: int, time: float) -> bool:

@@ -1,120 +1,133 @@
-"""Topology control: which links a robot keeps. They are the local shield's, less those that `leases` frees, plus those
-that the robot has leased.
+"""Topology control: which links a robot keeps. They are the local shield's, less the heaviest of each ring.
 
-Without this, a ring of links would hold a team round an obstacle, or off goals that lie round a gap.
+Without this, a ring of links would hold a team round an obstacle, or off goals that lie round a gap. `rings` opens
+those that a robot sees whole. A larger one is found by a *probe*, which a robot with a strained link floods over
+lighter links. If it comes round to the link's other end, that robot sends a certificate of `leases` back the same way.
 """
 
-import functools
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from conn_envs._jit import kernel
-from conn_envs._types import Array
-from conn_envs.scenario.limits import Limits
-from conn_envs.world.links import LinkModel
-from conn_envs.world.links.relative_graph import Partners, empty_partners, find_all_links
-from conn_envs.world.neighbourhood import Neighbours, empty_neighbours
-from conn_envs.world.robot_index import empty_robot_index
 from conn_envs.world.shield.local import BASE, Counts, UncheckedLocalShield
 from conn_envs.world.view import Briefing
-from controllers.convoy.local.beacons import UNKNOWN, Beacons
+from controllers.convoy.local.beacons import Beacons
 from controllers.convoy.local.leases import LeaseMessage, Leases
+from controllers.convoy.local.rings import open_rings
 
-STRAINED = 0.68  # share of the radio range, in weight, from which a link may soon hold a robot back
-_HOPS = 12  # round a ring, that a certificate's time allows for
+_LIGHT = 0.4  # share of the radio range, in weight, up to which a link hinders nobody
+_STRAINED = 0.68  # and from which it may soon hold a robot back
+_ALONG = 0.5  # cosine of the angle within which a robot heads for the other end of a link
+_FOLLOWED = 0.25  # the share of its squared weight that such a link counts for
+_WAY_BACK = 1.5  # the time allowed for a certificate to go round, over that which the probe took
+_REPEATS = 4  # of each probe, in case messages are lost
 
 
-@kernel
-def _links_at_rest(
-    i: int, points: Array, model: LinkModel, limits: Limits, neighbours: Neighbours, partners: Partners
-) -> tuple[int, int]:
-    return find_all_links(i, points, points, model, limits, neighbours, partners)
+class Probe(NamedTuple):
+    origin: int
+    other_end: int
+    burden: float  # of their link
+    time: float
+
+
+class TopologyMessage(NamedTuple):
+    probes: tuple[Probe, ...]
+    leases: LeaseMessage | None
 
 
 class TopologyControl:
     def __init__(self, briefing: Briefing, shield: UncheckedLocalShield, beacons: Beacons, patience: float) -> None:
+        self._robot = briefing.robot
+        self._radius = briefing.scenario.comm_radius
+        self._strained_from = (_STRAINED * self._radius) ** 2
         self._shield = shield
         self._beacons = beacons
         self._patience = patience
-        self._limits = briefing.scenario.limits
         self._leases = Leases(briefing.robot)
         self._rng = np.random.default_rng(briefing.robot)
-        self._next_issue = 0.0
+        self._next_probe = 0.0
+        self._probes: dict[Probe, int] = {}  # with the times that each is still to be sent
+        self._probed_at: dict[int, float] = {}  # by origin: the time of its latest probe,
+        self._way_back: dict[int, int] = {}  # and who passed that on
         self._dropped = set[int]()
-        self._goal_links: tuple[bytes, set[int], set[int]] = (b"", set(), set())
+        self.kept: dict[int, float] = {}
+        """The links that it keeps in this step: their squared weights, by the other end."""
         self.strained = False
         """Whether a link that it keeps may be holding it back."""
 
-    def message(self) -> LeaseMessage | None:
-        return self._leases.message()
+    def message(self) -> TopologyMessage | None:
+        probes = tuple(self._probes)
+        self._probes = {probe: left - 1 for probe, left in self._probes.items() if left > 1}
+        leases = self._leases.message()
+        return TopologyMessage(probes, leases) if probes or leases else None
 
-    def _links_of_goals(self, counts: Counts) -> tuple[set[int], set[int]]:
-        """Once all are at their goals: the robots in view whose links it would keep, and all that it would have."""
-        ids = self._shield.nodes.ids[: counts.robots]
-        goals = self._beacons.latest["goal"][ids]
-        goals[counts.own] = self._beacons.own["goal"][0]
-        if goals[counts.own, 0] == UNKNOWN:
-            return set(), set()
-        if (key := ids.tobytes() + goals.tobytes()) != self._goal_links[0]:
-            neighbours = empty_neighbours(len(ids))._replace(grid=empty_robot_index(1))
-            partners = empty_partners(len(ids))
-            kept, linked = _links_at_rest(
-                counts.own, goals, self._shield.setting.link_model, self._limits, neighbours, partners
-            )
-            others = ids[partners.nodes[:linked]].tolist()
-            self._goal_links = (key, set(others[:kept]), set(others))
-        return self._goal_links[1:]
+    def _burden(self, other: int, weight: float, counts: Counts) -> float:
+        """A link's squared weight, discounted if one end follows the other: a ring should open where robots part."""
+        nodes = self._shield.nodes
+        offset = nodes.positions[nodes.ids[: counts.robots].searchsorted(other)] - nodes.positions[counts.own]
+        wishes = (self._beacons.own["preferred"][0], -self._beacons.latest["preferred"][other])
+        followed = any(wish @ offset > _ALONG * math.hypot(*wish) * math.hypot(*offset) for wish in wishes)
+        return _FOLLOWED * weight if followed else weight
 
-    def _goal_gap(self, other: int) -> float:
-        """Of a ring's strained links, the one whose goals are farthest apart gives way."""
-        return math.dist(self._beacons.latest["goal"][other], self._beacons.own["goal"][0]) + self._limits.comm_radius
+    def _send_probe(self, time: float, needed: dict[int, float], counts: Counts, *, held: bool) -> None:
+        """For the greatest burden that leases could lift. A base grants none."""
+        least = self._strained_from
+        strained = [other for other in needed.keys() - self._dropped - {BASE} if needed[other] > least]
+        burden, other = max(((self._burden(j, needed[j], counts), j) for j in strained), default=(0.0, BASE))
+        if burden > (0.0 if held else least):
+            self._probes[Probe(self._robot, other, burden, time)] = _REPEATS
+            self._next_probe = time + self._patience * self._rng.uniform(0.7, 1.3)  # so that two do not always clash
 
-    def _issue(self, time: float, urgency: float) -> None:
-        term = 2.0 * self._patience + _HOPS * self._beacons.lag
-        certificates = self._leases.certificates.values()
-        if urgency or not any(certificate.until > time + 0.4 * term for certificate in certificates):
-            self._leases.issue(time + term, urgency)
-            # Urgent certificates lease links that others may want freed, so they leave gaps.
-            self._next_issue = time + term * (self._rng.uniform(1.0, 2.0) if urgency else 0.6)
+    def _hear_probes(self, time: float, probes: tuple[Probe, ...], sender: int, weight: float, counts: Counts) -> None:
+        """`weight` is the square of that of the link to the sender."""
+        for probe in probes:
+            is_new = probe.origin != self._robot and probe.time > self._probed_at.get(probe.origin, -math.inf)
+            is_its_link = (probe.origin, probe.other_end) == (sender, self._robot)
+            if is_new and not is_its_link and self._burden(sender, weight, counts) < probe.burden:
+                self._pass_on(time, probe, sender)
 
-    def select_links(
-        self, time: float, counts: Counts, messages: dict[int, LeaseMessage], *, arriving: bool, held: bool
-    ) -> Counts:
-        """Change the shield's partners. A robot that is `arriving` or `held` asks to be freed of strained links."""
-        leases = self._leases
+    def _pass_on(self, time: float, probe: Probe, sender: int) -> None:
+        origin = probe.origin
+        self._probed_at[origin] = probe.time
+        self._way_back[origin] = sender
+        if probe.other_end != self._robot:
+            self._probes[probe] = _REPEATS
+        elif not self._leases.frees(origin, time):
+            self._leases.issue(time + _WAY_BACK * (time - probe.time) + self._patience, origin)
+
+    def _links(self, count: int) -> dict[int, float]:
+        """The squared weights of the shield's first partners, by id."""
         partners = self._shield.work.partners
-        radius = self._limits.comm_radius
-        self.strained = max(partners.squared_weights[: counts.kept].tolist(), default=0.0) > (STRAINED * radius) ** 2
-        asking = self.strained and (arriving or held) and time >= self._next_issue
-        if not (asking or messages or leases.granted or leases.certificates or self._dropped):
+        ids = self._shield.nodes.ids[partners.nodes[:count]].tolist()
+        return dict(zip(ids, partners.squared_weights[:count].tolist(), strict=True))
+
+    def select_links(self, time: float, counts: Counts, messages: dict[int, TopologyMessage], *, held: bool) -> Counts:
+        """Change the shield's partners. A robot that is `held` asks to be freed of a strained link."""
+        shield = self._shield
+        leases = self._leases
+        light = _LIGHT * self._radius
+        counts = counts._replace(kept=open_rings(counts, shield.nodes.positions, shield.setting, light, shield.work))
+        self.kept = needed = self._links(counts.kept)
+        self.strained = max(needed.values(), default=0.0) > self._strained_from
+        if self.strained and time >= self._next_probe:
+            self._send_probe(time, needed, counts, held=held)
+        if not (messages or leases.granted or leases.certificates or self._dropped):
             return counts
-        places = partners.nodes[: counts.linked].tolist()
-        ids = self._shield.nodes.ids[places].tolist()
-        weights = partners.squared_weights[: counts.linked].tolist()
-        weight_of = dict(zip(ids, weights, strict=True))
-        needed = set(ids[: counts.kept]) - {BASE}
-        sound = {other for other, weight in weight_of.items() if weight < radius**2} - {BASE}
-        kept_at_goals, linked_at_goals = self._links_of_goals(counts)
-        unwanted = {other for other in needed - linked_at_goals if weight_of[other] > (STRAINED * radius) ** 2}
-        if asking and (unwanted := unwanted - self._dropped):
-            self._issue(time, max(map(self._goal_gap, unwanted)) if held else 0.0)
-
-        @functools.cache
-        def willing(urgency: float) -> set[int]:
-            """Links that it will have at its goal cost nothing to lease. An urgent certificate gets others too."""
-            others = {other for other in needed if other not in unwanted or self._goal_gap(other) < urgency}
-            return sound & (kept_at_goals | others if urgency else kept_at_goals)
-
-        leases.update(time, messages, willing)
+        links = self._links(shield.list_links(counts))
+        sound = {other for other, weight in links.items() if weight < self._radius**2}
+        for sender in sorted(messages.keys() & sound):
+            if sender in needed or links[sender] < self._strained_from:  # a lease on any other would hinder this robot
+                self._hear_probes(time, messages[sender].probes, sender, links[sender], counts)
+        heard = {sender: message.leases for sender, message in messages.items() if message.leases}
+        leases.update(time, heard, sound, self._way_back)
         # A link that has stretched past the range is no part of the shield's invariant, so it can stay dropped.
         lapsed = self._dropped - sound
         self._dropped = {other for other in needed if other in lapsed or leases.frees(other, time)}
-        chosen = [
-            k
-            for k, other in enumerate(ids)
-            if other in leases.granted or (k < counts.kept and other not in self._dropped)
-        ]
-        partners.nodes[: len(chosen)] = [places[k] for k in chosen]
-        partners.squared_weights[: len(chosen)] = [weights[k] for k in chosen]
+        wanted = leases.granted.keys() | (needed.keys() - self._dropped)
+        chosen = [k for k, other in enumerate(links) if other in wanted]
+        partners = shield.work.partners
+        partners.nodes[: len(chosen)] = partners.nodes[chosen]
+        partners.squared_weights[: len(chosen)] = partners.squared_weights[chosen]
+        self.kept = self._links(len(chosen))
         return counts._replace(kept=len(chosen))

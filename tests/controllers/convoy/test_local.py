@@ -6,12 +6,21 @@ import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, minimum_spanning_tree
+from scipy.spatial.distance import cdist
 
 import conn_envs
-from conn_envs import Scenario
+from conn_envs import Scenario, View
+from conn_envs.world.links import LinkModel
+from conn_envs.world.links.forest import link_weight
+from conn_envs.world.shield.local import UncheckedLocalShield
+from conn_envs.world.view import briefing_for
+from controllers.convoy.local import topology
+from controllers.convoy.local.agent import ConvoyAgent
 from controllers.convoy.local.leases import Leases
-from controllers.convoy.local.requests import Requests
+from controllers.convoy.local.pilot import Pilot
+from controllers.convoy.local.plans import Planner
+from controllers.convoy.parameters import CrowdParameters
 
 import maps
 from judge import judge
@@ -52,14 +61,48 @@ def test_with_no_radio_it_is_still_safe_and_connected():
     assert clearance >= 1 and splits == 0
 
 
-def test_agents_come_to_one_route():
-    team = conn_envs.make_controller("convoy-local", **POOR_RADIO)
-    conn_envs.rollout(gym.make(NAVIGATION, layout="trap", num_robots=20, time_limit=4), team, 500)
-    assert len(team.agents[0].guide.route_tree) > 20
-    assert all(agent.guide.route_tree == team.agents[0].guide.route_tree for agent in team.agents)
+def test_agents_that_share_no_planner_fly_the_same():
+    team = conn_envs.Decentralised(lambda: ConvoyAgent(CrowdParameters(), Planner(CrowdParameters())), **POOR_RADIO)
+    options = {"layout": "relay", "num_robots": 8, "time_limit": 5, "dropouts": [(4, 2.0)]}
+    alone = conn_envs.rollout(gym.make(NAVIGATION, **options), team, 500)
+    assert (alone.positions == run("convoy-local", 500, POOR_RADIO, **options).positions).all()
+    assert [agent.pilot.plan.robots for agent in team.agents[:4]] == [[0, 1, 2, 3, 5, 6, 7]] * 4
 
 
-def test_a_ring_opens_only_by_leases(monkeypatch):
+def test_a_ring_in_view_opens_with_no_radio(monkeypatch):
+    square = np.array([[10.0, 10], [-10, 10], [-10, -10], [10, -10]])
+    scenario = Scenario(square, square + np.array([90, 0]), [[0, 0, 8]], links="sight", time_limit=20)
+    assert_flawless(run("convoy-local", 0, {"message_loss": 1}, scenario=scenario))
+    monkeypatch.setattr(topology, "open_rings", lambda counts, *_: counts.kept)
+    assert not run("convoy-local", 0, {"message_loss": 1}, scenario=scenario).metrics.team_success
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_both_ends_keep_each_link_of_the_spanning_tree(seed):
+    rng = np.random.default_rng(seed)
+    discs = np.column_stack([rng.uniform(-30, 30, (12, 2)), np.full(12, 3)])
+    scenario = Scenario([[90, 0]], [[90, 0]], discs, links="sight")
+    positions, velocities = rng.uniform(-30, 30, (22, 2)), rng.uniform(-3, 3, (22, 2))
+    apart, weights = cdist(positions, positions), np.zeros((22, 22))
+    for i, j in np.argwhere(np.triu(apart <= 40, 1)):
+        weights[i, j] = link_weight(
+            positions, positions + 0.75 * velocities, i, j, LinkModel.of(scenario), scenario.limits
+        )
+    tree = minimum_spanning_tree(np.where(weights < np.inf, weights, 0)).toarray() > 0
+    dropped = 0
+    for robot in range(22):
+        seen = np.flatnonzero((apart[robot] <= 40) & (apart[robot] > 0))
+        shield = UncheckedLocalShield(briefing_for(scenario, 0, 0.1)._replace(robot=robot))
+        counts = shield.sense(View(0, positions[robot], velocities[robot], seen, positions[seen], velocities[seen], {}))
+        kept = topology.open_rings(counts, shield.nodes.positions, shield.setting, 0.0, shield.work)
+        assert set(np.flatnonzero(tree[robot] | tree[:, robot])) <= set(
+            shield.nodes.ids[shield.work.partners.nodes[:kept]]
+        )
+        dropped += counts.kept - kept
+    assert dropped
+
+
+def test_a_ring_too_large_to_see_opens_only_by_leases(monkeypatch):
     def arc(radius, span):
         return radius * np.column_stack([np.cos(np.linspace(-span, span, 8)), np.sin(np.linspace(-span, span, 8))])
 
@@ -93,7 +136,7 @@ def test_calls_clear_a_jam_in_a_door(monkeypatch):
     walls = [maps.wall((0, side * 4.1), (0, side * 220)) for side in (1, -1)]
     scenario = Scenario(starts, -2 * starts, walls=walls, time_limit=30)
     assert_flawless(run("convoy-local", 0, POOR_RADIO, scenario=scenario))
-    monkeypatch.setattr(Requests, "stall", lambda *_, **__: None)
+    monkeypatch.setattr(Pilot, "_watch_for_stalls", lambda *_: None)
     assert not run("convoy-local", 0, POOR_RADIO, scenario=scenario).metrics.team_success
 
 
@@ -102,6 +145,29 @@ def test_a_base_and_relays():
     assert_flawless(
         run("convoy-local", 0, POOR_RADIO, scenario=Scenario(starts, [None, None, None, [110, 0]], base=[0, 0]))
     )
+
+
+@pytest.mark.parametrize("links", ["range", "sight"])
+def test_relays_take_convoys_stations(links):
+    options = {"layout": "relay", "num_robots": 12, "obstacle_density": 0.1, "links": links}
+    episode = run("convoy-local", 500, POOR_RADIO, **options)
+    assert_flawless(episode)
+    assert episode.metrics.makespan < run("convoy", 500, **options).metrics.makespan + 3
+
+
+def test_it_says_when_it_has_too_few_relays():
+    scenario = Scenario([[5, 0], [5, 6]], [None, [150, 0]], base=[0, 0], time_limit=8)
+    episode = run("convoy-local", 0, POOR_RADIO, scenario=scenario)
+    assert "too few relays" in episode.report and episode.connected.all()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [500, 501])
+def test_a_large_team_gets_through_a_warehouse_in_sight_of_itself(seed):
+    options = {"layout": "warehouse", "num_robots": 30, "links": "sight"}
+    metrics = run("convoy-local", seed, POOR_RADIO, **options).metrics
+    assert metrics.team_success and metrics.connected_pct == 100
+    assert metrics.makespan < 2 * run("convoy", seed, **options).metrics.makespan
 
 
 def test_relays_with_no_base_are_brought_along():
@@ -125,11 +191,10 @@ def freed_links(seed):
     for time in range(60):
         for i, robot in enumerate(robots):
             if rng.random() < 0.1:
-                robot.issue(time + rng.integers(2, 25), 0.0)
-            willing = set(np.flatnonzero(sound[i] & (rng.random(n) < 0.15)).tolist()) | (
-                robot.granted.keys() & set(np.flatnonzero(sound[i]).tolist())
-            )
-            robot.update(time, post.pop((time, i), {}), lambda _, willing=willing: willing)
+                robot.issue(time + rng.integers(2, 25), int(rng.integers(n)))
+            linked = np.flatnonzero(sound[i]).tolist()
+            onward = dict(enumerate(rng.choice(linked, n).tolist()))
+            robot.update(time, post.pop((time, i), {}), linked, onward)
             for j in np.flatnonzero(sound[i] & (rng.random(n) < 0.7)).tolist() if robot.message() else ():
                 post[time + rng.integers(1, 4), j][i] = robot.message()
         for i, j in itertools.permutations(range(n), 2):
