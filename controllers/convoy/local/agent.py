@@ -31,6 +31,7 @@ from controllers.convoy.local.roll_call import RollMessage
 from controllers.convoy.local.topology import TopologyControl, TopologyMessage
 from controllers.convoy.parameters import CrowdParameters
 from controllers.convoy.relays import without_relays
+from controllers.landings import seen_to_land
 from controllers.local_team import LocalParameters, LocalTeam, slowed_to_suit
 
 _DRAWN_POINTS = 24
@@ -82,12 +83,13 @@ class ConvoyAgent:
 
     def _look_for_losses(self, view: View) -> None:
         """The shield holds each sound link that is kept, so its other end leaves the view only by dropping out."""
-        last = self._last_view
-        kept = self._topology.kept
-        missing = kept.keys() - view.neighbours.tolist() - {BASE}
-        if last and (lost := sorted(robot for robot in missing if kept[robot] <= self._limits.comm_radius**2)):
-            places = last.positions[last.neighbours.searchsorted(lost)].tolist()
-            self.pilot.search_for_rest(dict(zip(lost, map(tuple, places), strict=True)))
+        if last := self._last_view:
+            kept = self._topology.kept
+            missing = kept.keys() - view.neighbours.tolist() - {BASE}
+            partners = sorted(robot for robot in missing if kept[robot] <= self._limits.comm_radius**2)
+            if lost := seen_to_land(last, view, self._limits).union(partners):
+                places = last.positions[last.neighbours.searchsorted(partners)].tolist()
+                self.pilot.search_for_rest(lost, list(map(tuple, places)))
         self._last_view = view
 
     def _write_beacon(self, view: View, *, yields: bool) -> None:
@@ -170,6 +172,9 @@ class ConvoyLocal(LocalTeam[ConvoyLocalParameters]):
 
     def _explain(self, ending: Ending) -> str:
         explained = super()._explain(ending)
-        plans = (cast(ConvoyAgent, self.agents[robot]).pilot.plan for robot in np.flatnonzero(ending.active))
-        shortage = next((plan.shortage for plan in plans if plan and plan.shortage), "")
-        return f"{explained}; {shortage}" if explained and shortage else explained
+        plans = [cast(ConvoyAgent, self.agents[robot]).pilot.plan for robot in np.flatnonzero(ending.active)]
+        if not (explained and plans[0]):
+            return explained
+        if any(plan and len(plan.robots) < len(plans) for plan in plans):
+            return f"{explained}; the robots did not all hear each other, so they planned in separate parts"
+        return "; ".join(filter(None, [explained, plans[0].shortage]))

@@ -10,11 +10,12 @@ from conn_envs.world.view import Briefing
 from controllers.convoy.local.beacons import Beacons
 from controllers.convoy.local.course import Course
 from controllers.convoy.local.plans import Plan, Planner
-from controllers.convoy.local.roll_call import SEARCH, STALL, TRAVEL, Call, Gap, RollCall
+from controllers.convoy.local.roll_call import SEARCH, STALL, TRAVEL, Call, Place, RollCall
+from controllers.convoy.local.search import AT_BASE, flight_allowed, goes_on_at_base, meeting_place
 from controllers.convoy.progress import QUEUE_PATIENCE, Progress
 
 _HOPS = 8  # that a robot allows for the next answer, beyond its patience
-_SEARCH_WAY = 3.0  # radio ranges that it allows another part to fly to a gap
+_THERE = 0.3  # radio ranges from the meeting place, within which any other part would be in contact by now
 _LONGEST_TURN = 3.0  # patiences for which it waits for others to take a turn
 
 
@@ -25,9 +26,18 @@ class Pilot:
         self._beacons = beacons
         self._patience = patience
         self._standoff = safe_distance(briefing.scenario.limits)
-        self._range_time = briefing.scenario.comm_radius / briefing.scenario.max_speed
-        self._answered: Call | None = None
-        self._waiting = True  # for the roll of that call
+        self._progress = Progress(self._standoff, 0.0)
+        self._call: Call | None = None  # the last that it has answered
+        self._called_at = 0.0
+        self._waiting = True  # for that call's roll,
+        self._roll_length = 0  # which last grew
+        self._grew_at = 0.0
+        self._meeting: tuple[frozenset[Place], Place] | None = None  # in a search: the places known, and its target
+        self._not_struck_off: set[int] = set()
+        self._row = 0  # in the plan
+        self._set_off_at = 0.0
+        self._turn = 0  # of a shuffle
+        self._turn_began = 0.0
         self.course = course
         self.roll_call = RollCall(briefing.robot)
         self.plan: Plan | None = None
@@ -37,17 +47,20 @@ class Pilot:
         """Seconds since this robot made progress."""
         self.has_stalled = False
 
-    def search_for_rest(self, lost: dict[int, Gap]) -> None:
-        """The team may have split. Each part had a link to a lost robot, so they can meet where that was."""
-        # Before its first plan it may not know whom to expect, and searches for as long as it is allowed to.
-        self.roll_call.call_search(lost.values(), lost if self.plan else ())
+    def search_for_rest(self, lost: set[int], places: list[Place]) -> None:
+        """The team may have split. `places` are where those of the `lost` were to which it kept links."""
+        self.roll_call.call_search(places)
+        if self.plan:
+            self.roll_call.strike_off(lost)
+        else:  # it may not have heard of the other part, and its own would make a complete roll at once
+            self._not_struck_off |= lost
 
     def update(self, time: float, stop: Array, linked: list[int], *, strained: bool) -> None:
         """`stop` is its stop point, and `linked` are robots that it has links to."""
         roll_call = self.roll_call
         if self.plan and not self._waiting and len(roll_call) > len(self.plan.robots):  # another part has joined
             roll_call.open(roll_call.call.followed_by(TRAVEL))
-        if roll_call.call != self._answered:
+        if roll_call.call != self._call:
             self._answer(time, stop)
         if self._waiting:
             roll_call.name(linked)
@@ -67,44 +80,51 @@ class Pilot:
 
     def _answer(self, time: float, stop: Array) -> None:
         """It then holds still, so that the plan starts from where it is."""
-        call = self._answered = self.roll_call.call
+        call = self._call = self.roll_call.call
         goal = self._briefing.goal
         self.roll_call.answer(stop, goal)
         self.has_stalled |= call.reason == STALL
         self._waiting = True
-        self._called_at = self._heard_at = time
-        self._answers = 0
+        self._called_at = self._grew_at = time
+        self._roll_length = 0
+        self._meeting = None
         self._progress = Progress(self._standoff, time)
-        self._gap: Gap | None = None
         eager = call.number == 0 and goal is not None and self.course.is_clear(stop, goal)
         self.course.go_straight(goal if eager and goal is not None else stop)
 
-    def _visit_gaps(self, time: float, stop: Array) -> None:
-        """A part that has lost several robots visits their places in turn. The other parts each wait at their own."""
-        gaps = sorted(self.roll_call.gaps)
-        gap = gaps[int((time - self._called_at) / (self._range_time + self._patience)) % len(gaps)]
-        if gap == self._gap:
-            return
-        self._gap = gap
-        if self.plan:
-            self.course.follow(self._planner.route_to(gap, self.plan.roadmap), 0, stop)
-        else:
-            self.course.go_straight(np.array(gap))
+    def _search(self, time: float, stop: Array) -> None:
+        roll_call = self.roll_call
+        scenario = self._briefing.scenario
+        if self._meeting is None or self._meeting[0] != roll_call.places:
+            place = meeting_place(stop, roll_call.places, roll_call.call.stage, scenario)
+            self._meeting = roll_call.places, place
+            if self.plan:
+                self.course.follow(self._planner.route_to(place, self.plan.roadmap), 0, stop)
+            else:
+                self.course.go_straight(np.array(place))
+        is_there = math.dist(stop, self._meeting[1]) < _THERE * scenario.comm_radius
+        if self._not_struck_off and is_there and time - self._called_at > self._patience:
+            roll_call.strike_off(self._not_struck_off)
+            self._not_struck_off = set()
 
     def _wait_for_roll(self, time: float, stop: Array) -> None:
         roll_call = self.roll_call
-        if searching := roll_call.call.reason == SEARCH:
-            self._visit_gaps(time, stop)
-        if len(roll_call) > self._answers:
-            self._answers = len(roll_call)
-            self._heard_at = time
+        call = roll_call.call
+        scenario = self._briefing.scenario
+        if searching := call.reason == SEARCH:
+            self._search(time, stop)
+        if len(roll_call) > self._roll_length:
+            self._roll_length = len(roll_call)
+            self._grew_at = time
         if not roll_call.complete:
-            flight = _SEARCH_WAY * self._range_time * len(roll_call.gaps)
-            if time - self._heard_at < self._patience + _HOPS * self._beacons.lag + flight:
+            flight = flight_allowed(call.stage, scenario) if searching else 0.0
+            if time - self._grew_at < self._patience + _HOPS * self._beacons.lag + flight:
                 return
+            if searching and goes_on_at_base(call.stage, scenario):
+                return roll_call.open(call.followed_by(SEARCH)._replace(stage=AT_BASE))
             roll_call.strike_off_silent()
         if searching:  # its answers say where robots were before they met
-            roll_call.open(roll_call.call.followed_by(TRAVEL))
+            roll_call.open(call.followed_by(TRAVEL))
             self._answer(time, stop)
         else:
             self._set_off(time, stop)

@@ -10,7 +10,7 @@ from conn_envs.routing.guide import Guide, roadmap_for
 from conn_envs.routing.roadmap import Roadmap
 from conn_envs.routing.routes import TeamRoute
 from conn_envs.scenario.scenario import Scenario, with_fields_unchecked
-from controllers.convoy.local.roll_call import ANSWER, STAGE, STALL, TRAVEL, Call, Gap
+from controllers.convoy.local.roll_call import ANSWER, STAGE, STALL, TRAVEL, Call, Place
 from controllers.convoy.parameters import CrowdParameters
 from controllers.convoy.relays import RelayPlacement, with_stations, without_relays
 from controllers.convoy.remedies import REMEDIES, Remedy
@@ -42,7 +42,7 @@ class Planner:
     def __init__(self, parameters: CrowdParameters) -> None:
         self._parameters = parameters
         self._plans: dict[tuple[Call, bytes], Plan] = {}
-        self._to_gaps: dict[tuple[Roadmap, Gap], TeamRoute] = {}
+        self._to_places: dict[tuple[Roadmap, Place], TeamRoute] = {}
 
     def plan(self, call: Call, roll: bytes, scenario: Scenario, dt: float) -> Plan:
         """Of `scenario`, only the map, the rules and the base are read."""
@@ -56,13 +56,13 @@ class Planner:
             self._plans[call, roll] = self._plan_for(call, answers["robot"].tolist(), team, dt)
         return self._plans[call, roll]
 
-    def route_to(self, gap: Gap, roadmap: Roadmap) -> TeamRoute:
+    def route_to(self, place: Place, roadmap: Roadmap) -> TeamRoute:
         """For a robot 0, from anywhere."""
-        if (roadmap, gap) not in self._to_gaps:
-            place = np.array([gap])
-            self._to_gaps = dict(list(self._to_gaps.items())[1 - _REMEMBERED :])
-            self._to_gaps[roadmap, gap] = TeamRoute(roadmap, place, place, np.inf)
-        return self._to_gaps[roadmap, gap]
+        if (roadmap, place) not in self._to_places:
+            target = np.array([place])
+            self._to_places = dict(list(self._to_places.items())[1 - _REMEMBERED :])
+            self._to_places[roadmap, place] = TeamRoute(roadmap, target, target, np.inf)
+        return self._to_places[roadmap, place]
 
     def _plan_for(self, call: Call, robots: list[int], team: Scenario, dt: float) -> Plan:
         given = self._parameters

@@ -16,16 +16,16 @@ from controllers.convoy.stalls import Streak
 ANSWER = np.dtype([("robot", "i2"), ("stop", "f8", 2), ("goal", "f8", 2)])  # a relay's goal is NaN
 # Why a roll is called: for a route, for a remedy, for its next stage, or to find the parts of a team that has split.
 TRAVEL, STALL, STAGE, SEARCH = range(4)
-Gap = tuple[float, ...]  # where a lost robot was last seen
+Place = tuple[float, ...]  # where a lost robot was last seen
 
 
 class Call(NamedTuple):
-    """The greatest prevails. It does not name its caller, so robots that call for the same reason make the same one."""
+    """The greatest tuple prevails. It names no caller, so robots that call for the same reason make the same one."""
 
     number: int = 0
     reason: int = TRAVEL
     streak: Streak = Streak()
-    stage: int = 0  # of the streak's last remedy
+    stage: int = 0  # of the streak's last remedy, or of a search
 
     def followed_by(self, reason: int) -> "Call":
         return Call(self.number + 1, reason, self.streak)
@@ -38,7 +38,7 @@ class RollMessage(NamedTuple):
     answered: bytes
     named: bytes
     lost: bytes
-    gaps: frozenset[Gap]
+    places: frozenset[Place]
     answers: bytes
 
 
@@ -56,19 +56,23 @@ class RollCall:
     def __init__(self, robot: int) -> None:
         self._robot = robot
         self._named = 1 << robot
-        self._lost = self._answered = 0
+        self._lost = 0
+        self._present = 0  # those whose answers it has
+        self.places = frozenset[Place]()
+        """Of a search."""
         self.call = Call()
         self.open(self.call)
 
     def open(self, call: Call) -> None:
-        """Those that were named for the last roll are expected again. A search takes over one that is under way."""
-        if not call.reason == self.call.reason == SEARCH:
-            self._named = self._named & ~self._lost | self._answered | 1 << self._robot
-            self._lost = 0
-            self.gaps = frozenset[Gap]()
+        """All who answered the last call, or were waited for, are expected again."""
+        after_search = self.call.reason == SEARCH
+        self._named = (self._named & ~self._lost) | self._present | (1 << self._robot)
+        # Others may still name those that a search has struck off, so the next call passes that on.
+        self._lost = self._lost & ~self._present if after_search else 0
+        self.places = self.places if after_search and call.reason == SEARCH else frozenset()
         self.call = call
         self._answers: dict[int, bytes] = {}
-        self._answered = 0
+        self._present = 0
         self._known_to: dict[int, int] = {}  # by neighbour
         self._digest: int | None = None
 
@@ -77,7 +81,7 @@ class RollCall:
 
     @property
     def complete(self) -> bool:
-        return not self._named & ~self._lost & ~self._answered
+        return not self._named & ~self._lost & ~self._present
 
     @property
     def roll(self) -> bytes:
@@ -88,32 +92,35 @@ class RollCall:
     def digest(self) -> int:
         if self._digest is None:
             self._digest = zlib.crc32(
-                repr((self.call, self._answered, self._named, self._lost, sorted(self.gaps))).encode()
+                repr((self.call, self._present, self._named, self._lost, sorted(self.places))).encode()
             )
         return self._digest
 
-    def _note(self, named: int = 0, lost: int = 0, gaps: frozenset[Gap] = frozenset()) -> None:
-        if named & ~self._named or lost & ~self._lost or not gaps <= self.gaps:
-            self.gaps |= gaps
+    def _note(self, named: int = 0, lost: int = 0, places: frozenset[Place] = frozenset()) -> None:
+        if named & ~self._named or lost & ~self._lost or not places <= self.places:
+            self.places |= places
             self._named |= named
             self._lost |= lost
             self._digest = None
 
     def _add(self, robot: int, answer: bytes) -> None:
         self._answers[robot] = answer
-        self._answered |= 1 << robot
+        self._present |= 1 << robot
         self._digest = None
 
     def name(self, robots: Iterable[int]) -> None:
         self._note(named=_bits(robots))
 
-    def call_search(self, gaps: Iterable[Gap], lost: Iterable[int]) -> None:
-        """Nobody is to wait for the `lost`. An answer from one still counts."""
+    def call_search(self, places: Iterable[Place]) -> None:
         self.open(Call(self.call.number + 2, SEARCH, self.call.streak))  # it outranks any call that is on its way here
-        self._note(lost=_bits(lost), gaps=frozenset(gaps))
+        self._note(places=frozenset(places))
+
+    def strike_off(self, robots: Iterable[int]) -> None:
+        """Nobody is to wait for these. An answer from one still counts."""
+        self._note(lost=_bits(robots))
 
     def strike_off_silent(self) -> None:
-        self._note(lost=self._named & ~self._answered)
+        self._note(lost=self._named & ~self._present)
 
     def answer(self, stop: Array, goal: Array | None) -> None:
         """Only the first counts."""
@@ -126,9 +133,9 @@ class RollCall:
         for sender, message in messages.items():
             if message.call != self.call:
                 continue
-            self._note(int.from_bytes(message.named), int.from_bytes(message.lost), message.gaps)
+            self._note(int.from_bytes(message.named), int.from_bytes(message.lost), message.places)
             self._known_to[sender] = int.from_bytes(message.answered)
-            if self._known_to[sender] & ~self._answered:
+            if self._known_to[sender] & ~self._present:
                 for k, robot in enumerate(np.frombuffer(message.answers, ANSWER)["robot"].tolist()):
                     if robot not in self._answers:
                         self._add(robot, message.answers[k * ANSWER.itemsize : (k + 1) * ANSWER.itemsize])
@@ -136,7 +143,7 @@ class RollCall:
     def message_for(self, neighbours: list[int]) -> RollMessage:
         lacking = 0
         for neighbour in neighbours:
-            lacking |= self._answered & ~self._known_to.get(neighbour, 0)
+            lacking |= self._present & ~self._known_to.get(neighbour, 0)
         answers = b"".join(answer for robot, answer in self._answers.items() if lacking >> robot & 1)
-        answered, named, lost = map(_packed, (self._answered, self._named, self._lost))
-        return RollMessage(self.call, answered, named, lost, self.gaps, answers)
+        answered, named, lost = map(_packed, (self._present, self._named, self._lost))
+        return RollMessage(self.call, answered, named, lost, self.places, answers)

@@ -1,12 +1,11 @@
 """The sightings that a robot no longer believes: those that it has kept for long enough, and those of landed robots."""
 
-import math
-
 import numpy as np
 
 from conn_envs._types import Array
 from conn_envs.scenario.limits import Limits
 from conn_envs.world.view import View
+from controllers.landings import seen_to_land
 
 
 class Forgetting:
@@ -16,8 +15,7 @@ class Forgetting:
     """
 
     def __init__(self, limits: Limits, most_told: int) -> None:
-        self._radius = limits.comm_radius - limits.margin
-        self._parting_speed = 2.0 * math.sqrt(2.0) * limits.max_speed
+        self._limits = limits
         self._most_told = most_told
         self._void: dict[int, float] = {}
         self._gone: dict[int, float] = {}
@@ -31,14 +29,10 @@ class Forgetting:
         self._gone[robot] = max(last_seen, self._gone.get(robot, last_seen))
 
     def watch(self, view: View) -> None:
-        """A neighbour has landed if it is no longer sensed, and was too near to have flown out of range."""
-        last = self._last
+        if last := self._last:
+            for robot in seen_to_land(last, view, self._limits):
+                self.learn_gone(robot, last.time)
         self._last = view
-        if last is None or last.neighbours.tobytes() == view.neighbours.tobytes():
-            return
-        reach = np.linalg.norm(last.positions - view.position, axis=1) + self._parting_speed * (view.time - last.time)
-        for robot in set(last.neighbours[reach < self._radius].tolist()).difference(view.neighbours.tolist()):
-            self.learn_gone(robot, last.time)
 
     def believed(self, sightings: Array) -> Array:
         if not self._void:

@@ -63,7 +63,7 @@ def test_the_parts_meet_where_the_lost_robot_was(monkeypatch):
 @pytest.mark.parametrize("dropouts", [[(2, 0.1)], [(1, 2.0), (3, 2.0)], [(1, 2.0), (3, 2.6)], [(0, 2.0)]], ids=str)
 def test_other_losses(dropouts):
     scenario = CROSSING.replace(goals=LINE * (-1, 0.25))
-    assert outage(run("convoy-local", 0, POOR_RADIO, scenario=scenario, dropouts=dropouts)) < 8
+    assert outage(run("convoy-local", 0, POOR_RADIO, scenario=scenario, dropouts=dropouts)) < 5
 
 
 def test_a_loss_under_delay():
@@ -89,3 +89,22 @@ def test_a_spare_relay_takes_the_place_of_one_that_is_lost():
     outermost = 1 + int(whole.positions[-1, 1:, 0].argmax())
     episode = run("convoy-local", 0, POOR_RADIO, scenario=scenario, dropouts=[(outermost, whole.duration - 0.5)])
     assert 0 < outage(episode) < 5
+
+
+def test_two_losses_far_apart():
+    scenario = Scenario([[33 * i - 150, -150] for i in range(9)], [[8 * i - 30, 150] for i in range(9)], time_limit=70)
+    assert 0 < outage(run("convoy-local", 0, POOR_RADIO, scenario=scenario, dropouts=[(1, 2.0), (7, 2.0)])) < 6
+
+
+@pytest.mark.parametrize("dropouts", [[(0, 0.1)], [(0, 2.0), (1, 2.0)]], ids=str)
+def test_a_team_that_has_not_split_soon_goes_on(dropouts):
+    starts = np.column_stack([10.0 * np.arange(4), np.zeros(4)])
+    scenario = Scenario(starts, starts + np.array([0, 100]))
+    assert run("convoy-local", 0, POOR_RADIO, scenario=scenario, dropouts=dropouts).metrics.makespan < 13
+
+
+def test_arms_that_only_the_base_joins_meet_there_to_share_their_relays():
+    starts = [[-8, 8], [8, 8], [-8, -8], [8, -8], [0, 16], [0, -16], [16, 0]]
+    scenario = Scenario(starts, [[-95, 0], [95, 0], *[None] * 5], base=[0, 0], time_limit=60)
+    for robot in (3, 6):
+        assert outage(run("convoy-local", 0, POOR_RADIO, scenario=scenario, dropouts=[(robot, 5.0)])) < 5
