@@ -37,10 +37,16 @@ def roadmap_for(scenario: Scenario, parameters: RouteParameters) -> Roadmap:
 
 
 def route_between(
-    roadmap: Roadmap, origins: Array, targets: Array, model: LinkModel, route_tree: dict[int, int] | None = None
+    roadmap: Roadmap,
+    origins: Array,
+    targets: Array,
+    model: LinkModel,
+    route_tree: dict[int, int] | None = None,
+    *,
+    reel_in: bool = False,
 ) -> TeamRoute:
     if model.by_sight and not route_tree:
-        return LinkRoute(roadmap, origins, targets, model)
+        return LinkRoute(roadmap, origins, targets, model, reel_in)
     return TeamRoute(roadmap, origins, targets, model.radius, route_tree)
 
 
@@ -51,6 +57,9 @@ def clearances_for(scenario: Scenario, dt: float, parameters: RouteParameters) -
 
 
 class Guide:
+    _reels_in = False
+    """As `LinkRoute` can. It suits a team that keeps its links, and in which every robot has a goal."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -94,7 +103,9 @@ class Guide:
         """Plan a new team route from `origins` to `targets`."""
         self.targets = targets
         self._straight = False
-        self.route = route_between(self.roadmap, origins, targets, self._link_model, self.route_tree)
+        self.route = route_between(
+            self.roadmap, origins, targets, self._link_model, self.route_tree, reel_in=self._reels_in
+        )
         self.waypoints = Waypoints.of([self.route.path(robot, origin) for robot, origin in enumerate(origins)])
 
     def step_to(self, targets: Array) -> None:

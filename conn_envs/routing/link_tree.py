@@ -2,7 +2,7 @@
 
 A link snags if its two robots pass an obstacle on different sides. So the team gathers along a tree of the links that
 it has, travels on one shared path, and spreads along a tree of the links that its targets have. Where some robots are
-among the targets already, the rest follow links to those, which reels in a tail that has snagged.
+among the targets already, the rest may follow links to those, which *reels in* a tail that has snagged.
 """
 
 import itertools
@@ -75,7 +75,7 @@ class _Ways:
 
 
 class LinkRoute(TeamRoute):
-    def __init__(self, roadmap: Roadmap, positions: Array, goals: Array, model: LinkModel) -> None:
+    def __init__(self, roadmap: Roadmap, positions: Array, goals: Array, model: LinkModel, reel_in: bool) -> None:
         super().__init__(roadmap, positions, goals, model.radius)
         self._corners: dict[int, Array] = {}
         if (
@@ -87,7 +87,8 @@ class LinkRoute(TeamRoute):
         first = int(costs[self._entries].argmin())
         shared = descend(toward_goals, self._entries[first])
         if costs[self._entries[first]] < _APART * model.radius:  # all would squeeze through one spot, from both sides
-            self._reel_in(positions, goals, model)
+            if reel_in:
+                self._reel_in(positions, goals, model)
             return
         last = int(np.flatnonzero(self._exits == shared[-1])[0])
         gathering = _Ways(roadmap, positions, self._entries, _link_costs(positions, model, roadmap.standoff))

@@ -40,6 +40,8 @@ def root_near(base: Array, scenario: Scenario, roadmap: Roadmap, part: int) -> A
 class RootedGuide(Guide):
     """Robots that are sent to the base go to `root` instead."""
 
+    _reels_in = True
+
     def __init__(
         self,
         scenario: Scenario,

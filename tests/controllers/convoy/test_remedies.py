@@ -4,6 +4,8 @@ import pytest
 
 import conn_envs
 from conn_envs import Scenario
+from conn_envs.routing.guide import RouteParameters, roadmap_for, route_between
+from conn_envs.world.links import LinkModel
 from controllers.convoy.goal_tree import GoalTree
 from controllers.convoy.remedies import HELPERS, REMEDIES, Deliver, Fetch, Lead, Stall, Unroll
 
@@ -49,3 +51,12 @@ def test_in_a_large_team_only_the_nearest_go_out_of_their_way():
     targets = fetch.targets(0)
     assert not targets[:HELPERS].any() and (targets[HELPERS:] == goals.points[HELPERS:]).all()
     assert fetch.stage_done(99.0 * (np.arange(len(line)) >= HELPERS), 0.0)
+
+
+def test_a_tail_is_reeled_in_along_its_links_and_not_by_the_shorter_way():
+    starts = [[0, 30], [28, 22], [34, -8], [15, -30], [-12, -28]]  # from its head, round the right of the disc
+    scenario = Scenario(starts, [[0, 30], [8, 34], [0, 38], [-8, 34], [-14, 28]], [[0, 0, 20]], links="sight")
+    task = (roadmap_for(scenario, RouteParameters()), scenario.starts, scenario.goals, LinkModel.of(scenario))
+    reeled, shorter = (route_between(*task, reel_in=reel).path(4, scenario.starts[4]) for reel in (True, False))
+    assert reeled[:, 0].max() > 20 and shorter[:, 0].max() < 0
+    assert (reeled[-1] == scenario.goals[4]).all()
