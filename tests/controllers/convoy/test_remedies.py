@@ -54,9 +54,10 @@ def test_in_a_large_team_only_the_nearest_go_out_of_their_way():
 
 
 def test_a_tail_is_reeled_in_along_its_links_and_not_by_the_shorter_way():
-    starts = [[0, 30], [28, 22], [34, -8], [15, -30], [-12, -28]]  # from its head, round the right of the disc
-    scenario = Scenario(starts, [[0, 30], [8, 34], [0, 38], [-8, 34], [-14, 28]], [[0, 0, 20]], links="sight")
+    home = [[x, y] for x in (0, -5, -10) for y in (30, 35)]
+    tail = [[28, 22], [34, -8], [15, -30], [-18, -22]]  # round the right of the disc
+    scenario = Scenario(home + tail, home + [[x, 40] for x in (0, -5, -10, -15)], [[0, 0, 20]], links="sight")
     task = (roadmap_for(scenario, RouteParameters()), scenario.starts, scenario.goals, LinkModel.of(scenario))
-    reeled, shorter = (route_between(*task, reel_in=reel).path(4, scenario.starts[4]) for reel in (True, False))
+    reeled, shorter = (route_between(*task, reel_in=reel).path(9, scenario.starts[9]) for reel in (True, False))
     assert reeled[:, 0].max() > 20 and shorter[:, 0].max() < 0
-    assert (reeled[-1] == scenario.goals[4]).all()
+    assert (reeled[-1] == scenario.goals[9]).all()
