@@ -92,11 +92,13 @@ class ConvoyAgent:
                 self.pilot.search_for_rest(lost, list(map(tuple, places)))
         self._last_view = view
 
-    def _write_beacon(self, view: View, *, yields: bool) -> None:
+    def _write_beacon(self, view: View, *, yields: bool, jammed: bool) -> None:
         """With its preferred velocity, from which its neighbours solve the same crowd problem as it does."""
         own = self._crowd_of_one
         course = self.pilot.course
-        way = (course.lookahead, course.target, self._beacons.longest)
+        # A robot solves only its own corner of a jam. If all keep to the right, the jam turns, and comes apart.
+        aside = course.round_about(own.stops[0], self._limits.comm_radius) if jammed else None
+        way = (course.lookahead if aside is None else aside, course.target, self._beacons.longest)
         beacon = self._beacons.own[0]
         beacon["longest"] = prefer_velocities(own, view.velocity[None], *way, self._limits, self._briefing.dt)
         beacon["time"] = view.time
@@ -138,10 +140,11 @@ class ConvoyAgent:
         pilot.update(time, stop, [robot for robot in partners if robot != BASE], strained=self._topology.strained)
         leader = pilot.leader(time)
         yields = leader not in (None, self._briefing.robot)
-        self._write_beacon(view, yields=yields)
-
         arriving = pilot.course.is_last_leg_to(self._beacons.own["goal"][0])
         stands = not yields and pilot.idle > 0.5 * self._patience
+        far = pilot.to_go > self._limits.comm_radius
+        self._write_beacon(view, yields=yields, jammed=arriving and stands and far and not self._topology.strained)
+
         held = (arriving or stands) and pilot.to_go > self._limits.goal_tolerance
         counts = self._topology.select_links(time, counts, said_of_links, held=held)
         return shield.correct(counts, self._share_space(counts, leader, arriving=arriving)), self._message(time)

@@ -11,6 +11,8 @@ from conn_envs.routing.waypoints import Lookaheads, Waypoints, advance_lookahead
 from conn_envs.world.obstacles import Obstacles, in_sight
 from conn_envs.world.view import Briefing
 
+_VEER = np.array([[1.0, math.sqrt(3.0)], [-math.sqrt(3.0), 1.0]]) / 2.0  # by 60°, clockwise
+
 
 class Course:
     """Points are (2,), but `target` and `lookahead` are (1, 2), as the crowd's kernels take them."""
@@ -50,6 +52,12 @@ class Course:
 
     def is_clear(self, start: Array, end: Array) -> bool:
         return in_sight(start[0], start[1], end[0], end[1], self._obstacles, self._clearances.standoff)
+
+    def round_about(self, stop: Array, length: float) -> Array | None:
+        """(1, 2): a point `length` away, to the right of the lookahead, if nothing is in the way."""
+        ahead = self.lookahead[0] - stop
+        point = stop + _VEER @ ahead * (length / math.hypot(*ahead))
+        return point[None] if self.is_clear(stop, point) else None
 
     def is_last_leg_to(self, goal: Array) -> bool:
         return bool(self.lookahead.tolist() == self.target.tolist() == [goal.tolist()])

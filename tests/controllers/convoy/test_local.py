@@ -170,6 +170,12 @@ def test_a_large_team_gets_through_a_warehouse_in_sight_of_itself(seed):
     assert metrics.makespan < 2 * run("convoy", seed, **options).metrics.makespan
 
 
+@pytest.mark.slow
+def test_a_jam_in_the_open_turns_and_comes_apart():
+    metrics = run("convoy-local", 1, POOR_RADIO, layout="swap", num_robots=100, time_limit=40).metrics
+    assert metrics.team_success and metrics.connected_pct == 100
+
+
 def test_relays_with_no_base_are_brought_along():
     scenario = Scenario([[-150, -6], [-150, 0], [-150, 6]], [[150, 0], None, None], time_limit=120)
     assert_flawless(run("convoy-local", scenario=scenario))
