@@ -71,7 +71,7 @@ class Stalls:
     def describe(self, stops: Array, streak: Streak, *, taut: bool) -> Stall:
         remaining = self._guide.remaining.copy()
         odds = remaining**2 + 1e-300
-        enough = np.count_nonzero(remaining > self.close_enough) + _HELPERS_A_STALL * streak.stalls
+        enough = int((remaining > self.close_enough).sum()) + _HELPERS_A_STALL * streak.stalls
         return Stall(
             stops=stops.copy(),
             remaining=remaining,
