@@ -3,20 +3,19 @@
 import dataclasses
 import runpy
 
-from common import CRAZYFLIE, NAVIGATION, RESULTS, ROOT
+from common import CRAZYFLIE, NAVIGATION, ROOT
 
 import gymnasium as gym
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
 from PIL import Image
+from plotting import MEDIA
 
 import conn_envs
 from conn_envs.render.player import Player
 from conn_envs.unicycle.arcs import arc_for
 from conn_envs.unicycle.robots import ROBOTS
-
-MEDIA = ROOT / "assets" / "media"
 
 
 def episode(
@@ -35,7 +34,7 @@ def cropped(scenario: conn_envs.Scenario) -> conn_envs.Scenario:
 
 def building() -> None:
     flown = episode("convoy", 1, "convoy, links by sight", layout="rooms", links="sight", num_robots=12)
-    conn_envs.save_video(flown, ROOT / "assets" / "media" / "building.gif", speed=3.5)
+    conn_envs.save_video(flown, MEDIA / "building.gif", speed=3.5)
 
 
 def unknown() -> None:
@@ -118,16 +117,6 @@ def main() -> None:
     )
     hard = [episode("convoy", 0, layout, layout=layout, num_robots=20) for layout in ("gap", "trap", "slalom", "dense")]
     conn_envs.save_video(hard, MEDIA / "layouts.png", width=400)
-
-    steps, _, *series = np.loadtxt(RESULTS / "ppo/curve.csv", delimiter=",", skiprows=1).T
-    figure = Figure((10, 2.6), layout="constrained")
-    for axes, values, title in zip(
-        figure.subplots(1, 3), series, ("return", "robots at goal (%)", "episodes with a collision (%)"), strict=True
-    ):
-        axes.plot(steps / 1e6, values)
-        axes.set(title=title, xlabel="million robot-steps", ylim=(0, 103) if "%" in title else None)
-        axes.spines[["top", "right"]].set_visible(False)
-    figure.savefig(RESULTS / "ppo/curve.png", dpi=110)
 
 
 if __name__ == "__main__":

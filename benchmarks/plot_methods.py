@@ -5,26 +5,19 @@ python benchmarks/plot_methods.py
 It runs no episode. The plots are drawn from the published tables, so run it again after those change.
 """
 
-import re
-from pathlib import Path
-
-from common import RESULTS, ROOT, published
+from common import published
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle, Polygon
 from matplotlib.ticker import NullLocator
+from plotting import MEDIA, PLOTS, band_rows, intervals, save
 
-MEDIA = ROOT / "assets" / "media"
-PLOTS = RESULTS / "plots"
-BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"  # Okabe and Ito's, for colour-blind readers
-GREY, PALE_BLUE, PALE_ORANGE = "#999999", "#E3F0F8", "#F7D58C"
+from conn_envs.render.figures.look import COLOURS
 
-
-def save(figure: Figure, path: Path) -> None:
-    path.parent.mkdir(exist_ok=True)
-    figure.savefig(path, dpi=100, pil_kwargs={"optimize": True})
+BLUE, ORANGE, GREEN = COLOURS[:3]
+RED, GREY, PALE_BLUE, PALE_ORANGE = "#D55E00", "#999999", "#E3F0F8", "#F7D58C"
 
 
 def diagram(axes: Axes, title: str, xlim: tuple[float, float], ylim: tuple[float, float]) -> None:
@@ -164,15 +157,6 @@ def ring_opening() -> None:
     save(figure, MEDIA / "ring_opening.png")
 
 
-def named_rows(axes: Axes, names: list[str]) -> None:
-    axes.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
-    axes.spines[["top", "right"]].set_visible(False)
-    for row in range(0, len(names), 2):
-        axes.axhspan(row - 0.5, row + 0.5, color="#F3F3F3", linewidth=0, zorder=0)
-    axes.grid(axis="x", color="#E0E0E0")
-    axes.set_axisbelow(True)
-
-
 def local_makespan() -> None:
     styles = {"10": (BLUE, "o"), "16": ("k", "D"), "30": (ORANGE, "s"), "100": (GREEN, "^")}
     tables = (("convoy-local", "layout", "Layouts"), ("convoy-local-tight", "map", "Maps and buildings, by sight"))
@@ -186,7 +170,7 @@ def local_makespan() -> None:
             colour, marker = styles[row["robots"]]
             height = names.index(row[column]) + {"10": -0.15, "100": 0.15}.get(row["robots"], 0.0)
             (handles[row["robots"]],) = axes.plot(float(row["ratio"]), height, marker, color=colour)
-        named_rows(axes, names)
+        band_rows(axes, names)
         axes.set(title=title, xscale="log", xlabel="Median makespan, local ÷ central")
         axes.set_xticks([0.8, 1, 1.5, 2, 3], ["0.8", "1", "1.5", "2", "3"])
         axes.xaxis.set_minor_locator(NullLocator())
@@ -201,10 +185,10 @@ def paper_sensitivity() -> None:
     figure = Figure((8, 4), layout="constrained")
     axes = figure.subplots()
     for shift, (name, (colour, marker)) in zip((-0.22, 0.0, 0.22), styles.items(), strict=True):
-        mean, low, high = np.array([re.findall(r"[\d.]+", row[name]) for row in rows], float).T
+        means, errors = intervals(rows, name)
         heights = np.arange(len(rows)) + shift
-        axes.errorbar(mean, heights, xerr=[mean - low, high - mean], fmt=marker, color=colour, markersize=5, label=name)
-    named_rows(axes, [row["change"] for row in rows])
+        axes.errorbar(means, heights, xerr=errors, fmt=marker, color=colour, markersize=5, label=name)
+    band_rows(axes, [row["change"] for row in rows])
     axes.set(xlabel="Connected (% of time), mean and 95 % interval", ylabel="Change to the preset or the layout")
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
     save(figure, PLOTS / "paper_sensitivity.png")

@@ -3,16 +3,14 @@
 python benchmarks/plot_results.py
 """
 
-import re
-
-from common import RESULTS, published
+from common import published
 
 import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import NullLocator
-from PIL import Image
+from plotting import PLOTS, column, intervals, name_rows, save
 
 from conn_envs.render.figures.look import COLOURS
 
@@ -44,38 +42,8 @@ SUCCESS, CONNECTED, MAKESPAN = range(3)  # the order in a cell of the tables `ha
 STYLE = {"font.size": 10, "axes.titlesize": 10, "axes.spines.top": False, "axes.spines.right": False}
 
 
-def numbers(cell: str) -> list[float]:
-    return [float(number.replace(",", "")) for number in re.findall(r"\d[\d,]*(?:\.\d+)?", cell)]
-
-
-def column(rows: list[dict[str, str]], name: str, position: int = 0) -> np.ndarray:
-    """The number at that position in each cell."""
-    return np.array([numbers(row[name])[position] for row in rows])
-
-
-def intervals(rows: list[dict[str, str]], name: str) -> tuple[np.ndarray, np.ndarray]:
-    """From cells `mean [low, high]`: the means, and how far their intervals reach down and up."""
-    means, lows, highs = (column(rows, name, position) for position in range(3))
-    return means, np.array([means - lows, highs - means])
-
-
 def new_figure(height: float) -> Figure:
-    return Figure(figsize=(8.5, height), dpi=110, layout="constrained")
-
-
-def save(figure: Figure, name: str) -> None:
-    """With a palette, which makes the file about a third of the size."""
-    path = RESULTS / "plots" / f"{name}.png"
-    path.parent.mkdir(exist_ok=True)
-    figure.savefig(path)
-    with Image.open(path) as image:
-        small = image.convert("RGB").quantize(256, Image.Quantize.MAXCOVERAGE)
-    small.save(path, optimize=True)
-
-
-def name_rows(ax: Axes, names: list[str]) -> None:
-    ax.set_yticks(range(len(names)), names)
-    ax.set_ylim(len(names) - 0.5, -0.5)
+    return Figure(figsize=(8.5, height), layout="constrained")
 
 
 def log_robots(ax: Axes, robots: np.ndarray) -> None:
@@ -99,7 +67,7 @@ def hard() -> None:
         ax.set_xticks(range(len(labels)), names, rotation=45, ha="right", rotation_mode="anchor")
         ax.set_title(title)
     name_rows(axes[0], [row["case"] for row in rows])
-    save(figure, "results-hard")
+    save(figure, PLOTS / "results-hard.png")
 
 
 def scale() -> None:
@@ -115,7 +83,7 @@ def scale() -> None:
         log_robots(ax, robots)
         ax.set(ylabel=unit, ylim=(0, None))
     figure.legend(*axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
-    save(figure, "results-scale")
+    save(figure, PLOTS / "results-scale.png")
 
 
 def wide() -> None:
@@ -129,7 +97,7 @@ def wide() -> None:
         ax.set_xlabel(f"{metric}: mean and 95 % interval")
         ax.margins(x=0.15)
     name_rows(axes[0], [CONTROLLERS[row["controller"]][0] for row in rows])
-    save(figure, "results-wide")
+    save(figure, PLOTS / "results-wide.png")
 
 
 def sight() -> None:
@@ -146,7 +114,7 @@ def sight() -> None:
     ax.set_ylabel("connected (% of steps):\nmean and 95 % interval")
     ax.grid(axis="y", alpha=0.3)
     figure.legend(loc="outside lower center", ncols=3, frameon=False)
-    save(figure, "results-sight")
+    save(figure, PLOTS / "results-sight.png")
 
 
 def relay() -> None:
@@ -165,7 +133,7 @@ def relay() -> None:
     connected.set_xlabel("connected (% of steps):\nmean and 95 % interval")
     name_rows(sites, [CONTROLLERS[row["controller"]][0].replace(", ", ",\n") for row in own])
     figure.legend(loc="outside lower center", ncols=2, frameon=False)
-    save(figure, "results-relay")
+    save(figure, PLOTS / "results-relay.png")
 
 
 def environments() -> None:
@@ -180,7 +148,7 @@ def environments() -> None:
         name_rows(ax, names)
         ax.set(title=title, xlabel="million agent-steps a second")
         ax.margins(x=0.2)
-    save(figure, "speed-environments")
+    save(figure, PLOTS / "speed-environments.png")
 
 
 def profile() -> None:
@@ -192,7 +160,7 @@ def profile() -> None:
     name_rows(ax, [STAGES.get(row["part"], row["part"]) for row in rows])
     ax.set_xlabel("time in a world-step (µs)")
     ax.margins(x=0.1)
-    save(figure, "speed-profile")
+    save(figure, PLOTS / "speed-profile.png")
 
 
 def teams() -> None:
@@ -208,7 +176,7 @@ def teams() -> None:
         ax.plot(robots, values, "o-", color=BLUE)
         log_robots(ax, robots)
         ax.set(title=title, ylabel=unit, ylim=(0, 1.1 * values.max()))
-    save(figure, "speed-teams")
+    save(figure, PLOTS / "speed-teams.png")
 
 
 if __name__ == "__main__":

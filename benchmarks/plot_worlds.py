@@ -6,42 +6,21 @@ The plots read the published tables, so run this after a benchmark's --publish.
 """
 
 import argparse
-import io
-import re
 import runpy
-from pathlib import Path
 
-from common import BUILDING, CLUTTER, NAVIGATION, RESULTS, ROOT, STOCK_CRAZYFLIE, published
+from common import BUILDING, CLUTTER, NAVIGATION, ROOT, STOCK_CRAZYFLIE, published
 
 import gymnasium as gym
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.patches import Circle
-from PIL import Image
+from plotting import MEDIA, PLOTS, band_rows, column, numbers, save
 
 import conn_envs
+from conn_envs.render.figures.look import COLOURS
 
-PLOTS = RESULTS / "plots"
-MEDIA = ROOT / "assets" / "media"
-COLOURS = ("#0072B2", "#E69F00", "#009E73", "#CC79A7")  # Okabe and Ito's
 MARKERS = "osD^"
-
-
-def save(figure: Figure, path: Path) -> None:
-    """With a palette, which makes the file much smaller."""
-    buffer = io.BytesIO()
-    figure.savefig(buffer, dpi=110, bbox_inches="tight")
-    path.parent.mkdir(parents=True, exist_ok=True)
-    Image.open(buffer).convert("RGB").quantize(256).save(path, optimize=True)
-
-
-def numbers(cell: str) -> list[float]:
-    return [float(number) for number in re.findall(r"\d+(?:\.\d+)?", cell)]
-
-
-def column(rows: list[dict[str, str]], name: str) -> list[float]:
-    return [float(row[name]) for row in rows]
 
 
 def percent(cell: str) -> float:
@@ -55,16 +34,12 @@ def panels(labels: list[str], titles: list[str], row_height: float = 0.3) -> tup
     figure = Figure((8, 1.1 + row_height * len(labels)), layout="constrained")
     row = list(figure.subplots(1, len(titles), sharey=True, squeeze=False)[0])
     for axes, title in zip(row, titles, strict=True):
-        axes.set_yticks(range(len(labels)), labels)
-        axes.set(xlabel=title, ylim=(len(labels) - 0.5, -0.5), axisbelow=True)
-        axes.grid(axis="x", color="0.9")
-        axes.spines[["top", "right"]].set_visible(False)
-        for k in range(0, len(labels), 2):
-            axes.axhspan(k - 0.5, k + 0.5, color="0.96", zorder=0)
+        band_rows(axes, labels)
+        axes.set_xlabel(title)
     return figure, row
 
 
-def dots(axes: Axes, series: dict[str, list[float]]) -> None:
+def dots(axes: Axes, series: dict[str, list[float] | np.ndarray]) -> None:
     """Each series has a level of its own within a row, so that equal values stay visible."""
     for k, (label, values) in enumerate(series.items()):
         levels = np.arange(len(values)) + 0.7 * (k - (len(series) - 1) / 2) / len(series)

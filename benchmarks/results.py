@@ -301,8 +301,9 @@ SECTIONS = (
     wide,
     relay,
     convoy,
+    robustness,
+    lab,
 )
-SECTIONS += (robustness, lab)
 
 if __name__ == "__main__":
     chosen = {section.__name__: section for section in SECTIONS}

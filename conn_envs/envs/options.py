@@ -53,7 +53,7 @@ class TaskOptions(Options):
     reports_totals: ClassVar[bool] = False
     """Whether infos also hold the episode's totals."""
     stretches_time: ClassVar[bool] = False
-    """Whether a layout's time limit grows as `max_speed` falls below the layout's own. A map's always does."""
+    """Whether an unstated time limit, a layout's or a scenario's, grows as `max_speed` falls. A map's always does."""
     fixed_at_make: ClassVar[tuple[str, ...]] = (
         *("num_robots", "dt", "render_mode"),
         *("observation", "observe_lambda2", "observation_fn", "reward", "actions"),

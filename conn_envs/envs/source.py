@@ -135,10 +135,8 @@ class ScenarioSource:
             if options.pool is None:
                 self.pool_size = self._generator.layout.pool
             self.num_robots = num_robots or options.num_robots or self._generator.layout.num_robots
-            if options.shield == "local" or (
-                options.shield and options.sensing_radius
-            ):  # refuse now, and not at the first reset
-                self.sample()
+            if options.shield == "local" or (options.shield and options.sensing_radius):
+                self.sample()  # refuse now, and not at the first reset
         check_against_team(options.dropouts, self.num_robots)
 
     def changed(self, changes: Mapping[str, Any]) -> Self:
