@@ -25,6 +25,7 @@ plugins:
             show_root_full_path: false
             show_source: false
             show_bases: false
+            show_if_no_docstring: true
             separate_signature: true
             show_signature_annotations: true
             merge_init_into_class: true

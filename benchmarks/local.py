@@ -171,8 +171,9 @@ def estimate(pool: ProcessPoolExecutor) -> None:
 
 
 def loss(pool: ProcessPoolExecutor) -> None:
-    losses, count, figure = np.arange(0, 100, 15), 20, Figure((9, 3.4), layout="constrained")
-    success, connected = figure.subplots(1, 2, sharex=True)
+    losses, count, figure = np.arange(0, 100, 15), 20, Figure((11, 3.4), layout="constrained")
+    success, connected, makespan = figure.subplots(1, 3, sharex=True)
+    panels = ((success, "team_success", 100), (connected, "connected_pct", 1), (makespan, "makespan", 1))
     cases = (
         ("convoy-local", "clutter", "o-"),
         ("convoy-local", "rooms", "s--"),
@@ -180,12 +181,15 @@ def loss(pool: ProcessPoolExecutor) -> None:
     )
     for name, layout, style in cases:
         runs = [runs_of(pool, count, name, layout, 10, share / 100) for share in losses]
-        for axes, metric, unit in ((success, "team_success", 100), (connected, "connected_pct", 1)):
+        for axes, metric, unit in panels:
             values = [unit * mean(each, metric) for each in runs]
             axes.plot(losses, values, style, label=f"{name} on {layout}", fillstyle="none", clip_on=False)
             print(name, layout, metric, np.round(values, 1).tolist(), flush=True)
     for axes, title in ((success, "Whole team home (% of runs)"), (connected, "Connected (% of time)")):
-        axes.set(title=title, xlabel="Messages lost (%)", xticks=losses, ylim=(min(axes.get_ylim()[0], 80), 101))
+        axes.set(title=title, ylim=(min(axes.get_ylim()[0], 80), 101))
+    makespan.set(title="Makespan (s)", ylim=(0, 1.1 * makespan.get_ylim()[1]))
+    for axes in figure.axes:
+        axes.set(xlabel="Messages lost (%)", xticks=losses)
         axes.spines[["top", "right"]].set_visible(False)
     figure.legend(*success.get_legend_handles_labels(), loc="outside lower center", ncols=3, frameon=False)
     figure.savefig(ROOT / "assets" / "media" / "message_loss.png", dpi=100)

@@ -116,7 +116,10 @@ def main() -> None:
         [episode(name, 0, scenario=trap) for name in ("mpc-clf-cbf", "convoy")], MEDIA / "trap.gif", speed=4, width=500
     )
     hard = [episode("convoy", 0, layout, layout=layout, num_robots=20) for layout in ("gap", "trap", "slalom", "dense")]
-    conn_envs.save_video(hard, MEDIA / "layouts.png", width=400)
+    figure = Figure((10, 5.6), layout="constrained")
+    for axes, flown in zip(figure.subplots(2, 2).flat, hard, strict=True):
+        conn_envs.plot_episode(flown, ax=axes).set_title(flown.controller)
+    figure.savefig(MEDIA / "layouts.png", dpi=100)
 
 
 if __name__ == "__main__":

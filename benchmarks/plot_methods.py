@@ -113,6 +113,8 @@ def shield_geometry() -> None:
     label(sight, "hull", hull.mean(axis=0))
     arrow(sight, np.array([0.0, -0.4]), np.array([0.0, 0.6]), arrowstyle="<->", shrinkA=0, shrinkB=0)
     label(sight, "c", np.array([0.0, 0.25]), (10, 0))
+    arrow(sight, np.array([0.0, -2.8]), np.array([0.0, -3.15]), arrowstyle="-", shrinkA=0, shrinkB=0)
+    label(sight, "m⁺", np.array([0.0, -3.15]), (4, -9))
     save(figure, MEDIA / "shield_geometry.png")
 
 

@@ -9,7 +9,7 @@ import matplotlib as mpl
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
-from matplotlib.ticker import NullLocator
+from matplotlib.ticker import EngFormatter, NullLocator
 from plotting import PLOTS, column, intervals, name_rows, save
 
 from conn_envs.render.figures.look import COLOURS
@@ -143,10 +143,11 @@ def environments() -> None:
     for ax, (title, rows) in zip(axes, tables.items(), strict=True):
         names = [row["environment"] for row in rows]
         colours = [BLUE if name.startswith("conn-envs") else GREY for name in names]
-        bars = ax.barh(range(len(rows)), column(rows, "agent-steps/s") / 1e6, 0.65, color=colours)
+        bars = ax.barh(range(len(rows)), column(rows, "agent-steps/s"), 0.65, color=colours)
         ax.bar_label(bars, [row["agent-steps/s"] for row in rows], padding=3)
         name_rows(ax, names)
-        ax.set(title=title, xlabel="million agent-steps a second")
+        ax.set(title=title, xlabel="agent-steps a second")
+        ax.xaxis.set_major_formatter(EngFormatter())
         ax.margins(x=0.2)
     save(figure, PLOTS / "speed-environments.png")
 

@@ -87,7 +87,8 @@ def maps() -> None:
     for (i, j), share in np.ndenumerate(shares):
         runs = rows[i][controllers[j]].partition(",")[0]
         axes.text(j, i, runs, ha="center", va="center", fontsize=9, color="white" if share > 60 else "black")
-    axes.set_xticks(range(len(controllers)), controllers, fontsize=9)
+    names = [name.replace("follow_route", "mpc-clf-cbf\non the route") for name in controllers]
+    axes.set_xticks(range(len(controllers)), names, fontsize=9)
     axes.set_yticks(range(len(rows)), [f"{row['map']}, {row['robots']} robots" for row in rows], fontsize=9)
     axes.xaxis.tick_top()
     figure.colorbar(cells, label="Runs passed (%)", location="bottom", shrink=0.6, pad=0.02)
@@ -105,7 +106,8 @@ def sight() -> None:
 
 def relays() -> None:
     rows = published("relay-maps")
-    figure, (axes,) = panels([row["map"] for row in rows], ["Robots needed, least to most over the seeds"])
+    places = [row["map"].replace("no map", "open field") for row in rows]
+    figure, (axes,) = panels(places, ["Robots needed, least to most over the seeds"])
     for k, links in enumerate(("range", "sight")):
         for level, row in enumerate(rows):
             span = numbers(row[f"{links}: robots needed"])
@@ -136,6 +138,7 @@ def dropouts() -> None:
     for axes, name in zip(three, titles, strict=True):
         dots(axes, {f"{links} links": column(group, name) for links, group in by_links.items()})
         axes.set_xlim(left=0)
+    figure.get_layout_engine().set(wspace=0.08)
     save_plot(figure, "dropouts")
 
 

@@ -13,7 +13,7 @@ class ShieldedPd:
 
     def __init__(self, gain: float = 1.0) -> None:
         self.parameters = {"gain": gain}  # stored with each sweep
-        self.shielded = False
+        self.shielded = np.zeros(0, bool)  # whom the shield last corrected, for the metrics
 
     def reset(self, scenario: conn_envs.Scenario, dt: float) -> None:
         self.scenario, self.shield = scenario, conn_envs.Shield(scenario, dt)
@@ -25,5 +25,5 @@ class ShieldedPd:
         gain, top_speed = self.parameters["gain"], self.scenario.max_speed
         desired = np.clip(gain * (self.scenario.goals - state.positions), -top_speed, top_speed)
         result = self.shield(state, 4.0 * gain * (desired - state.velocities))
-        self.shielded, self.shielded_robots = result.changed.any(), result.changed
+        self.shielded = result.changed
         return result.accelerations

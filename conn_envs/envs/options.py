@@ -26,21 +26,21 @@ class RewardWeights(Options):
     """
 
     progress: float = 1.0
-    """+ (d − d') / max_speed: the seconds of flight saved."""
+    """Adds (d − d') / max_speed: the seconds of flight saved."""
     homing: float = 1.0
-    """+ ln((d + goal_tolerance) / (d' + goal_tolerance)), which keeps paying over the last metres."""
+    """Adds ln((d + goal_tolerance) / (d' + goal_tolerance)), which keeps paying over the last metres."""
     time: float = 0.5
-    """− dt while not at the goal. Nothing pays for staying, so ending the episode never loses reward."""
+    """Subtracts dt while not at the goal. Nothing pays for staying, so ending the episode never loses reward."""
     collision: float = 20.0
-    """− dt if it collided during the step."""
+    """Subtracts dt if it collided during the step."""
     crowding: float = 4.0
-    """− dt c², where c rises from 0 to 1 as its clearance falls from 3 min_distance to min_distance."""
+    """Subtracts dt c², where c rises from 0 to 1 as its clearance falls from 3 min_distance to min_distance."""
     disconnection: float = 0.5
-    """− dt if the team ends the step disconnected."""
+    """Subtracts dt if the team ends the step disconnected."""
     effort: float = 0.02
-    """− dt |u|² / max_accel² for the commanded acceleration u, which leaves out the wind."""
+    """Subtracts dt |u|² / max_accel² for the commanded acceleration u, which leaves out the wind."""
     strain: float = _STRAIN
-    """− dt s², where s rises from 0 to 1 as a link that it needs nears its end. Only the guided reward has it."""
+    """Subtracts dt s², where s rises from 0 to 1 as a link that it needs nears its end. Guided reward only."""
 
     @model_serializer(mode="wrap")
     def _as_released(self, dump: Callable[[Any], dict[str, float]]) -> dict[str, float]:
@@ -68,9 +68,9 @@ class TaskOptions(Options):
     cell_size: Positive | None = None
     """Metres to a pixel of an image, or to a cell of a MovingAI map (default 1)."""
     num_robots: Annotated[int, Field(ge=1, le=MAX_ROBOTS)] | None = None
-    """Default: 10, or 8 in lab."""
+    """Default: 10, or 8 in lab and wide, and 16 in relay."""
     obstacle_density: Annotated[float, Field(ge=0, lt=1)] | None = None
-    """Share of the obstacle region that is covered, in clutter (default 0.2) and recovery (0.1)."""
+    """Share of the field that discs cover. Default: 0.2 in clutter, forest and wide, and 0.1 in recovery and relay."""
     pool: Annotated[int, Field(ge=0, le=1_000_000)] | None = None
     """Resets choose among this many scenarios, each built once; 0 draws anew. Default: 256 in building, else 0."""
     scale: Positive = 1.0

@@ -16,7 +16,7 @@ class Controller(Protocol):
     - `update(scenario)`: called before `act` when more of an unknown map has been seen, with all that is known;
     - `qp_fallbacks`, `messages_sent` and `bytes_sent`: counts since the last reset;
     - `signals`: a dict of numbers or arrays, which is recorded after each `act`;
-    - `shielded`: whether its own shield corrected the last action; and `shielded_robots`, (N,) bool: whose;
+    - `shielded`: (N,) bool, whom its own shield just corrected; or one bool, with the mask in `shielded_robots`;
     - `replanned`: False after a step that only followed an earlier plan, so that it is not timed as planning;
     - `planned_paths()`: (N, points, 2) positions to draw, or None;
     - `report`: a sentence for the user, such as why no route exists;

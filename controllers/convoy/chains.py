@@ -93,10 +93,8 @@ class RelayChains:
             best = gaps.min(axis=1).clip(max=APART * self._roadmap.apart).argmax()
             anchor = spots[best]
             nearest = gaps[best].argmin()
-            if (
-                nearest < len(self._sites) and gaps[best, nearest] < self._roadmap.apart
-            ):  # no room, and that robot will do
-                anchor = taken[nearest]
+            if nearest < len(self._sites) and gaps[best, nearest] < self._roadmap.apart:
+                anchor = taken[nearest]  # there is no room, and that robot will do
             else:
                 added.append(anchor)
             covered[:-1] |= self._reached(anchor, way, reach)

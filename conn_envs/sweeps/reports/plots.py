@@ -149,8 +149,9 @@ def _plot_lambda2(groups: list[tuple[str, dict[str, list[Row]]]], labels: list[s
             axes.plot(times, middle, markevery=40, **style)
         axes.axhline(EPSILON, color="black", linestyle="--", linewidth=0.8)
         axes.set_yscale("symlog", linthresh=2 * EPSILON)
-        axes.set_yticks([0, EPSILON, 0.2, 0.5, 1, 2], ["0", "ε", "0.2", "0.5", "1", "2"])
-        axes.set(xlabel="time (s)", ylabel="λ₂", ylim=(-0.01, None))
+        top, ticks = axes.get_ylim()[1], [0.2, 0.5, 1, 2, 5, 10, 20, 50]
+        axes.set_yticks([0, EPSILON, *ticks], ["0", "ε", *map(str, ticks)])
+        axes.set(xlabel="time (s)", ylabel="λ₂ (log scale above 0.2)", ylim=(-0.01, max(top, 2.0)))
         _title(axes, title)
     _save(figure, labels, f"Medians and quartiles.{page}", path)
 

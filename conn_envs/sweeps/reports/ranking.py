@@ -183,8 +183,8 @@ def plot_ranking(results: Sweep, path: Path) -> None:
     tasks = _challenge_of(results).tasks
     means = _by_task(_challenge_of(results), groups)
     lines = 1 + max(name.count("\n") for name in names)
-    figure = Figure((5 + 1.1 * len(tasks), 1.8 + (0.15 + 0.2 * lines) * len(names)), layout="constrained")
-    for axes, score in zip(figure.subplots(1, 3, sharey=True), (_NO_SPLIT, _SOLVED, _DISCONNECTED), strict=True):
+    figure = Figure((3 + 0.65 * len(tasks), 1.8 + (0.15 + 0.2 * lines) * len(names)), layout="constrained")
+    for axes, score in zip(figure.subplots(1, 2, sharey=True), (_NO_SPLIT, _DISCONNECTED), strict=True):
         colours, form = ("Oranges", ".1f") if score == _DISCONNECTED else ("Blues", ".0f")
         axes.imshow(means[..., score], cmap=colours, vmin=0, vmax=100, aspect="auto")
         axes.set_title(_columns(results)[score].capitalize())
