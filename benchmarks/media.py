@@ -91,7 +91,7 @@ def tutorial() -> None:
     results.plot(x="swerve", y="success_pct").figure.savefig(MEDIA / "tutorial_tuning.png", dpi=130)
     env = gym.make(NAVIGATION, num_robots=6)
     flown = {name: conn_envs.rollout(env, flock(*given), 0) for name, given in (("first try", ()), ("tuned", (2, 1)))}
-    conn_envs.save_figure(flown, MEDIA / "tutorial_figure.png", times=[10, 20, 40])
+    conn_envs.save_figure(flown, MEDIA / "tutorial_figure.png", times=[10, 20, 48])
 
 
 def replay() -> None:
@@ -116,8 +116,8 @@ def main() -> None:
         [episode(name, 0, scenario=trap) for name in ("mpc-clf-cbf", "convoy")], MEDIA / "trap.gif", speed=4, width=500
     )
     hard = [episode("convoy", 0, layout, layout=layout, num_robots=20) for layout in ("gap", "trap", "slalom", "dense")]
-    figure = Figure((10, 5.6), layout="constrained")
-    for axes, flown in zip(figure.subplots(2, 2).flat, hard, strict=True):
+    figure = Figure((12, 3.6), layout="constrained")
+    for axes, flown in zip(figure.subplots(1, 4, width_ratios=[1, 2.4, 1, 0.8]), hard, strict=True):
         conn_envs.plot_episode(flown, ax=axes).set_title(flown.controller)
     figure.savefig(MEDIA / "layouts.png", dpi=100)
 

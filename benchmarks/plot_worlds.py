@@ -165,6 +165,17 @@ def learned() -> None:
     save_plot(figure, "training_learned")
 
 
+def literature() -> None:
+    rows = published("literature")
+    arms = {"collision shield on": rows[::2], "off": rows[1::2]}
+    names = ["success (%)", "connected (%)", "makespan (s)"]
+    figure, three = panels([row["controller"] for row in rows[::2]], [name.capitalize() for name in names])
+    for axes, name in zip(three, names, strict=True):
+        dots(axes, {arm: column(group, name) for arm, group in arms.items()})
+        axes.set_xlim(0, 1.1 * max(column(rows, name)))
+    save_plot(figure, "baselines")
+
+
 def line_of_sight() -> None:
     """The example of docs/links.md."""
     scenario = conn_envs.Scenario(
@@ -205,7 +216,7 @@ def environments() -> None:
 
 
 FIGURES = {draw.__name__: draw for draw in (maps, sight, relays, effects, dropouts, lab, learned)}
-FIGURES |= {draw.__name__: draw for draw in (unknown_maps, wheels, line_of_sight, environments)}
+FIGURES |= {draw.__name__: draw for draw in (unknown_maps, wheels, literature, line_of_sight, environments)}
 
 
 def main() -> None:

@@ -58,7 +58,7 @@ def main(folder: str = "out/tutorial", seeds: int = 10) -> None:
     # 3. The same task again, before and after.
     tuned = conn_envs.rollout(env, Flock(swerve=2, cohesion=1), seed=0)
     print(tuned.report or "The tuned team arrives, unharmed and connected.")
-    conn_envs.save_figure({"first try": failed, "tuned": tuned}, f"{folder}/figure.pdf", times=[10, 20, 40])
+    conn_envs.save_figure({"first try": failed, "tuned": tuned}, f"{folder}/figure.pdf", times=[10, 20, 48])
 
 
 if __name__ == "__main__":

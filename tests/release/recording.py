@@ -19,7 +19,8 @@ from conn_envs.cli import commands
 from conn_envs.sweeps.planning.suites import SUITES
 
 NAVIGATION, CRAZYFLIE = "conn_envs/Navigation-v0", "conn_envs/Crazyflie-v0"
-STOCK_CRAZYFLIE = "conn_envs/Crazyflie-v1"
+STOCK_CRAZYFLIE, UNICYCLE = "conn_envs/Crazyflie-v1", "conn_envs/Unicycle-v0"
+CLUTTER, BUILDING, RELAY = "conn_envs/Clutter-v0", "conn_envs/Building-v0", "conn_envs/Relay-v0"
 
 
 class Release(NamedTuple):
@@ -55,6 +56,15 @@ _TASKS = {
     "relay-sight": {"layout": "relay", "links": "sight"},
     "relay-map": {"layout": "relay", "map": _floor_plan, "links": "sight"},
     "rough": {"num_robots": 6, **_SENSING, "wind": 0.3},
+}
+_WORLDS = {
+    "guided-clutter": (CLUTTER, {"num_robots": 6}),
+    "guided-building": (BUILDING, {"num_robots": 6}),
+    "guided-relay": (RELAY, {}),
+    "dropouts": (NAVIGATION, {"num_robots": 6, "dropouts": [(1, 1.0), (4, 3.5)]}),
+    "unknown": (NAVIGATION, {"map": _floor_plan, "num_robots": 5, "links": "sight", "sensing_radius": 8}),
+    "turtlebot3": (UNICYCLE, {"num_robots": 5}),
+    "jackal-twists": (UNICYCLE, {"num_robots": 5, "robot": "jackal", "actions": "twist"}),
 }
 
 RELEASES = {
@@ -101,6 +111,18 @@ RELEASES = {
         modules=("conn_envs.crazyflie_v1", "conn_envs.training"),
         controllers=("convoy-local", "mpc-clf-cbf-local", "learned"),
         env_ids=(STOCK_CRAZYFLIE,),
+    ),
+    "0.3.0": Release(
+        layouts={name: {"layout": name} for name in ("forest", "building")},
+        scenario_fields=(*_FIELDS, "obstacle_distance"),
+        flights={
+            f"{world}{suffix}": (env_id, 60, {"shield": shield, **options})
+            for world, (env_id, options) in _WORLDS.items()
+            for suffix, shield in _SHIELDS.items()
+        },
+        modules=("conn_envs.clutter_v0", "conn_envs.building_v0", "conn_envs.relay_v0", "conn_envs.unicycle_v0"),
+        controllers=("orca", "mccst", "lambda2-gradient"),
+        env_ids=(CLUTTER, BUILDING, RELAY, UNICYCLE),
     ),
 }
 
