@@ -58,13 +58,13 @@ _TASKS = {
     "rough": {"num_robots": 6, **_SENSING, "wind": 0.3},
 }
 _WORLDS = {
-    "guided-clutter": (CLUTTER, {"num_robots": 6}),
-    "guided-building": (BUILDING, {"num_robots": 6}),
-    "guided-relay": (RELAY, {}),
-    "dropouts": (NAVIGATION, {"num_robots": 6, "dropouts": [(1, 1.0), (4, 3.5)]}),
-    "unknown": (NAVIGATION, {"map": _floor_plan, "num_robots": 5, "links": "sight", "sensing_radius": 8}),
-    "turtlebot3": (UNICYCLE, {"num_robots": 5}),
-    "jackal-twists": (UNICYCLE, {"num_robots": 5, "robot": "jackal", "actions": "twist"}),
+    "guided-clutter": (CLUTTER, 60, {"num_robots": 6}),
+    "guided-building": (BUILDING, 60, {"num_robots": 6}),
+    "guided-relay": (RELAY, 60, {}),
+    "dropouts": (NAVIGATION, 60, {"num_robots": 6, "dropouts": [(1, 1.0), (4, 3.5)]}),
+    "unknown": (NAVIGATION, 60, {"map": _floor_plan, "num_robots": 5, "links": "sight", "sensing_radius": 8}),
+    "turtlebot3": (UNICYCLE, 600, {"num_robots": 8}),
+    "jackal-twists": (UNICYCLE, 300, {"num_robots": 8, "robot": "jackal", "actions": "twist"}),
 }
 
 RELEASES = {
@@ -116,8 +116,8 @@ RELEASES = {
         layouts={name: {"layout": name} for name in ("forest", "building")},
         scenario_fields=(*_FIELDS, "obstacle_distance"),
         flights={
-            f"{world}{suffix}": (env_id, 60, {"shield": shield, **options})
-            for world, (env_id, options) in _WORLDS.items()
+            f"{world}{suffix}": (env_id, steps, {"shield": shield, **options})
+            for world, (env_id, steps, options) in _WORLDS.items()
             for suffix, shield in _SHIELDS.items()
         },
         modules=("conn_envs.clutter_v0", "conn_envs.building_v0", "conn_envs.relay_v0", "conn_envs.unicycle_v0"),
