@@ -25,8 +25,9 @@ def column(rows: list[dict[str, str]], name: str, position: int = 0) -> np.ndarr
 
 
 def intervals(rows: list[dict[str, str]], name: str) -> tuple[np.ndarray, np.ndarray]:
-    """From cells `mean [low, high]`: the means, and how far their intervals reach down and up."""
-    means, lows, highs = (column(rows, name, position) for position in range(3))
+    """From cells `mean [low, high]`: the means, and how far their intervals reach down and up. A lone mean has none."""
+    cells = (numbers(row[name]) for row in rows)
+    means, lows, highs = np.array([cell * 3 if len(cell) == 1 else cell[:3] for cell in cells]).T
     return means, np.array([means - lows, highs - means])
 
 

@@ -151,7 +151,8 @@ def scale() -> None:
 
 
 def interval(estimate, sign: str = "") -> str:
-    return f"{estimate.mean:{sign}.1f} [{estimate.low:{sign}.1f}, {estimate.high:{sign}.1f}]"
+    ends = "" if np.isnan(estimate.low) else f" [{estimate.low:{sign}.1f}, {estimate.high:{sign}.1f}]"
+    return f"{estimate.mean:{sign}.1f}{ends}"
 
 
 OUTCOMES = ("success_pct", "connected_pct", "makespan")
