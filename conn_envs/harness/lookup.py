@@ -60,8 +60,8 @@ def _load(name: str | os.PathLike[str]) -> tuple[Any, dict[str, str]]:
         found, module = load_with_module("controller", name)
     elif isinstance(name, str) and "," in name and (bare := name.partition(",")[0]) in installed_controllers():
         raise NameLookupError(
-            f"only a sweep takes parameters in a name, as in {name!r}; name {bare!r} alone, "
-            "and give the rest as keywords or with --parameter"
+            f"only sweeps and the command line take parameters in a name, as in {name!r}; "
+            f"name {bare!r} alone, and give the rest as keywords"
         )
     else:
         raise NameLookupError(unknown_name("controller", name, installed_controllers()))

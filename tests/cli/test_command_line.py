@@ -36,7 +36,6 @@ def test_json_is_alone_on_standard_output_and_parameters_arrive(tmp_path):
         ("run --scenario nowhere.json", "nowhere.json: No such file"),
         ("run --layout gapp", "did you mean 'gap'"),
         ("run -c convoi", "did you mean 'convoy'"),
-        ("run -c convoy,patience=3", "only a sweep takes parameters in a name"),
         ("run -p gate", "NAME=VALUE"),
         ("run -p gate_widht=1", "'gate_width'"),
         ("run -n 0", "num_robots"),
