@@ -11,6 +11,7 @@ from conn_envs import make_controller
 from conn_envs.cli import main
 from conn_envs.envs.options import RewardWeights, TaskOptions
 from conn_envs.harness.records.metrics import Metrics
+from conn_envs.scenario.maps.loading import load_map
 
 from support import ROOT
 
@@ -47,11 +48,15 @@ def test_samples_run(page, tmp_path, monkeypatch):
         (tmp_path / folder).symlink_to(ROOT / folder)
     names = {}
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", page.read_text("utf-8"), re.DOTALL | re.MULTILINE):
-        assert language in ("python", "sh", "json", "text", "mermaid")
+        assert language in ("python", "sh", "json", "yaml", "text", "mermaid")
         if language == "python":
             exec(code, names)
         elif language == "json":
             (tmp_path / "my_map.json").write_text(code)
+        elif language == "yaml":
+            (tmp_path / "your_map.yaml").write_text(code)
+            (tmp_path / "your_map.pgm").write_bytes(b"P5 2 1 255\n\x00\xff")
+            assert load_map("your_map.yaml").blocked.tolist() == [[True, False]]
         elif language == "sh":
             for line in code.splitlines():
                 run_command(shlex.split(line, comments=True))
